@@ -1,0 +1,56 @@
+//! The command line: one file per subcommand.
+
+use std::process::ExitCode;
+
+use anstream::eprintln;
+use anstyle::AnsiColor;
+use clap::{ColorChoice, Parser, Subcommand};
+
+use crate::error::Result;
+
+/// Finds inputs for every branch of numerical C and Rust, with no harness.
+#[derive(Parser)]
+#[command(name = "cargo-coverme", bin_name = "cargo coverme", version)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+    /// When to use colour
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    color: ColorChoice,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+/// How a command that ran to its end turned out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Done,
+    /// What was asked for does not hold: a gate, a replay, a difference, nothing reached.
+    DoesNotHold,
+}
+
+/// The whole of the `cargo-coverme` binary. Not part of the library's interface.
+pub fn run_command_line() -> ExitCode {
+    // Cargo passes the subcommand's name on; a direct call does not.
+    let arguments = std::env::args_os().enumerate().filter(|(i, a)| *i != 1 || a != "coverme");
+    let command_line = CommandLine::parse_from(arguments.map(|(_, argument)| argument));
+    match command_line.color {
+        ColorChoice::Auto => {}
+        ColorChoice::Always => anstream::ColorChoice::Always.write_global(),
+        ColorChoice::Never => anstream::ColorChoice::Never.write_global(),
+    }
+    match dispatch(command_line.command) {
+        Ok(Verdict::Done) => ExitCode::SUCCESS,
+        Ok(Verdict::DoesNotHold) => ExitCode::FAILURE,
+        Err(error) => {
+            let red = AnsiColor::Red.on_default().bold();
+            eprintln!("{red}error{red:#}: {error}");
+            ExitCode::from(error.exit_status())
+        }
+    }
+}
+
+fn dispatch(command: Command) -> Result<Verdict> {
+    match command {}
+}

@@ -1,0 +1,55 @@
+//! File access whose errors name the path.
+
+use std::fs::{self, File, Permissions};
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use crate::error::{Error, Result};
+
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    fs::read(path).map_err(|cause| Error::io("read", path, cause))
+}
+
+pub(crate) fn create_folder(path: &Path) -> Result<()> {
+    fs::create_dir_all(path).map_err(|cause| Error::io("create", path, cause))
+}
+
+/// Replaces `path` in one step, so that a kill or a full disk leaves the old contents whole.
+pub(crate) fn write_atomically(path: &Path, contents: &[u8]) -> Result<()> {
+    let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    create_folder(folder)?;
+    let write = || -> std::io::Result<()> {
+        let mut file = tempfile::Builder::new()
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(folder)?;
+        file.write_all(contents)?;
+        file.as_file().sync_data()?;
+        file.persist(path)?;
+        Ok(())
+    };
+    write().map_err(|cause| Error::io("write", path, cause))
+}
+
+/// Holds `folder` against other runs until the result is dropped.
+pub(crate) fn lock(folder: &Path) -> Result<File> {
+    create_folder(folder)?;
+    let path = folder.join(".lock");
+    let file = File::create(&path).map_err(|cause| Error::io("create", &path, cause))?;
+    file.lock().map_err(|cause| Error::io("lock", &path, cause))?;
+    Ok(file)
+}
+
+/// Source code as text: a byte-order mark is dropped, and what is not UTF-8 is read as Latin-1.
+pub(crate) fn decode_source(bytes: &[u8]) -> String {
+    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+    match std::str::from_utf8(bytes) {
+        Ok(text) => text.to_owned(),
+        Err(_) => bytes.iter().map(|&byte| char::from(byte)).collect(),
+    }
+}
+
+/// A short digest that is the same on every machine and in every release.
+pub(crate) fn digest(bytes: &[u8]) -> String {
+    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(bytes))
+}

@@ -1,0 +1,11 @@
+//! Mathematical Execution for numerical C and Rust.
+
+mod commands;
+mod engine;
+mod error;
+mod files;
+mod report;
+
+#[doc(hidden)]
+pub use commands::run_command_line;
+pub use error::Error;

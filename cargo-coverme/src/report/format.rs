@@ -1,0 +1,277 @@
+//! Report format 1. Scripts rely on it: add fields with defaults, and rename nothing.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) const FORMAT: u32 = 1;
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Report {
+    pub format: u32,
+    pub command: String,
+    pub seed: u64,
+    /// Wall time of the whole search, building and proving left out.
+    pub search_seconds: f64,
+    #[serde(default)]
+    pub engine: String,
+    /// A digest of the instrumented sources, the same for every shard of one run.
+    #[serde(default)]
+    pub code: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub shard: Option<Shard>,
+    /// Ctrl-C ended the search early.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub interrupted: bool,
+    #[serde(default)]
+    pub build: Recipe,
+    /// Every file that the report names.
+    #[serde(default)]
+    pub sources: Vec<Source>,
+    pub functions: Vec<Function>,
+}
+
+/// Part `index` of `count`, counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Shard {
+    pub index: u32,
+    pub count: u32,
+}
+
+/// What was built: enough to build it again.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Recipe {
+    #[serde(skip_serializing_if = "is_default")]
+    pub manifest_path: Option<PathBuf>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub packages: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub workspace: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub features: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub all_features: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub no_default_features: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub release: bool,
+    /// Plain C files given by `--source`, as typed.
+    #[serde(skip_serializing_if = "is_default")]
+    pub sources: Vec<PathBuf>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub clang_flags: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Source {
+    /// The name used in the rest of the report: relative to the workspace, or for a dependency
+    /// starting with its folder (`libm-0.2.16/src/math/fma.rs`).
+    pub file: String,
+    /// Where the file was on the machine that searched.
+    pub path: PathBuf,
+    pub digest: String,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Language {
+    #[default]
+    C,
+    #[serde(rename = "c++")]
+    Cpp,
+    Rust,
+}
+
+/// One entry point and everything found through it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Function {
+    pub name: String,
+    pub language: Language,
+    pub file: String,
+    #[serde(default)]
+    pub line: u32,
+    /// The linker's name for it.
+    #[serde(default)]
+    pub symbol: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub package: Option<String>,
+    /// Static in C, or not exported from its crate.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub private: bool,
+    /// The result type as the source spells it; absent for `void` and `()`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub returns: Option<String>,
+    pub evaluations: u64,
+    pub inputs: Vec<Input>,
+    pub branches: Vec<Branch>,
+    pub findings: Vec<Finding>,
+    /// What limited the search, such as a missing contract. None of them is a fault of the target.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub notes: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub lines: Vec<Lines>,
+    /// For a function of one number: which sampled inputs take which path, in ascending order.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub ranges: Vec<PathRange>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Input {
+    pub args: Vec<Value>,
+    pub outcome: Outcome,
+    /// What the call returned, if it did and the type is one that we can read.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub result: Option<Value>,
+    /// What the call left behind its writable pointers, named as in `args`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub outputs: Vec<Value>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Outcome {
+    #[default]
+    Returned,
+    Crashed,
+    Hung,
+    Exited,
+    Panicked,
+    /// Stopped by us, while on course to return.
+    Slow,
+}
+
+/// An argument, a result, or a part of one.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Value {
+    /// The parameter or field; empty for an element or a result.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub name: String,
+    /// A scalar (`f32`, `f64`, `f80`, `bool`, `i8` to `u128`; an enum has its integer type), or
+    /// `pointer`, `slice`, `array`, `complex`, `struct` or `tuple`.
+    #[serde(rename = "type")]
+    pub kind: String,
+    /// The type as the source spells it: `const double *`, `&mut [f64]`, `struct point`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub declared: String,
+    /// A scalar's exact bits in hexadecimal, padded to its width.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub bits: Option<String>,
+    /// For people: `1.0`, `-inf`, `NaN`, an enumerator, `[1.0, 2.0]`, `{re: 1.0, im: 0.0}`.
+    pub text: String,
+    /// The elements or fields of what is not a scalar.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub parts: Vec<Value>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Branch {
+    /// The condition's number within the entry point, then `T` or `F`; for a switch, `C0`, `C1`
+    /// and so on, or `D` for the default.
+    pub id: String,
+    pub function: String,
+    /// The id counted within `function`, where that is a helper. With `function` and `file` it
+    /// names the same branch under every entry point.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub local_id: Option<String>,
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    /// Which case of a switch this is: `case 1, 2` or `default`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub label: Option<String>,
+    pub status: Status,
+    pub saturated: bool,
+    /// An index into `inputs`; null unless covered.
+    #[serde(default)]
+    pub input: Option<usize>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub suspected_infeasible: bool,
+    /// For an open branch whose condition was reached.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub closest: Option<Closest>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub proof: Option<Proof>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Status {
+    Covered,
+    Unreachable,
+    #[default]
+    Open,
+}
+
+/// The nearest miss of an open branch.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Closest {
+    pub args: Vec<Value>,
+    /// The comparison that would have had to hold, with the values met: `3.5 == 4.0`.
+    pub needed: String,
+    /// The branch distance, in `unit`.
+    pub distance: f64,
+    /// `ulp` for floats, `integer`, or `flag` where there is only true and false.
+    pub unit: String,
+}
+
+/// Why a branch cannot be taken.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Proof {
+    pub solver: String,
+    pub assumptions: Vec<String>,
+    /// The conditions that conflict, in a line.
+    pub conflict: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Finding {
+    pub kind: FindingKind,
+    pub file: String,
+    pub line: u32,
+    pub message: String,
+    /// An index into `inputs`.
+    pub input: usize,
+    /// The panic is an assertion that the entry point makes on its own arguments.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub precondition: bool,
+    /// A shell command that shows it again.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reproduce: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum FindingKind {
+    Crash,
+    Hang,
+    Exit,
+    Panic,
+    Nan,
+    Overflow,
+    DivideByZero,
+    Underflow,
+    Difference,
+}
+
+/// The lines of one file that hold code of the entry point or its counted helpers.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Lines {
+    pub file: String,
+    pub covered: Vec<u32>,
+    pub missed: Vec<u32>,
+}
+
+/// Every input sampled in `from..=to` took the same branches.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct PathRange {
+    pub from: String,
+    pub to: String,
+    /// Indices into `branches`.
+    pub branches: Vec<usize>,
+}
