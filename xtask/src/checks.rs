@@ -1,0 +1,105 @@
+//! `cargo xtask test`: formatting, lints and tests, the quickest first.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::setup::{self, llvm_tool};
+use crate::shell::{self, cargo, root};
+
+/// The oldest LLVM that the plugin supports, one between, and the newest.
+const LLVM_VERSIONS: [u32; 3] = [14, 19, 22];
+
+#[derive(clap::Args)]
+pub(crate) struct Options {
+    /// Also install LLVM 14, 19 and 22, and run the tests named `*llvm*` under each
+    #[arg(long)]
+    all_llvm: bool,
+    /// Stop after formatting and lints
+    #[arg(long, conflicts_with = "all_llvm")]
+    lint_only: bool,
+}
+
+pub(crate) fn run(options: &Options) -> Result<()> {
+    setup::packages(&[setup::PRODUCT, setup::TESTS].concat())?;
+    setup::rust_components()?;
+    format()?;
+    clippy()?;
+    clang_tidy()?;
+    if options.lint_only {
+        return Ok(());
+    }
+    shell::run(cargo().args(["test", "--workspace", "--locked"]))?;
+    for fixture in own_fixtures()? {
+        shell::run(&mut cargo_in_fixture("test", &fixture))?;
+    }
+    if options.all_llvm {
+        for version in LLVM_VERSIONS {
+            setup::packages(&[&format!("clang-{version}"), &format!("llvm-{version}-dev")])?;
+            eprintln!("With COVERME_LLVM={version}:");
+            let mut test = cargo();
+            test.args(["test", "--workspace", "--locked", "llvm"]);
+            shell::run(test.env("COVERME_LLVM", version.to_string()))?;
+        }
+    }
+    Ok(())
+}
+
+/// The fixtures with code of their own. The others only name a dependency.
+fn own_fixtures() -> Result<Vec<PathBuf>> {
+    let mut fixtures = shell::list(&root().join("fixtures"))?;
+    fixtures.retain(|fixture| fixture.join("build.rs").is_file());
+    Ok(fixtures)
+}
+
+fn cargo_in_fixture(subcommand: &str, fixture: &Path) -> std::process::Command {
+    let mut cargo = cargo();
+    cargo.args([subcommand, "--quiet", "--locked", "--manifest-path"]);
+    // One target folder for them all compiles `cc` once.
+    cargo.arg(fixture.join("Cargo.toml")).env("CARGO_TARGET_DIR", shell::target().join("fixtures"));
+    cargo
+}
+
+/// The C and C++ files of the plugin, the runtime and the benchmarks' harnesses.
+fn native(extensions: &[&str]) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for folder in ["clang-plugin", "runtime-c", "xtask"] {
+        files.extend(shell::find(&root().join(folder), extensions)?);
+    }
+    Ok(files)
+}
+
+fn format() -> Result<()> {
+    shell::run(cargo().args(["fmt", "--all", "--check"]))?;
+    let mut rustfmt = shell::command("rustfmt");
+    rustfmt.args(["--check", "--edition", "2024"]);
+    shell::run(rustfmt.args(shell::find(&root().join("fixtures"), &["rs"])?))?;
+    let mut clang_format = llvm_tool("clang-format");
+    shell::run(clang_format.args(["--dry-run", "--Werror"]).args(native(&["c", "cpp", "h"])?))
+}
+
+fn clippy() -> Result<()> {
+    let strict = ["--all-targets", "--", "-D", "warnings"];
+    shell::run(cargo().args(["clippy", "--workspace", "--locked"]).args(strict))?;
+    for fixture in own_fixtures()? {
+        shell::run(cargo_in_fixture("clippy", &fixture).args(strict))?;
+    }
+    Ok(())
+}
+
+/// clang-tidy also reports the compiler's warnings, which spares a second parse of LLVM's headers.
+fn clang_tidy() -> Result<()> {
+    let headers = shell::output(llvm_tool("llvm-config").arg("--includedir"))?;
+    let files = native(&["cpp", "c"])?;
+    eprintln!("$ clang-tidy-{} FILE -- -Wall -Wextra -Werror ({} files)", setup::LLVM, files.len());
+    shell::parallel(shell::cores(), &files, |_, file| {
+        let mut tidy = llvm_tool("clang-tidy");
+        tidy.arg("--quiet").arg(file).args(["--", "-Wall", "-Wextra", "-Werror"]);
+        tidy.arg("-Iruntime-c/include");
+        if file.extension().is_some_and(|extension| extension == "cpp") {
+            tidy.args(["-std=c++17", "-fno-exceptions", "-isystem", headers.trim()]);
+        }
+        shell::output(&mut tidy)
+    })?;
+    Ok(())
+}
