@@ -5,6 +5,7 @@ mod engine;
 mod error;
 mod files;
 mod report;
+mod view;
 
 #[doc(hidden)]
 pub use commands::run_command_line;

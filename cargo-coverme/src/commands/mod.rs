@@ -1,5 +1,8 @@
 //! The command line: one file per subcommand.
 
+mod gates;
+mod output;
+
 use std::process::ExitCode;
 
 use anstream::eprintln;

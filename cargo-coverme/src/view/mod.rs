@@ -1,0 +1,5 @@
+//! Ways to show a report. A view reads the report and the sources, and searches nothing.
+
+pub(crate) mod source;
+pub(crate) mod text;
+pub(crate) mod words;

@@ -1,0 +1,263 @@
+//! The terminal view. A terminal shows the end, so details come first and the table last.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anstyle::{AnsiColor, Style};
+
+use super::source::Sources;
+use super::words::{self, counted, grouped, printable};
+use crate::report::{Distinct, Place, Report, Status, Totals};
+
+pub(crate) const BOLD: Style = Style::new().bold();
+pub(crate) const DIM: Style = Style::new().dimmed();
+pub(crate) const GREEN: Style = AnsiColor::Green.on_default();
+pub(crate) const YELLOW: Style = AnsiColor::Yellow.on_default();
+pub(crate) const RED: Style = AnsiColor::Red.on_default();
+pub(crate) const CYAN: Style = AnsiColor::Cyan.on_default();
+const PLAIN: Style = Style::new();
+
+/// Longer source lines are cut to this many characters around the column.
+const EXCERPT_WIDTH: usize = 96;
+
+/// The whole view, with colours for `anstream` to keep or strip.
+pub(crate) fn render(report: &Report) -> String {
+    let mut page = Page::new(report);
+    page.branches();
+    page.findings();
+    page.notes();
+    page.table();
+    page.summary();
+    page.finish()
+}
+
+/// A terminal view in the making. The views of other searches reuse its sections.
+pub(crate) struct Page<'a> {
+    report: &'a Report,
+    sources: Sources<'a>,
+    changed: BTreeSet<String>,
+    text: String,
+}
+
+impl<'a> Page<'a> {
+    pub(crate) fn new(report: &'a Report) -> Self {
+        Self { report, sources: Sources::of(report), changed: BTreeSet::new(), text: String::new() }
+    }
+
+    pub(crate) fn finish(mut self) -> String {
+        for file in std::mem::take(&mut self.changed) {
+            let text = format!(": {file} has changed since the search, so its lines are not shown");
+            self.line(&[(YELLOW.bold(), "warning"), (PLAIN, &text)]);
+        }
+        self.text
+    }
+
+    /// Everything is written through here, so no source text or message reaches the terminal raw.
+    pub(crate) fn line(&mut self, pieces: &[(Style, &str)]) {
+        for (style, text) in pieces {
+            self.text += &format!("{style}{}{style:#}", printable(text));
+        }
+        self.text.push('\n');
+    }
+
+    pub(crate) fn detail(&mut self, label: &str, text: &str) {
+        self.line(&[(DIM, &format!("{label:>11}  ")), (PLAIN, text)]);
+    }
+
+    /// A source line, with a caret under `column` unless that is 0.
+    pub(crate) fn excerpt(&mut self, file: &str, line: u32, column: u32, style: Style) {
+        let Some(source) = self.sources.get(file) else { return };
+        if source.changed {
+            self.changed.insert(file.to_owned());
+            return;
+        }
+        let Some(text) = source.line(line) else { return };
+        let (text, caret) = window(text, column);
+        self.line(&[(DIM, &format!("{line:>10} | ")), (PLAIN, &text)]);
+        if let Some(caret) = caret {
+            self.line(&[(DIM, &format!("{:>10} | ", "")), (style, &(" ".repeat(caret) + "^"))]);
+        }
+    }
+
+    /// Proofs, then the open branches.
+    fn branches(&mut self) {
+        let branches = self.report.distinct_branches();
+        let with = |status| branches.iter().filter(move |d| d.branch.status == status);
+        with(Status::Unreachable).for_each(|distinct| self.proved(distinct));
+        let (reached, unreached): (Vec<&Distinct>, Vec<_>) =
+            with(Status::Open).partition(|d| d.branch.closest.is_some());
+        reached.into_iter().for_each(|distinct| self.open(distinct));
+        self.unreached(&unreached);
+    }
+
+    fn heading(&mut self, style: Style, word: &str, Distinct { branch, .. }: &Distinct) {
+        let place = format!(" {}:{}:{}", branch.file, branch.line, branch.column);
+        let which = format!(" {} ({}) in {}", branch.id, words::side(branch), branch.function);
+        self.line(&[(style.bold(), word), (BOLD, &place), (PLAIN, &which)]);
+        self.excerpt(&branch.file, branch.line, branch.column, style);
+    }
+
+    fn proved(&mut self, distinct: &Distinct) {
+        self.heading(CYAN, "unreachable", distinct);
+        if let Some(proof) = &distinct.branch.proof {
+            self.detail("proof", &format!("{} ({})", proof.conflict, proof.solver));
+            if !proof.assumptions.is_empty() {
+                self.detail("assuming", &proof.assumptions.join("; "));
+            }
+        }
+        self.line(&[]);
+    }
+
+    fn open(&mut self, distinct: &Distinct) {
+        self.heading(YELLOW, "open", distinct);
+        if let Some(closest) = &distinct.branch.closest {
+            self.detail("closest", &words::call(&distinct.entry.name, &closest.args));
+            self.detail("", &words::miss(closest));
+        }
+        if distinct.branch.suspected_infeasible {
+            self.detail("guess", "infeasible, which is not proved");
+        }
+        self.line(&[]);
+    }
+
+    /// Branches behind an open one have no closest input, so a line for each source line will do.
+    fn unreached(&mut self, branches: &[&Distinct]) {
+        for group in branches.chunk_by(|a, b| {
+            (&a.branch.file, &a.branch.function) == (&b.branch.file, &b.branch.function)
+        }) {
+            let first = group[0].branch;
+            let count = counted(group.len(), "branch");
+            let which = format!(" {count} in {}, at conditions never reached", first.function);
+            let place = format!(" {}:{}", first.file, first.line);
+            self.line(&[(YELLOW.bold(), "open"), (BOLD, &place), (PLAIN, &which)]);
+            for same_line in group.chunk_by(|a, b| a.branch.line == b.branch.line) {
+                self.excerpt(&first.file, same_line[0].branch.line, 0, PLAIN);
+            }
+            self.line(&[]);
+        }
+    }
+
+    /// Each finding once per place, then the preconditions.
+    pub(crate) fn findings(&mut self) {
+        for Place { finding, entry, others } in self.report.places() {
+            let (style, word) = match finding.precondition {
+                true => (CYAN, "precondition".to_owned()),
+                false => (RED, finding.kind.to_string()),
+            };
+            let place = format!(" {}:{} ", finding.file, finding.line);
+            self.line(&[(style.bold(), &word), (BOLD, &place), (PLAIN, &finding.message)]);
+            self.excerpt(&finding.file, finding.line, 0, style);
+            if let Some(input) = entry.inputs.get(finding.input) {
+                self.detail("input", &words::call(&entry.name, &input.args));
+            }
+            if !others.is_empty() {
+                self.detail("also from", &some_of(&others));
+            }
+            if !finding.reproduce.is_empty() {
+                self.detail("reproduce", &finding.reproduce);
+            }
+            self.line(&[]);
+        }
+    }
+
+    /// Each note once, with the functions that it is about.
+    pub(crate) fn notes(&mut self) {
+        let mut notes = BTreeMap::<&str, Vec<&str>>::new();
+        for function in &self.report.functions {
+            for note in &function.notes {
+                notes.entry(note).or_default().push(&function.name);
+            }
+        }
+        for (note, functions) in &notes {
+            let text = format!(" {}: {note}", some_of(functions));
+            self.line(&[(CYAN.bold(), "note"), (PLAIN, &text)]);
+        }
+        if !notes.is_empty() {
+            self.line(&[]);
+        }
+    }
+
+    fn table(&mut self) {
+        let report = self.report;
+        let functions = &report.functions;
+        let proofs = functions.iter().any(|function| function.totals().unreachable > 0);
+        let names = functions.iter().map(|function| printable(&function.name).chars().count());
+        let width = names.fold("function".len(), usize::max);
+        let proved = if proofs { "  unreachable" } else { "" };
+        let header = format!("{:width$}  branches  covered        {proved}", "function");
+        self.line(&[(BOLD, &(header + "  saturated  inputs"))]);
+        let mut row = |name: &str, style: Style, totals: Totals| {
+            let Totals { branches, covered, unreachable, saturated, inputs, open } = totals;
+            let proved = if proofs { format!("{unreachable:>13}") } else { String::new() };
+            let colour = if open == 0 { GREEN } else { YELLOW };
+            self.line(&[
+                (style, &format!("{:width$}{branches:>10}{covered:>9}", printable(name))),
+                (colour, &format!("{:>8}", totals.percent_text())),
+                (style, &format!("{proved}{saturated:>11}{inputs:>8}")),
+            ]);
+        };
+        functions.iter().for_each(|function| row(&function.name, PLAIN, function.totals()));
+        if functions.len() > 1 {
+            row("total", BOLD, report.totals());
+        }
+        self.line(&[]);
+    }
+
+    fn summary(&mut self) {
+        let report = self.report;
+        self.line(&[(BOLD, &headline(report))]);
+        let evaluations = report.functions.iter().fold(0, |n, f| f.evaluations.saturating_add(n));
+        let mut effort = format!(
+            "{}, {} evaluations in {:.2} s, seed {}",
+            counted(report.functions.len(), "function"),
+            grouped(evaluations),
+            report.search_seconds,
+            report.seed,
+        );
+        effort.extend(report.shard.map(|shard| format!(", shard {shard}")));
+        self.line(&[(DIM, &effort)]);
+        if report.interrupted {
+            self.line(&[(YELLOW.bold(), "interrupted"), (PLAIN, ": these results are partial")]);
+        }
+    }
+}
+
+/// `7 of 8 branches covered (87.5%), 1 open, 2 findings`.
+pub(super) fn headline(report: &Report) -> String {
+    let totals = report.totals();
+    let possible = counted(totals.possible(), "branch");
+    let covered = grouped(totals.covered as u64);
+    let mut parts = vec![format!("{covered} of {possible} covered ({})", totals.percent_text())];
+    let places = report.places();
+    let preconditions = places.iter().filter(|place| place.finding.precondition).count();
+    let findings = places.len() - preconditions;
+    let counts = [
+        (totals.open, format!("{} open", totals.open)),
+        (totals.unreachable, format!("{} more proved unreachable", totals.unreachable)),
+        (findings, counted(findings, "finding")),
+        (preconditions, counted(preconditions, "precondition")),
+    ];
+    parts.extend(counts.into_iter().filter(|(count, _)| *count > 0).map(|(_, text)| text));
+    parts.join(", ")
+}
+
+fn some_of(names: &[&str]) -> String {
+    match names {
+        [a, b, c, rest @ ..] if rest.len() > 1 => format!("{a}, {b}, {c} and {} more", rest.len()),
+        _ => names.join(", "),
+    }
+}
+
+/// The part of `line` to show, and where in it the byte `column`, counted from 1, falls.
+fn window(line: &str, column: u32) -> (String, Option<usize>) {
+    let shown = |text: &str| printable(text.trim_start());
+    let before = (column as usize).checked_sub(1).and_then(|bytes| line.get(..bytes));
+    let caret = before.map(|before| shown(before).chars().count());
+    let text = shown(line.trim_end());
+    let length = text.chars().count();
+    let start = caret.unwrap_or(0).saturating_sub(EXCERPT_WIDTH / 2);
+    let start = start.min(length.saturating_sub(EXCERPT_WIDTH));
+    let lead = if start > 0 { "..." } else { "" };
+    let tail = if start + EXCERPT_WIDTH < length { "..." } else { "" };
+    let middle: String = text.chars().skip(start).take(EXCERPT_WIDTH).collect();
+    (format!("{lead}{middle}{tail}"), caret.map(|caret| caret - start + lead.len()))
+}
