@@ -3,6 +3,7 @@
 mod commands;
 mod engine;
 mod error;
+mod export;
 mod files;
 mod report;
 mod view;

@@ -1,7 +1,12 @@
 //! The command line: one file per subcommand.
 
+mod completions;
+mod export;
 mod gates;
+mod merge;
 mod output;
+mod report;
+mod saved;
 
 use std::process::ExitCode;
 
@@ -23,7 +28,16 @@ struct CommandLine {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Write the saved inputs as regression tests
+    Export(export::Export),
+    /// Show the saved report as text, JSON, HTML or lcov
+    Report(report::Show),
+    /// Join the reports of a run's shards
+    Merge(merge::Merge),
+    /// Print a completion script for a shell
+    Completions(completions::Completions),
+}
 
 /// How a command that ran to its end turned out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,5 +69,10 @@ pub fn run_command_line() -> ExitCode {
 }
 
 fn dispatch(command: Command) -> Result<Verdict> {
-    match command {}
+    match command {
+        Command::Export(command) => command.run(),
+        Command::Report(command) => command.run(),
+        Command::Merge(command) => command.run(),
+        Command::Completions(command) => command.run(),
+    }
 }

@@ -1,4 +1,6 @@
 //! Report format 1. Scripts rely on it: add fields with defaults, and rename nothing.
+//!
+//! The JSON Schema in docs/ is made from these types and their comments; see `schema.rs`.
 
 use std::path::PathBuf;
 
@@ -11,6 +13,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Report {
     pub format: u32,
     pub command: String,
@@ -37,6 +40,7 @@ pub(crate) struct Report {
 
 /// Part `index` of `count`, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Shard {
     pub index: u32,
     pub count: u32,
@@ -44,6 +48,7 @@ pub(crate) struct Shard {
 
 /// What was built: enough to build it again.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default)]
 pub(crate) struct Recipe {
     #[serde(skip_serializing_if = "is_default")]
@@ -68,6 +73,7 @@ pub(crate) struct Recipe {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Source {
     /// The name used in the rest of the report: relative to the workspace, or for a dependency
     /// starting with its folder (`libm-0.2.16/src/math/fma.rs`).
@@ -78,6 +84,7 @@ pub(crate) struct Source {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Language {
     #[default]
@@ -89,6 +96,7 @@ pub(crate) enum Language {
 
 /// One entry point and everything found through it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Function {
     pub name: String,
     pub language: Language,
@@ -121,6 +129,7 @@ pub(crate) struct Function {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Input {
     pub args: Vec<Value>,
     pub outcome: Outcome,
@@ -133,6 +142,7 @@ pub(crate) struct Input {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Outcome {
     #[default]
@@ -147,6 +157,7 @@ pub(crate) enum Outcome {
 
 /// An argument, a result, or a part of one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Value {
     /// The parameter or field; empty for an element or a result.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -169,6 +180,7 @@ pub(crate) struct Value {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Branch {
     /// The condition's number within the entry point, then `T` or `F`; for a switch, `C0`, `C1`
     /// and so on, or `D` for the default.
@@ -199,6 +211,7 @@ pub(crate) struct Branch {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Status {
     Covered,
@@ -209,6 +222,7 @@ pub(crate) enum Status {
 
 /// The nearest miss of an open branch.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Closest {
     pub args: Vec<Value>,
     /// The comparison that would have had to hold, with the values met: `3.5 == 4.0`.
@@ -221,6 +235,7 @@ pub(crate) struct Closest {
 
 /// Why a branch cannot be taken.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Proof {
     pub solver: String,
     pub assumptions: Vec<String>,
@@ -229,6 +244,7 @@ pub(crate) struct Proof {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Finding {
     pub kind: FindingKind,
     pub file: String,
@@ -244,19 +260,9 @@ pub(crate) struct Finding {
     pub reproduce: String,
 }
 
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    clap::ValueEnum,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[derive(clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum FindingKind {
     Crash,
@@ -272,6 +278,7 @@ pub(crate) enum FindingKind {
 
 /// The lines of one file that hold code of the entry point or its counted helpers.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Lines {
     pub file: String,
     pub covered: Vec<u32>,
@@ -280,6 +287,7 @@ pub(crate) struct Lines {
 
 /// Every input sampled in `from..=to` took the same branches.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct PathRange {
     pub from: String,
     pub to: String,

@@ -1,10 +1,14 @@
 //! The report: what a search found, as it is saved and as every view reads it.
 
 mod format;
+mod merge;
+#[cfg(test)]
+mod schema;
 mod shard;
 mod store;
 mod totals;
 
 pub(crate) use format::*;
+pub(crate) use merge::merge;
 pub(crate) use store::{default_folder, load, save, to_json};
 pub(crate) use totals::{Distinct, Place, Totals};

@@ -76,6 +76,17 @@ impl Branch {
         self.local_id.as_deref().unwrap_or(&self.id)
     }
 
+    /// The number of its condition within `function`.
+    pub(crate) fn condition(&self) -> u32 {
+        order(self.id_in_function()).0
+    }
+
+    /// Whether both are sides of one condition.
+    pub(crate) fn is_beside(&self, other: &Self) -> bool {
+        (&self.file, &self.function, self.condition())
+            == (&other.file, &other.function, other.condition())
+    }
+
     /// Lower is further. Open beats unreachable: a proof holds for one entry point only.
     fn rank(&self) -> (u8, f64) {
         match (self.status, &self.closest) {

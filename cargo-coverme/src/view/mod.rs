@@ -1,5 +1,7 @@
 //! Ways to show a report. A view reads the report and the sources, and searches nothing.
 
+pub(crate) mod html;
+pub(crate) mod lcov;
 pub(crate) mod source;
 pub(crate) mod text;
 pub(crate) mod words;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anstyle::{AnsiColor, Style};
 
 use super::source::Sources;
-use super::words::{self, counted, grouped, printable};
+use super::words::{self, counted, grouped, printable, some_of};
 use crate::report::{Distinct, Place, Report, Status, Totals};
 
 pub(crate) const BOLD: Style = Style::new().bold();
@@ -28,6 +28,11 @@ pub(crate) fn render(report: &Report) -> String {
     page.table();
     page.summary();
     page.finish()
+}
+
+/// Whether `contents` is an earlier copy of this view, going by its summary.
+pub(crate) fn wrote(contents: &str) -> bool {
+    contents.lines().any(|line| line.contains(" evaluations in ") && line.contains(" s, seed "))
 }
 
 /// A terminal view in the making. The views of other searches reuse its sections.
@@ -205,16 +210,7 @@ impl<'a> Page<'a> {
     fn summary(&mut self) {
         let report = self.report;
         self.line(&[(BOLD, &headline(report))]);
-        let evaluations = report.functions.iter().fold(0, |n, f| f.evaluations.saturating_add(n));
-        let mut effort = format!(
-            "{}, {} evaluations in {:.2} s, seed {}",
-            counted(report.functions.len(), "function"),
-            grouped(evaluations),
-            report.search_seconds,
-            report.seed,
-        );
-        effort.extend(report.shard.map(|shard| format!(", shard {shard}")));
-        self.line(&[(DIM, &effort)]);
+        self.line(&[(DIM, &words::effort(report))]);
         if report.interrupted {
             self.line(&[(YELLOW.bold(), "interrupted"), (PLAIN, ": these results are partial")]);
         }
@@ -222,7 +218,7 @@ impl<'a> Page<'a> {
 }
 
 /// `7 of 8 branches covered (87.5%), 1 open, 2 findings`.
-pub(super) fn headline(report: &Report) -> String {
+fn headline(report: &Report) -> String {
     let totals = report.totals();
     let possible = counted(totals.possible(), "branch");
     let covered = grouped(totals.covered as u64);
@@ -238,13 +234,6 @@ pub(super) fn headline(report: &Report) -> String {
     ];
     parts.extend(counts.into_iter().filter(|(count, _)| *count > 0).map(|(_, text)| text));
     parts.join(", ")
-}
-
-fn some_of(names: &[&str]) -> String {
-    match names {
-        [a, b, c, rest @ ..] if rest.len() > 1 => format!("{a}, {b}, {c} and {} more", rest.len()),
-        _ => names.join(", "),
-    }
 }
 
 /// The part of `line` to show, and where in it the byte `column`, counted from 1, falls.

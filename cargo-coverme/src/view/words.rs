@@ -4,7 +4,7 @@ use std::fmt;
 
 use clap::ValueEnum;
 
-use crate::report::{Branch, Closest, FindingKind, Input, Outcome, Value};
+use crate::report::{Branch, Closest, FindingKind, Input, Outcome, Report, Value};
 
 /// `1 branch`, `2 branches`, `1,024 inputs`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
@@ -35,6 +35,32 @@ pub(crate) fn printable(text: &str) -> String {
         }
     }
     shown
+}
+
+/// The first few names, and how many more there are.
+pub(crate) fn some_of(names: &[&str]) -> String {
+    match names {
+        [a, b, c, rest @ ..] if rest.len() > 1 => format!("{a}, {b}, {c} and {} more", rest.len()),
+        _ => names.join(", "),
+    }
+}
+
+pub(crate) fn file_name(file: &str) -> &str {
+    file.rsplit('/').next().unwrap_or(file)
+}
+
+/// `3 functions, 1,200 evaluations in 0.01 s, seed 0`.
+pub(crate) fn effort(report: &Report) -> String {
+    let evaluations = report.functions.iter().fold(0, |n, f| f.evaluations.saturating_add(n));
+    let mut effort = format!(
+        "{}, {} evaluations in {:.2} s, seed {}",
+        counted(report.functions.len(), "function"),
+        grouped(evaluations),
+        report.search_seconds,
+        report.seed,
+    );
+    effort.extend(report.shard.map(|shard| format!(", shard {shard}")));
+    effort
 }
 
 /// `pow(x = 2.0, y = 0.5)`.

@@ -1,0 +1,37 @@
+//! `merge`: the shards of a run as one report.
+
+use std::path::PathBuf;
+
+use super::gates::Gates;
+use super::saved::Saved;
+use super::{Verdict, output};
+use crate::error::Result;
+use crate::view::words::counted;
+use crate::{report, view};
+
+#[derive(clap::Args)]
+pub(crate) struct Merge {
+    /// Each shard's report.json, or its folder
+    #[arg(required = true, value_name = "REPORT")]
+    reports: Vec<PathBuf>,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    saved: Saved,
+    #[command(flatten)]
+    gates: Gates,
+}
+
+impl Merge {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let parts = self.reports.iter().map(|path| Ok((path.clone(), report::load(path)?)));
+        let whole = report::merge(parts.collect::<Result<_>>()?)?;
+        let path = report::save(&whole, &self.saved.folder())?;
+        let shards = counted(self.reports.len(), "shard");
+        output::status("Merged", format_args!("{shards} into {}", path.display()));
+        let show = if self.json { report::to_json } else { view::text::render };
+        output::print(&show(&whole))?;
+        Ok(self.gates.check(&whole))
+    }
+}

@@ -1,0 +1,102 @@
+//! `report`: the saved report in another form.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use super::gates::Gates;
+use super::saved::{self, Saved};
+use super::{Verdict, output};
+use crate::error::Result;
+use crate::report::{self, Report};
+use crate::view::source::Sources;
+use crate::view::words::printable;
+use crate::view::{html, lcov, text};
+
+#[derive(clap::Args)]
+pub(crate) struct Show {
+    #[arg(long, default_value = "text")]
+    format: Format,
+    /// The file to write [default: stdout; on a terminal, html goes beside report.json]
+    #[arg(long, value_name = "PATH")]
+    to: Option<PathBuf>,
+    /// The same as --format json
+    #[arg(long, conflicts_with = "format")]
+    json: bool,
+    #[command(flatten)]
+    saved: Saved,
+    #[command(flatten)]
+    gates: Gates,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    /// What the search printed
+    Text,
+    /// The report itself
+    Json,
+    /// One page that works offline
+    Html,
+    /// A tracefile for genhtml and coverage services
+    Lcov,
+}
+
+impl Show {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let report = self.saved.load()?;
+        let format = if self.json { Format::Json } else { self.format };
+        let (name, mut contents) = match format {
+            Format::Text => ("report.txt", text::render(&report)),
+            Format::Json => ("report.json", report::to_json(&report)),
+            Format::Html => ("report.html", html::render(&report)),
+            Format::Lcov => ("lcov.info", lcov::render(&report)),
+        };
+        if matches!(format, Format::Html | Format::Lcov) {
+            warn_of_sources(&report);
+        }
+        let path = match &self.to {
+            Some(to) => Some(saved::destination(to, name)),
+            None if format == Format::Html && std::io::stdout().is_terminal() => {
+                Some(saved::destination(&self.saved.folder(), "report.json").with_file_name(name))
+            }
+            None => None,
+        };
+        match path {
+            Some(path) => {
+                if format == Format::Text {
+                    contents = anstream::adapter::strip_str(&contents).to_string();
+                }
+                let objection = |old: &str| (!format.wrote(old)).then_some(NOT_OURS);
+                saved::write(&path, &contents, objection)?;
+            }
+            None => output::print(&contents)?,
+        }
+        Ok(self.gates.check(&report))
+    }
+}
+
+const NOT_OURS: &str = "it is not a coverme report in this format";
+
+impl Format {
+    fn wrote(self, contents: &str) -> bool {
+        match self {
+            Self::Text => text::wrote(contents),
+            Self::Json => serde_json::from_str::<Report>(contents).is_ok(),
+            Self::Html => html::wrote(contents),
+            Self::Lcov => lcov::wrote(contents),
+        }
+    }
+}
+
+fn warn_of_sources(report: &Report) {
+    let sources = Sources::of(report);
+    for source in &report.sources {
+        let file = printable(&source.file);
+        match sources.get(&source.file) {
+            None => output::warn(format_args!("cannot find {file}; run this in its workspace")),
+            Some(found) if found.changed => {
+                output::warn(format_args!("{file} has changed since the search"));
+            }
+            Some(_) => {}
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The package that gets the Rust tests, and the crates that a test of it can name.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use cargo_metadata::{CargoOpt, Metadata, MetadataCommand, Package, Target};
+
+use super::Reason;
+use crate::error::{Error, Result};
+use crate::report::{Recipe, Report};
+
+/// A library, as an integration test sees it.
+pub(super) struct Library {
+    pub name: String,
+    /// Its `lib.rs`.
+    pub root: PathBuf,
+}
+
+pub(crate) struct Crates {
+    home: String,
+    home_has_library: bool,
+    /// By package name.
+    libraries: HashMap<String, Library>,
+}
+
+impl Crates {
+    /// For tests at `to`. A given `manifest_path` overrides the one in the report.
+    pub(crate) fn find(
+        report: &Report,
+        manifest_path: Option<&Path>,
+        to: Option<&Path>,
+    ) -> Result<Self> {
+        if !report.build.sources.is_empty() {
+            return Err(Error::usage("this report is of plain C files, which no crate links")
+                .hint("use --format c"));
+        }
+        let metadata = metadata(&report.build, manifest_path)?;
+        let to = to.and_then(|to| std::path::absolute(to).ok()).unwrap_or_default();
+        let members = metadata.workspace_packages().into_iter().map(|member| {
+            let folder = member.manifest_path.parent().filter(|folder| to.starts_with(folder));
+            (folder.map(|folder| folder.as_str().len()), Self::seen_from(member, &metadata))
+        });
+        // The innermost member that holds the file, or else the one that reaches the most.
+        let best = members.max_by_key(|(holds, crates)| {
+            let packages = report.functions.iter().filter_map(|f| f.package.as_deref());
+            (*holds, packages.filter(|&p| crates.library(Some(p)).is_ok()).count())
+        });
+        best.map(|(_, crates)| crates).ok_or_else(|| Error::usage("the workspace has no packages"))
+    }
+
+    fn seen_from(home: &Package, metadata: &Metadata) -> Self {
+        let mut libraries = HashMap::new();
+        let mut add = |package: &Package, name: Option<&str>| {
+            if let Some(target) = package.targets.iter().find(|t| t.is_lib() || t.is_rlib()) {
+                let name = name.unwrap_or(&target.name).replace('-', "_");
+                let library = Library { name, root: target.src_path.clone().into() };
+                libraries.insert(package.name.to_string(), library);
+            }
+        };
+        for dependency in metadata.resolve.iter().flat_map(|resolve| &resolve[&home.id].deps) {
+            let mut kinds = dependency.dep_kinds.iter().map(|info| info.kind);
+            if kinds.any(|kind| kind != cargo_metadata::DependencyKind::Build) {
+                add(&metadata[&dependency.pkg], Some(&dependency.name));
+            }
+        }
+        add(home, None);
+        let is_library =
+            |t: &Target| t.is_lib() || t.is_rlib() || t.is_cdylib() || t.is_staticlib();
+        let home_has_library = home.targets.iter().any(is_library);
+        Self { home: home.name.to_string(), home_has_library, libraries }
+    }
+
+    /// None for a package without a library, whose C cargo links into each test by itself.
+    pub(super) fn library(&self, package: Option<&str>) -> Result<Option<&Library>, Reason> {
+        let package = package.unwrap_or(&self.home);
+        match self.libraries.get(package) {
+            Some(library) => Ok(Some(library)),
+            None if package != self.home => Err(format!(
+                "{package} is not a direct dependency or dev-dependency of {}",
+                self.home
+            )),
+            None if self.home_has_library => {
+                Err(format!("a test cannot link {package} until \"rlib\" is in its crate-type"))
+            }
+            None => Ok(None),
+        }
+    }
+}
+
+fn metadata(recipe: &Recipe, manifest_path: Option<&Path>) -> Result<Metadata> {
+    let mut command = MetadataCommand::new();
+    // A report from another machine names a manifest that is not here.
+    let recorded = recipe.manifest_path.as_deref().filter(|path| path.is_file());
+    if let Some(path) = manifest_path.or(recorded) {
+        command.manifest_path(path);
+    }
+    if recipe.all_features {
+        command.features(CargoOpt::AllFeatures);
+    }
+    command.features(CargoOpt::SomeFeatures(recipe.features.clone()));
+    // Other platforms' dependencies would have to be downloaded.
+    command.other_options(["--filter-platform".to_owned(), "host-tuple".to_owned()]);
+    command.exec().map_err(|cause| {
+        Error::usage(format!("cannot read the Cargo project: {}", cause.to_string().trim_end()))
+            .hint("run this in the project that was searched, or give --manifest-path")
+    })
+}

@@ -1,0 +1,216 @@
+//! The public path of a Rust item. A report has the path of its definition, which may pass through
+//! private modules (`libm::math::fma::fma` is `libm::fma`), so this follows `pub mod` and `pub use`.
+
+mod read;
+
+use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::path::Path;
+
+use super::Reason;
+use super::names::is_rust_identifier;
+
+/// A path from the crate's root.
+type Route = Vec<String>;
+
+/// `mod fma` and `fn fma` can stand side by side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Space {
+    Types,
+    Values,
+}
+
+#[derive(Clone, PartialEq)]
+struct Binding {
+    definition: Route,
+    public: bool,
+}
+
+struct Import {
+    module: Route,
+    path: Route,
+    /// None for a glob.
+    name: Option<String>,
+    public: bool,
+}
+
+/// What a test must know of an item beside its path.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Traits {
+    pub is_unsafe: bool,
+    /// Behind `#[cfg(coverme)]`.
+    pub search_only: bool,
+    /// A struct that only its own crate can build.
+    pub sealed: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Index {
+    scopes: BTreeMap<Route, BTreeMap<(Space, String), Binding>>,
+    imports: Vec<Import>,
+    /// A method is under its module, its type's name and its own.
+    traits: BTreeMap<(Space, Route), Traits>,
+    /// The shortest public path of each definition that has one.
+    public: BTreeMap<(Space, Route), Route>,
+}
+
+impl Index {
+    /// `functions` are definition paths known to be public. They stand in for what macros define.
+    pub(super) fn read<'a>(root: &Path, functions: impl Iterator<Item = &'a str>) -> Self {
+        let mut index = Self::default();
+        index.read_file(root, root.parent().unwrap_or(root), &[], false);
+        for route in functions.map(route_of) {
+            if let Some((name, module)) = route.split_last()
+                && index.scopes.contains_key(module)
+            {
+                index.bind(
+                    module,
+                    Space::Values,
+                    name,
+                    Binding { definition: route.clone(), public: true },
+                );
+            }
+        }
+        // Named imports shadow globs, so they settle first.
+        while index.import(false) || index.import(true) {}
+        index.find_public_paths();
+        index
+    }
+
+    /// The path, without the crate's name, by which another crate calls `definition`.
+    pub(super) fn function(&self, definition: &str) -> Result<(String, Traits), Reason> {
+        if definition.contains(" as ") || definition.contains(" for ") {
+            return Err("it is a method of a trait".into());
+        }
+        let route = route_of(definition);
+        let key = (Space::Values, route.clone());
+        let method = || {
+            let (name, owner) = route.split_last()?;
+            let (type_name, module) = owner.split_last()?;
+            let owner = self.lookup(module, Space::Types, type_name)?.definition.clone();
+            Some(child(self.public.get(&(Space::Types, owner))?, name))
+        };
+        let path = self.public.get(&key).cloned().or_else(method);
+        let path = path.filter(|path| path.iter().all(|segment| is_rust_identifier(segment)));
+        let traits = self.traits.get(&key).copied().unwrap_or_default();
+        if traits.search_only {
+            return Err("it exists only under `cfg(coverme)`".into());
+        }
+        Ok((path.ok_or("no public path to it was found")?.join("::"), traits))
+    }
+
+    /// The same for a type, which `declared` may name without its module.
+    pub(super) fn type_named(&self, declared: &str) -> Result<(String, Traits), Reason> {
+        let route = route_of(declared);
+        let name = without_generics(declared).rsplit("::").next().map(str::to_owned);
+        let mut found: Vec<_> = self.public.iter().collect();
+        found.retain(|((space, at), _)| *space == Space::Types && at.last() == name.as_ref());
+        if found.len() > 1 {
+            found.retain(|((_, at), _)| *at == route);
+        }
+        let [(key, path)] = found[..] else {
+            return Err(format!("no single public path to the type `{declared}` was found"));
+        };
+        let generics = declared.find('<').map(|at| &declared[at..]).unwrap_or("");
+        if !generics.chars().all(|c| c.is_ascii_alphanumeric() || "<>, ".contains(c)) {
+            return Err(format!("the arguments of the type `{declared}` are not plain numbers"));
+        }
+        let turbofish = if generics.is_empty() { "" } else { "::" };
+        Ok((
+            path.join("::") + turbofish + generics,
+            self.traits.get(key).copied().unwrap_or_default(),
+        ))
+    }
+
+    /// The first binding of a name stays, though it may become public. Returns whether it is new.
+    fn bind(&mut self, module: &[String], space: Space, name: &str, binding: Binding) -> bool {
+        let scope = self.scopes.entry(module.to_vec()).or_default();
+        let key = (space, name.to_owned());
+        let is_new = scope.get(&key).is_none_or(|old| {
+            old.definition == binding.definition && binding.public && !old.public
+        });
+        if is_new {
+            scope.insert(key, binding);
+        }
+        is_new
+    }
+
+    fn lookup(&self, module: &[String], space: Space, name: &str) -> Option<&Binding> {
+        self.scopes.get(module)?.get(&(space, name.to_owned()))
+    }
+
+    fn module_at(&self, from: &[String], path: &[String]) -> Option<Route> {
+        path.iter().try_fold(from.to_vec(), |at, step| match &**step {
+            "crate" => Some(vec![]),
+            "self" => Some(at),
+            "super" => Some(at.split_last()?.1.to_vec()),
+            _ => Some(self.lookup(&at, Space::Types, step)?.definition.clone()),
+        })
+    }
+
+    /// One pass over the globs, or over the other imports. Returns whether it bound anything.
+    fn import(&mut self, globs: bool) -> bool {
+        let mut found = Vec::new();
+        for import in self.imports.iter().filter(|import| import.name.is_none() == globs) {
+            let (parent, last) =
+                import.path.split_at(import.path.len().saturating_sub(usize::from(!globs)));
+            // Before the 2018 edition, a `use` starts at the root.
+            let source =
+                self.module_at(&import.module, parent).or_else(|| self.module_at(&[], parent));
+            let scope = source.and_then(|source| self.scopes.get(&source)).into_iter().flatten();
+            for ((space, name), binding) in
+                scope.filter(|((_, name), _)| last.iter().all(|l| l == name))
+            {
+                let binding =
+                    Binding { public: binding.public && import.public, ..binding.clone() };
+                found.push((
+                    import.module.clone(),
+                    *space,
+                    import.name.as_ref().unwrap_or(name).clone(),
+                    binding,
+                ));
+            }
+        }
+        let mut progress = false;
+        for (module, space, name, binding) in found {
+            progress |= self.bind(&module, space, &name, binding);
+        }
+        progress
+    }
+
+    fn find_public_paths(&mut self) {
+        let mut seen = HashSet::from([vec![]]);
+        let mut queue = VecDeque::from([(vec![], vec![])]);
+        while let Some((module, path)) = queue.pop_front() {
+            let scope = self.scopes.get(&module).into_iter().flatten();
+            for ((space, name), Binding { definition, .. }) in scope.filter(|(_, b)| b.public) {
+                self.public.entry((*space, definition.clone())).or_insert(child(&path, name));
+                if *space == Space::Types && seen.insert(definition.clone()) {
+                    queue.push_back((definition.clone(), child(&path, name)));
+                }
+            }
+        }
+    }
+}
+
+fn child(route: &[String], name: &str) -> Route {
+    route.iter().cloned().chain([name.to_owned()]).collect()
+}
+
+/// `a::b::Point<f64>::norm` and `<a::b::Point<f64>>::norm` are both `[b, Point, norm]`.
+fn route_of(definition: &str) -> Route {
+    let plain = without_generics(definition.trim_start_matches('<'));
+    plain.split("::").skip(1).filter(|step| !step.is_empty()).map(str::to_owned).collect()
+}
+
+fn without_generics(path: &str) -> String {
+    let mut depth = 0u32;
+    let outside = |c: &char| {
+        match c {
+            '<' => depth += 1,
+            '>' => depth = depth.saturating_sub(1),
+            _ => return depth == 0,
+        }
+        false
+    };
+    path.chars().filter(outside).collect()
+}

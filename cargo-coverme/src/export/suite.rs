@@ -1,0 +1,189 @@
+//! One function's tests, before they are put into a language.
+
+use super::Reason;
+use super::names::Names;
+use super::scalar::{self, Scalar};
+use super::shape::{Form, Passing, Shape, UNEVEN};
+use crate::report::{Finding, FindingKind, Function, Input, Language, Outcome, Value};
+use crate::view::words;
+
+pub(super) struct Suite<'a> {
+    pub function: &'a Function,
+    pub parameters: Vec<Parameter<'a>>,
+    /// None where nothing is returned that the report records.
+    pub result: Option<Shape>,
+    pub rows: Vec<Row<'a>>,
+    pub faults: Vec<Fault<'a>>,
+    pub omitted: Vec<(String, Reason)>,
+}
+
+pub(super) struct Parameter<'a> {
+    pub name: String,
+    pub declared: &'a str,
+    pub shape: Shape,
+    pub passing: Passing,
+    /// The name of the column with what the call leaves in it.
+    pub after: Option<String>,
+}
+
+/// A call that returned. Its cells are in the order of [`Suite::columns`].
+pub(super) struct Row<'a> {
+    /// The branch that it is for.
+    pub label: String,
+    pub cells: Vec<&'a Value>,
+}
+
+/// A finding, whose test fails until it is fixed.
+pub(super) struct Fault<'a> {
+    pub finding: &'a Finding,
+    pub args: Vec<&'a Value>,
+    /// The call returns, and what is wrong is that its result is not finite.
+    pub in_result: bool,
+}
+
+impl<'a> Suite<'a> {
+    pub(super) fn of(function: &'a Function) -> Result<Self, Reason> {
+        if function.private {
+            return Err(match function.language {
+                Language::Rust => "it is private, so a test cannot call it".into(),
+                _ => "it is static, so a test cannot call it".into(),
+            });
+        }
+        let results: Vec<_> = function.inputs.iter().flat_map(|input| &input.result).collect();
+        let result = (!results.is_empty()).then(|| Shape::of(&results)).transpose()?;
+        let parameters = parameters(function)?;
+        let mut suite =
+            Self { function, parameters, result, rows: vec![], faults: vec![], omitted: vec![] };
+        for (index, input) in function.inputs.iter().enumerate() {
+            suite.add(index, input)?;
+        }
+        let unread = function.returns.as_ref().filter(|_| suite.result.is_none());
+        // A C caller must know a result's type, unless that comes back in an ordinary register.
+        if let Some(name) = unread.filter(|_| function.language != Language::Rust)
+            && !name.ends_with('*')
+            && !name.split(' ').all(|word| IN_A_REGISTER.contains(&word))
+        {
+            return Err(format!("the report does not describe its result, a `{name}`"));
+        }
+        if suite.rows.is_empty() && suite.faults.is_empty() {
+            return Err("none of its inputs ran to an end".into());
+        }
+        Ok(suite)
+    }
+
+    fn add(&mut self, index: usize, input: &'a Input) -> Result<(), Reason> {
+        let function = self.function;
+        let held = |parameter: &Parameter, value: &'a Value| match parameter.passing {
+            Passing::One => value.parts.first().ok_or(UNEVEN),
+            _ => Ok(value),
+        };
+        let pairs = || self.parameters.iter().zip(&input.args);
+        let args = pairs().map(|(p, value)| held(p, value)).collect::<Result<Vec<_>, _>>()?;
+        let returned = input.outcome == Outcome::Returned;
+        let mut is_fault = false;
+        for finding in function.findings.iter().filter(|finding| finding.input == index) {
+            if !returned || shows_in_result(finding, input) {
+                self.faults.push(Fault { finding, args: args.clone(), in_result: returned });
+                is_fault = true;
+            } else {
+                let what = format!("{} at {}:{}", finding.kind, finding.file, finding.line);
+                self.omitted
+                    .push((what, "the result does not show it, so it is a plain row".into()));
+            }
+        }
+        if returned && !is_fault {
+            let mut cells = args;
+            if self.result.is_some() {
+                cells.push(input.result.as_ref().ok_or(UNEVEN)?);
+            }
+            for (parameter, before) in pairs().filter(|(parameter, _)| parameter.after.is_some()) {
+                let after = input.outputs.iter().find(|output| output.name == before.name);
+                cells.push(held(parameter, after.unwrap_or(before))?);
+            }
+            self.rows.push(Row { label: label(function, index), cells });
+        } else if !is_fault {
+            let call = words::call(&function.name, &input.args);
+            self.omitted.push((call, format!("it {}", words::ending(input))));
+        }
+        Ok(())
+    }
+
+    /// The arguments, the expected result, and what is expected behind each writable pointer.
+    pub(super) fn columns(&self) -> impl Iterator<Item = (&str, &Shape)> {
+        let before = self.parameters.iter().map(|p| (&*p.name, &p.shape));
+        let after = self.parameters.iter().filter_map(|p| Some((p.after.as_deref()?, &p.shape)));
+        before.chain(self.result.iter().map(|shape| ("expected", shape))).chain(after)
+    }
+}
+
+const IN_A_REGISTER: &[&str] = &["double", "float", "int", "short", "char", "unsigned", "signed"];
+
+impl Parameter<'_> {
+    /// What a C pointer to it points at: for a list, an element.
+    pub(super) fn pointee(&self) -> &Shape {
+        match &self.shape.form {
+            Form::List { element, .. } if self.passing == Passing::Many => element,
+            _ => &self.shape,
+        }
+    }
+}
+
+impl Function {
+    pub(super) fn link_name(&self) -> &str {
+        if self.symbol.is_empty() { &self.name } else { &self.symbol }
+    }
+}
+
+impl Fault<'_> {
+    pub(super) fn test_name(&self, function: &str) -> String {
+        format!("{function} {} at line {}", self.finding.kind, self.finding.line)
+    }
+
+    pub(super) fn reason(&self) -> String {
+        let Finding { kind, file, line, message, precondition, .. } = self.finding;
+        let kind = if *precondition { "precondition".into() } else { kind.to_string() };
+        format!("{kind} at {file}:{line}: {message}")
+    }
+}
+
+fn parameters(function: &Function) -> Result<Vec<Parameter<'_>>, Reason> {
+    let first = function.inputs.first().ok_or("the report has no input for it")?;
+    if function.inputs.iter().any(|input| input.args.len() != first.args.len()) {
+        return Err(UNEVEN.into());
+    }
+    let mut names = Names::default();
+    let mut parameters = Vec::new();
+    for (index, argument) in first.args.iter().enumerate() {
+        let column: Vec<_> = function.inputs.iter().map(|input| &input.args[index]).collect();
+        let (shape, passing) = Shape::of_parameter(&column)?;
+        let mut outputs = function.inputs.iter().flat_map(|input| &input.outputs);
+        let is_output = passing != Passing::ByValue && outputs.any(|o| o.name == argument.name);
+        let name = names.fresh(&argument.name);
+        let after = is_output.then(|| names.fresh(&format!("{name}_after")));
+        parameters.push(Parameter { name, declared: &argument.declared, shape, passing, after });
+    }
+    Ok(parameters)
+}
+
+fn shows_in_result(finding: &Finding, input: &Input) -> bool {
+    let not_finite = |value: &Value| {
+        let scalar = Scalar::named(&value.kind).zip(scalar::bits(value).ok());
+        scalar.is_some_and(|(scalar, bits)| !scalar.is_finite(bits))
+    };
+    matches!(finding.kind, FindingKind::Nan | FindingKind::Overflow | FindingKind::DivideByZero)
+        && input.result.as_ref().is_some_and(not_finite)
+}
+
+/// The last of the branches that the report credits to an input, and how many more there are:
+/// `foo.c:7 1T +2`. A helper's branch is named only if the entry point has none.
+fn label(function: &Function, input: usize) -> String {
+    let credited: Vec<_> = function.branches.iter().filter(|b| b.input == Some(input)).collect();
+    let Some(branch) = credited.iter().max_by_key(|branch| branch.function == function.name) else {
+        return format!("{} input {input}", words::file_name(&function.file));
+    };
+    let mut label = format!("{}:{} {}", words::file_name(&branch.file), branch.line, branch.id);
+    if credited.len() > 1 {
+        label += &format!(" +{}", credited.len() - 1);
+    }
+    label
+}

@@ -1,0 +1,118 @@
+//! The first view: totals, findings, and the functions by how much attention they need.
+
+use std::cmp::Reverse;
+
+use maud::{Markup, html};
+
+use super::{Site, bar, finding, first_open};
+use crate::report::Function;
+use crate::view::words::{self, counted, grouped};
+
+/// More findings than this would push the table off the screen, so the rest start folded.
+const FINDINGS_SHOWN: usize = 3;
+
+pub(super) fn render(site: &Site) -> Markup {
+    let report = site.report;
+    let totals = report.totals();
+    let (preconditions, findings): (Vec<_>, Vec<_>) =
+        (0..site.places.len()).partition(|&index| site.places[index].finding.precondition);
+    let (shown, folded) = findings.split_at(findings.len().min(FINDINGS_SHOWN));
+    html! {
+        section #overview tabindex="-1" {
+            h1 {
+                (totals.percent_text()) " "
+                small { "of " (counted(totals.possible(), "branch")) " covered" }
+            }
+            (bar(totals))
+            ul.legend {
+                li.covered { (grouped(totals.covered as u64)) " covered" }
+                @if totals.unreachable > 0 {
+                    li.unreachable { (totals.unreachable) " more proved unreachable" }
+                }
+                li.open { (grouped(totals.open as u64)) " open" }
+            }
+            p.dim { (counted(totals.inputs, "input")) " for " (words::effort(report)) }
+            @if report.interrupted {
+                p.warning { "The search was interrupted, so these results are partial." }
+            }
+            @if !findings.is_empty() {
+                h2 { "Findings" }
+                (places(site, shown))
+                @if !folded.is_empty() {
+                    details { summary { (folded.len()) " more" } (places(site, folded)) }
+                }
+            }
+            @if !preconditions.is_empty() {
+                details {
+                    summary { (counted(preconditions.len(), "precondition")) }
+                    (places(site, &preconditions))
+                }
+            }
+            (table(site))
+        }
+    }
+}
+
+fn places(site: &Site, indices: &[usize]) -> Markup {
+    html! {
+        @for place in indices.iter().map(|&index| &site.places[index]) {
+            @let (file, line) = (&place.finding.file, place.finding.line);
+            (finding(place, html! { a href={ "#" (site.anchor(file, line)) } { (file) ":" (line) } }))
+        }
+    }
+}
+
+fn faults(function: &Function) -> usize {
+    function.findings.iter().filter(|finding| !finding.precondition).count()
+}
+
+fn table(site: &Site) -> Markup {
+    let mut functions: Vec<_> = site.report.functions.iter().enumerate().collect();
+    functions.sort_by_cached_key(|(_, f)| (faults(f) == 0, Reverse(f.totals().open), &f.name));
+    let any_faults = functions.iter().any(|(_, function)| faults(function) > 0);
+    html! {
+        div.heading {
+            h2 { "Functions" }
+            input #filter .scripted type="search" placeholder="Filter (/)"
+                aria-label="Filter by function or file";
+        }
+        table #functions {
+            thead { tr {
+                th { "Function" }
+                th.wide { "File" }
+                th.wide {}
+                th.number { "Covered" }
+                th.number { "Open" }
+                @if any_faults { th.number { "Findings" } }
+                th.number.wide { "Inputs" }
+            } }
+            tbody {
+                @for (index, function) in functions {
+                    @let totals = function.totals();
+                    tr {
+                        th scope="row" { a href={ "#f" (index) } { (function.name) } }
+                        td.wide.dim title=(function.file) { (words::file_name(&function.file)) }
+                        td.wide { (bar(totals)) }
+                        td.number { (totals.covered) "/" (totals.possible()) }
+                        td.number.open {
+                            @if let Some(branch) = first_open(function) {
+                                (site.branch_link(branch, &format!("{} open", totals.open)))
+                            }
+                        }
+                        @if any_faults {
+                            td.number.fault {
+                                @if let Some(first) = function.findings.iter().find(|f| !f.precondition) {
+                                    a href={ "#" (site.anchor(&first.file, first.line)) } {
+                                        (faults(function))
+                                    }
+                                }
+                            }
+                        }
+                        td.number.wide { (totals.inputs) }
+                    }
+                    "\n"
+                }
+            }
+        }
+    }
+}
