@@ -1,0 +1,107 @@
+// The data that a function touches: constants to start a search from, and state to reset.
+#ifndef COVERME_DATA_H
+#define COVERME_DATA_H
+
+#include "source.h"
+
+#include <map>
+#include <set>
+
+namespace coverme {
+
+// Whether anything but a load is ever done through `pointer`.
+inline bool mayBeWritten(const Value *pointer) {
+  return any_of(pointer->users(), [](const User *user) {
+    return isa<GEPOperator, BitCastOperator>(user) ? mayBeWritten(user) : !isa<LoadInst>(user);
+  });
+}
+
+class DataUse {
+public:
+  // Adds `floats`, `integers`, `tables` and `state` to the function's description.
+  void describe(Function &function, json::Object &description) {
+    Found found;
+    for (Instruction &instruction : instructions(function)) {
+      const bool isAboutValues =
+          isa<CmpInst, BinaryOperator, SwitchInst, IntrinsicInst>(instruction);
+      for (Value *operand : instruction.operand_values()) {
+        const auto *integer = dyn_cast<ConstantInt>(operand);
+        if (integer != nullptr && isAboutValues && integer->getBitWidth() <= 64) {
+          found.integers.insert(integer->getSExtValue());
+        } else if (auto *constant = dyn_cast<Constant>(operand)) {
+          visit(constant, found);
+        }
+      }
+    }
+    json::Array tables;
+    for (const auto &table : found.tables) {
+      tables.push_back(json::Array{table.first, table.second});
+    }
+    description["floats"] = json::Array(found.floats);
+    description["integers"] = json::Array(found.integers);
+    description["tables"] = std::move(tables);
+    description["state"] = json::Array(found.state);
+  }
+
+  [[nodiscard]] const std::vector<GlobalVariable *> &globals() const { return numbering.all(); }
+
+private:
+  struct Found {
+    // As the bits of a double.
+    std::set<int64_t> floats;
+    std::set<int64_t> integers;
+    // A global, and how many bytes wide its numbers are.
+    std::map<unsigned, unsigned> tables;
+    std::set<unsigned> state;
+  };
+
+  static unsigned numberWidth(Type *type) {
+    while (type->isAggregateType() && type->getNumContainedTypes() > 0) {
+      type = type->getContainedType(0);
+    }
+    if (type->isDoubleTy() || type->isIntegerTy(64)) {
+      return sizeof(double);
+    }
+    return type->isFloatTy() || type->isIntegerTy(32) ? sizeof(float) : 0;
+  }
+
+  void visit(Constant *constant, Found &found) {
+    if (const auto *number = dyn_cast<ConstantFP>(constant)) {
+      APFloat value = number->getValueAPF();
+      bool inexact = false;
+      (void)value.convert(APFloat::IEEEdouble(), APFloat::rmNearestTiesToEven, &inexact);
+      found.floats.insert(value.bitcastToAPInt().getSExtValue());
+    } else if (auto *global = dyn_cast<GlobalVariable>(constant)) {
+      visitGlobal(*global, found);
+    } else if (isa<ConstantExpr>(constant)) {
+      visit(cast<Constant>(constant->getOperand(0)), found);
+    }
+  }
+
+  void visitGlobal(GlobalVariable &global, Found &found) {
+    Type *type = global.getValueType();
+    if (global.isThreadLocal() || global.hasExternalWeakLinkage() || !type->isSized()) {
+      return;
+    }
+    const auto [written, isNew] = writable.try_emplace(&global, false);
+    if (isNew) {
+      written->second = !global.isConstant() && mayBeWritten(&global);
+    }
+    if (written->second) {
+      found.state.insert(numbering(&global));
+    }
+    if (global.hasInitializer() && isa<ConstantFP>(global.getInitializer())) {
+      visit(global.getInitializer(), found);
+    } else if (numberWidth(type) != 0 &&
+               !(global.hasInitializer() && global.getInitializer()->isNullValue())) {
+      found.tables[numbering(&global)] = numberWidth(type);
+    }
+  }
+
+  Numbering<GlobalVariable *> numbering;
+  DenseMap<const GlobalVariable *, bool> writable;
+};
+
+} // namespace coverme
+
+#endif

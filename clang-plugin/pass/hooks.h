@@ -1,0 +1,243 @@
+// Emits the calls into the runtime, and the module record that it registers.
+#ifndef COVERME_HOOKS_H
+#define COVERME_HOOKS_H
+
+#include "coverme.h"
+#include "sites.h"
+
+#include "llvm/Analysis/CFG.h"
+#include "llvm/IR/MDBuilder.h"
+#include "llvm/Transforms/Utils/ModuleUtils.h"
+
+#include <cstddef>
+
+namespace coverme {
+
+constexpr const char *SiteHook = "coverme_site";
+constexpr const char *FuelCounter = "coverme_fuel";
+constexpr const char *FuelHook = "coverme_out_of_fuel";
+constexpr const char *RegisterHook = "coverme_register";
+// Followed by the unit's key. Naming it makes the linker keep an archive member.
+constexpr const char *RecordPrefix = "coverme_module_";
+
+class Hooks {
+public:
+  Hooks(Module &module, size_t siteCount, StringRef key)
+      : module(module), context(module.getContext()), bytes(bytePointer(context)),
+        word(Type::getInt64Ty(context)),
+        rarely(MDBuilder(context).createBranchWeights(1, RareOdds)) {
+    Type *nothing = Type::getVoidTy(context);
+    siteHook = weakFunction(SiteHook, word, {bytes, Type::getInt32Ty(context), word, word, word});
+    fuelHook = weakFunction(FuelHook, nothing, {});
+    fuel = variable(ConstantInt::get(word, 0), GlobalValue::WeakAnyLinkage, FuelCounter);
+    armed =
+        variable(Constant::getNullValue(ArrayType::get(Type::getInt8Ty(context), siteCount + 1)),
+                 GlobalValue::PrivateLinkage, "coverme.armed");
+    record = variable(Constant::getNullValue(ArrayType::get(bytes, RecordFields)),
+                      GlobalValue::WeakAnyLinkage, RecordPrefix + key);
+  }
+
+  // if (armed[number]) outcome = coverme_site(&record, number, outcome, left, right);
+  void report(const Site &site, unsigned number) {
+    const bool isOperation = !site.instruction->isTerminator();
+    Instruction *before = isOperation ? site.instruction->getNextNode() : site.instruction;
+    Value *outcome = site.instruction;
+    if (!isOperation) {
+      auto *branch = dyn_cast<BranchInst>(before);
+      outcome =
+          branch != nullptr ? branch->getCondition() : cast<SwitchInst>(before)->getCondition();
+    }
+    BasicBlock *head = before->getParent();
+    IRBuilder<> builder(before);
+    Value *flag = builder.CreateLoad(
+        builder.getInt8Ty(), builder.CreateConstGEP2_64(armed->getValueType(), armed, 0, number));
+    builder.SetInsertPoint(
+        SplitBlockAndInsertIfThen(builder.CreateIsNotNull(flag), before, false, rarely));
+    builder.setIsFPConstrained(head->getParent()->hasFnAttribute(Attribute::StrictFP));
+    const auto [left, right] = operands(site, builder);
+    Value *wanted = builder.CreateCall(
+        siteHook, {builder.CreatePointerCast(record, bytes), builder.getInt32(number),
+                   toWord(outcome, isa<SwitchInst>(site.instruction), builder), left, right});
+    if (!isOperation && outcome->getType()->getIntegerBitWidth() <= 64) {
+      wanted = builder.CreateTrunc(wanted, outcome->getType());
+      PHINode *merged = IRBuilder<>(before).CreatePHI(outcome->getType(), 2);
+      merged->addIncoming(outcome, head);
+      merged->addIncoming(wanted, builder.GetInsertBlock());
+      before->replaceUsesOfWith(outcome, merged);
+    }
+  }
+
+  // Every run that does not end passes a loop header or makes a call, again and again.
+  void countSteps(Function &function, bool atEntry) {
+    SmallVector<std::pair<const BasicBlock *, const BasicBlock *>> backEdges;
+    FindFunctionBackedges(function, backEdges);
+    SmallPtrSet<const BasicBlock *, 8> headers;
+    for (const auto &edge : backEdges) {
+      headers.insert(edge.second);
+    }
+    SmallVector<Instruction *> places;
+    for (BasicBlock &block : function) {
+      if (headers.count(&block) != 0 || (atEntry && block.isEntryBlock())) {
+        Instruction *place = &*block.getFirstInsertionPt();
+        // Splitting the entry block above a variable would make that a dynamic allocation.
+        for (Instruction &instruction : block) {
+          const auto *slot = dyn_cast<AllocaInst>(&instruction);
+          place = slot != nullptr && slot->isStaticAlloca() ? instruction.getNextNode() : place;
+        }
+        places.push_back(place);
+      }
+    }
+    for (Instruction *place : places) {
+      countStep(*place);
+    }
+  }
+
+  void registerModule(StringRef table, ArrayRef<Function *> thunks,
+                      ArrayRef<GlobalVariable *> globals) {
+    static_assert(sizeof(coverme_global) == 2 * sizeof(void *));
+    SmallVector<Constant *> thunkWords;
+    for (Function *thunk : thunks) {
+      thunkWords.push_back(address(thunk));
+    }
+    SmallVector<Constant *> globalWords;
+    for (GlobalVariable *global : globals) {
+      const uint64_t size = module.getDataLayout().getTypeAllocSize(global->getValueType());
+      globalWords.push_back(address(global));
+      globalWords.push_back(ConstantExpr::getIntToPtr(ConstantInt::get(word, size), bytes));
+    }
+    SmallVector<Constant *> fields(RecordFields, address(nullptr));
+    const auto set = [&](size_t offset, GlobalVariable *value) {
+      fields[offset / sizeof(void *)] = address(value);
+    };
+    set(offsetof(coverme_module, table), constant(ConstantDataArray::getString(context, table)));
+    set(offsetof(coverme_module, armed), armed);
+    set(offsetof(coverme_module, thunks), constant(array(thunkWords)));
+    set(offsetof(coverme_module, globals), constant(array(globalWords)));
+    record->setInitializer(array(fields));
+
+    Type *nothing = Type::getVoidTy(context);
+    Function *constructor = Function::Create(FunctionType::get(nothing, false),
+                                             GlobalValue::PrivateLinkage, "coverme.load", module);
+    IRBuilder<> builder(BasicBlock::Create(context, "", constructor));
+    builder.CreateCall(weakFunction(RegisterHook, nothing, {bytes}), {address(record)});
+    builder.CreateRetVoid();
+    appendToGlobalCtors(module, constructor, /*Priority=*/1);
+  }
+
+private:
+  static constexpr unsigned RareOdds = 64;
+  static constexpr size_t RecordFields = sizeof(coverme_module) / sizeof(void *);
+
+  void countStep(Instruction &before) {
+    IRBuilder<> builder(&before);
+    Value *left = builder.CreateSub(builder.CreateLoad(word, fuel), builder.getInt64(1));
+    builder.CreateStore(left, fuel);
+    builder.SetInsertPoint(
+        SplitBlockAndInsertIfThen(builder.CreateIsNull(left), &before, false, rarely));
+    builder.setIsFPConstrained(before.getFunction()->hasFnAttribute(Attribute::StrictFP));
+    for (const Instruction &next : *before.getParent()) {
+      if (next.getDebugLoc() && next.getDebugLoc().getLine() != 0) {
+        builder.SetCurrentDebugLocation(next.getDebugLoc());
+        break;
+      }
+    }
+    builder.CreateCall(fuelHook);
+  }
+
+  // Floats go as their bits.
+  Value *toWord(Value *value, bool isSigned, IRBuilder<> &builder) const {
+    Type *type = value->getType();
+    if (type->isPointerTy()) {
+      return builder.CreatePtrToInt(value, word);
+    }
+    if (type->isFloatTy()) {
+      return builder.CreateZExt(builder.CreateBitCast(value, builder.getInt32Ty()), word);
+    }
+    if (type->isFloatingPointTy()) {
+      Type *wide = builder.getDoubleTy();
+      if (type != wide) {
+        const bool narrows = type->getPrimitiveSizeInBits() > wide->getPrimitiveSizeInBits();
+        value = narrows ? builder.CreateFPTrunc(value, wide) : builder.CreateFPExt(value, wide);
+      }
+      return builder.CreateBitCast(value, word);
+    }
+    return builder.CreateIntCast(value, word, isSigned);
+  }
+
+  std::pair<Value *, Value *> operands(const Site &site, IRBuilder<> &builder) const {
+    if (site.left == nullptr) {
+      return {builder.getInt64(0), builder.getInt64(0)};
+    }
+    Type *type = site.left->getType();
+    if (!type->isIntegerTy() || type->getIntegerBitWidth() <= 64) {
+      return {toWord(site.left, site.isSigned, builder),
+              toWord(site.right, site.isSigned, builder)};
+    }
+    // Wider integers go as their gap, on the side of the greater. Above 2^61 it is scaled down.
+    Value *less = site.isSigned ? builder.CreateICmpSLT(site.left, site.right)
+                                : builder.CreateICmpULT(site.left, site.right);
+    Value *gap = builder.CreateSelect(less, builder.CreateSub(site.right, site.left),
+                                      builder.CreateSub(site.left, site.right));
+    constexpr uint64_t Exact = uint64_t{1} << 61;
+    Value *scaled = builder.CreateAdd(builder.CreateLShr(gap, type->getIntegerBitWidth() - 61),
+                                      ConstantInt::get(type, Exact));
+    gap = builder.CreateSelect(builder.CreateICmpULT(gap, ConstantInt::get(type, Exact)), gap,
+                               scaled);
+    gap = builder.CreateTrunc(gap, word);
+    return {builder.CreateSelect(less, builder.getInt64(0), gap),
+            builder.CreateSelect(less, gap, builder.getInt64(0))};
+  }
+
+  // Does nothing, until the linker meets the runtime's definition.
+  Function *weakFunction(StringRef name, Type *result, ArrayRef<Type *> parameters) {
+    Function *function = Function::Create(FunctionType::get(result, parameters, false),
+                                          GlobalValue::WeakAnyLinkage, name, module);
+    function->setVisibility(GlobalValue::HiddenVisibility);
+    function->setDoesNotThrow();
+    IRBuilder<> builder(BasicBlock::Create(context, "", function));
+    if (result->isVoidTy()) {
+      builder.CreateRetVoid();
+    } else {
+      builder.CreateRet(function->getArg(2));
+    }
+    return function;
+  }
+
+  GlobalVariable *variable(Constant *value, GlobalValue::LinkageTypes linkage, const Twine &name) {
+    auto *global = new GlobalVariable(module, value->getType(), false, linkage, value, name);
+    if (!global->hasLocalLinkage()) {
+      global->setVisibility(GlobalValue::HiddenVisibility);
+    }
+    return global;
+  }
+
+  GlobalVariable *constant(Constant *value) {
+    GlobalVariable *global = variable(value, GlobalValue::PrivateLinkage, "coverme.data");
+    global->setConstant(true);
+    return global;
+  }
+
+  [[nodiscard]] Constant *array(ArrayRef<Constant *> words) const {
+    return ConstantArray::get(ArrayType::get(bytes, words.size()), words);
+  }
+
+  Constant *address(Constant *value) const {
+    return value == nullptr ? Constant::getNullValue(bytes)
+                            : ConstantExpr::getPointerCast(value, bytes);
+  }
+
+  Module &module;
+  LLVMContext &context;
+  PointerType *bytes;
+  IntegerType *word;
+  MDNode *rarely;
+  Function *siteHook;
+  Function *fuelHook;
+  GlobalVariable *fuel;
+  GlobalVariable *armed;
+  GlobalVariable *record;
+};
+
+} // namespace coverme
+
+#endif

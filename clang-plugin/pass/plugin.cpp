@@ -1,0 +1,110 @@
+// The pass: first it learns everything about a module, then it changes the IR.
+//
+// This is the only translation unit, because each one pays several seconds for LLVM's headers and
+// users compile the plugin on their first run.
+#include "hooks.h"
+#include "prepare.h"
+#include "table.h"
+
+namespace coverme {
+namespace {
+
+// Has a body that ends up in this object, and that the compiler may add to.
+bool isInstrumentable(const Function &function) {
+  return !function.isDeclarationForLinker() && !function.hasFnAttribute(Attribute::Naked);
+}
+
+bool makesCalls(const Function &function) {
+  return any_of(instructions(function), [](const Instruction &instruction) {
+    return isa<CallBase>(instruction) && !isa<IntrinsicInst>(instruction);
+  });
+}
+
+struct UsersFunction {
+  Function *function;
+  Signature signature;
+};
+
+// Leaves every source branch a marked terminator, and every variable that it can in a register.
+UsersFunction prepare(Function &function, const Unit &unit, FunctionAnalysisManager &analyses) {
+  dropConstantBranches(function);
+  UsersFunction prepared{&function, Signature(function)};
+  if (unit.isRust()) {
+    rust::markBranches(function, unit);
+    inlineLibraryCalls(function, unit);
+  } else {
+    c::markBranches(function);
+    freezeUninitialised(function);
+  }
+  promoteToRegisters(function, analyses);
+  return prepared;
+}
+
+void instrument(Module &module, FunctionAnalysisManager &analyses) {
+  const Unit unit = Unit::fromEnvironment();
+  std::vector<Function *> library;
+  std::vector<UsersFunction> users;
+  for (Function &function : module) {
+    if (!isInstrumentable(function)) {
+      continue;
+    }
+    if (unit.isLibrary(function)) {
+      library.push_back(&function);
+    } else {
+      users.push_back(prepare(function, unit, analyses));
+    }
+  }
+
+  Table table(unit);
+  for (const UsersFunction &each : users) {
+    exposeComparisons(*each.function);
+    table.add(*each.function, each.signature);
+  }
+  for (Function *function : library) {
+    table.addLibrary(*function);
+  }
+
+  Hooks hooks(module, table.allSites().size(), unit.text("key"));
+  // From the end, so that splitting a long block moves each instruction once.
+  for (size_t number = table.allSites().size(); number-- > 0;) {
+    hooks.report(table.allSites()[number], number);
+  }
+  std::vector<Function *> thunks;
+  for (const UsersFunction &each : users) {
+    if (!unit.isRust()) {
+      defineBehaviour(*each.function);
+    }
+    hooks.countSteps(*each.function, makesCalls(*each.function));
+    allowOptimisation(*each.function, unit);
+    thunks.push_back(each.signature.makeThunk());
+  }
+  for (Function *function : library) {
+    hooks.countSteps(*function, /*atEntry=*/false);
+    allowOptimisation(*function, unit);
+    thunks.push_back(nullptr);
+  }
+  hooks.registerModule(table.finish(), thunks, table.globals());
+  // Only lines are needed from here on, to name the place of a crash.
+  stripNonLineTableDebugInfo(module);
+}
+
+struct InstrumentPass : PassInfoMixin<InstrumentPass> {
+  static PreservedAnalyses run(Module &module, ModuleAnalysisManager &analyses) {
+    instrument(module, analyses.getResult<FunctionAnalysisManagerModuleProxy>(module).getManager());
+    return PreservedAnalyses::none();
+  }
+
+  static bool isRequired() { return true; }
+};
+
+} // namespace
+} // namespace coverme
+
+extern "C" LLVM_ATTRIBUTE_WEAK llvm::PassPluginLibraryInfo llvmGetPassPluginInfo() {
+  return {LLVM_PLUGIN_API_VERSION, "coverme", "1", [](llvm::PassBuilder &builder) {
+            builder.registerPipelineStartEPCallback(
+                [](llvm::ModulePassManager &passes, llvm::OptimizationLevel) {
+                  passes.addPass(coverme::InstrumentPass());
+                });
+          }};
+}

@@ -1,0 +1,138 @@
+// Brings a function into the form that we instrument, and keeps the optimiser from changing it.
+#ifndef COVERME_PREPARE_H
+#define COVERME_PREPARE_H
+
+#include "branches.h"
+
+#include "llvm/Transforms/Utils/Cloning.h"
+#include "llvm/Transforms/Utils/Local.h"
+
+namespace coverme {
+
+// `if cfg!(…)` and `if T::BITS == 32` are no branches, and what they switch off is no code.
+inline void dropConstantBranches(Function &function) {
+  for (BasicBlock &block : function) {
+    auto *branch = dyn_cast<BranchInst>(block.getTerminator());
+    const auto *choice = dyn_cast<SwitchInst>(block.getTerminator());
+    if ((branch != nullptr && branch->isConditional() && isa<Constant>(branch->getCondition())) ||
+        (choice != nullptr && isa<Constant>(choice->getCondition()))) {
+      ConstantFoldTerminator(&block);
+    }
+  }
+  EliminateUnreachableBlocks(function);
+}
+
+// Inlines small library functions, so that `x.abs() < eps` and `range.contains(&x)` become bare
+// comparisons with sites of their own at each call.
+inline void inlineLibraryCalls(Function &function, const Unit &unit) {
+  constexpr unsigned MaxDepth = 8;
+  constexpr unsigned MaxCalleeSize = 200;
+  constexpr unsigned MaxGrowth = 20000;
+  unsigned growth = 0;
+  for (unsigned depth = 0; depth < MaxDepth; depth++) {
+    SmallVector<CallBase *> calls;
+    for (BasicBlock *block : normalBlocks(function)) {
+      for (Instruction &instruction : *block) {
+        auto *call = dyn_cast<CallBase>(&instruction);
+        const Function *callee = call != nullptr ? call->getCalledFunction() : nullptr;
+        // These three say nothing about numbers, and would only add sites.
+        if (callee != nullptr && !callee->isDeclaration() && !callee->isInterposable() &&
+            unit.isLibrary(*callee) && !callee->doesNotReturn() &&
+            !callee->hasFnAttribute("target-features") ==
+                !function.hasFnAttribute("target-features") &&
+            !callee->getName().contains("precondition_check") &&
+            !callee->getName().contains("drop_in_place") && !callee->getName().contains("3fmt") &&
+            callee->getInstructionCount() <= MaxCalleeSize && growth < MaxGrowth) {
+          growth += callee->getInstructionCount();
+          calls.push_back(call);
+        }
+      }
+    }
+    if (calls.empty()) {
+      break;
+    }
+    for (CallBase *call : reverse(calls)) {
+      InlineFunctionInfo info;
+      (void)InlineFunction(*call, info).isSuccess();
+    }
+  }
+  EliminateUnreachableBlocks(function);
+}
+
+// Starts each small C variable as `freeze undef`. Without it, promotion to registers would give a
+// read before the first write whichever value suits it.
+inline void freezeUninitialised(Function &function) {
+  constexpr uint64_t MaxBytes = 128;
+  const DataLayout &layout = function.getParent()->getDataLayout();
+  SmallVector<AllocaInst *> slots;
+  for (Instruction &instruction : function.getEntryBlock()) {
+    auto *slot = dyn_cast<AllocaInst>(&instruction);
+    if (slot != nullptr && slot->isStaticAlloca() && !slot->isArrayAllocation() &&
+        layout.getTypeAllocSize(slot->getAllocatedType()) <= MaxBytes) {
+      slots.push_back(slot);
+    }
+  }
+  for (AllocaInst *slot : slots) {
+    IRBuilder<> builder(slots.back()->getNextNode());
+    builder.SetCurrentDebugLocation(DebugLoc());
+    Value *any = builder.Insert(new FreezeInst(UndefValue::get(slot->getAllocatedType())));
+    builder.CreateAlignedStore(any, slot, slot->getAlign());
+  }
+}
+
+inline void promoteToRegisters(Function &function, FunctionAnalysisManager &analyses) {
+  analyses.invalidate(function, PreservedAnalyses::none());
+  scalarReplacement().run(function, analyses);
+  analyses.invalidate(function, PreservedAnalyses::none());
+}
+
+// Gives what C leaves undefined the behaviour of a plain build, or at least the same every time.
+inline void defineBehaviour(Function &function) {
+  for (Instruction &instruction : make_early_inc_range(instructions(function))) {
+    Type *type = instruction.getType();
+    if (isa<FreezeInst>(instruction) && isa<UndefValue>(instruction.getOperand(0))) {
+      instruction.replaceAllUsesWith(Constant::getNullValue(type));
+      instruction.eraseFromParent();
+    } else if (instruction.isShift() && (type->isIntegerTy(32) || type->isIntegerTy(64))) {
+      // The processor masks the count.
+      IRBuilder<> builder(&instruction);
+      const unsigned mask = type->getIntegerBitWidth() - 1;
+      instruction.setOperand(1, builder.CreateAnd(instruction.getOperand(1), mask));
+      instruction.dropPoisonGeneratingFlags();
+    } else if (isa<FPToSIInst, FPToUIInst>(instruction)) {
+      Value *frozen = IRBuilder<>(instruction.getNextNode()).CreateFreeze(&instruction);
+      instruction.replaceUsesWithIf(frozen,
+                                    [frozen](const Use &use) { return use.getUser() != frozen; });
+    }
+  }
+}
+
+// Lets the optimiser at code that was compiled without it, short of changing how it fails.
+inline void allowOptimisation(Function &function, const Unit &unit) {
+  // Some passes are quadratic in the size of a function.
+  constexpr size_t MaxOptimisedBlocks = 2500;
+  forgetPurity(function);
+  for (Instruction &instruction : instructions(function)) {
+    auto *call = dyn_cast<CallBase>(&instruction);
+    if (call != nullptr && !isa<IntrinsicInst>(call) && !call->isInlineAsm()) {
+      forgetPurity(*call);
+    }
+  }
+  if (!unit.isRust()) {
+    function.removeFnAttr(Attribute::OptimizeNone);
+    function.removeFnAttr(Attribute::NoInline);
+    function.addFnAttr(Attribute::NullPointerIsValid);
+  }
+  // Endless recursion must overflow the stack, not turn into a loop.
+  function.addFnAttr("disable-tail-calls", "true");
+  // A call of `sin` must stay a call of the same `sin`.
+  function.addFnAttr("no-builtins");
+  if (function.size() > MaxOptimisedBlocks && !function.hasFnAttribute(Attribute::AlwaysInline)) {
+    function.addFnAttr(Attribute::OptimizeNone);
+    function.addFnAttr(Attribute::NoInline);
+  }
+}
+
+} // namespace coverme
+
+#endif

@@ -1,0 +1,249 @@
+// Works out how to call a function with its parameters in memory, and makes a thunk that does.
+//
+// No calling convention is known here. The front end's own prologue shows where each argument of
+// the IR lands in a source parameter, and the thunk runs that backwards.
+#ifndef COVERME_SIGNATURE_H
+#define COVERME_SIGNATURE_H
+
+#include "types.h"
+
+#include <optional>
+
+namespace coverme {
+
+// What a function does with a pointer parameter.
+struct PointerUse {
+  bool read = false;
+  // It was only used at constant offsets, all below `extent`.
+  bool bounded = true;
+  int64_t extent = 0;
+
+  void follow(const Value *pointer, int64_t offset, const DataLayout &layout, unsigned depth = 0) {
+    constexpr unsigned MaxDepth = 6;
+    for (const Use &use : pointer->uses()) {
+      const User *user = use.getUser();
+      const auto *element = dyn_cast<GetElementPtrInst>(user);
+      const auto *store = dyn_cast<StoreInst>(user);
+      const auto *call = dyn_cast<CallBase>(user);
+      const Function *callee = call != nullptr ? call->getCalledFunction() : nullptr;
+      if (isa<LoadInst>(user)) {
+        read = true;
+        touch(offset, user->getType(), layout);
+      } else if (store != nullptr && store->getValueOperand() != pointer) {
+        touch(offset, store->getValueOperand()->getType(), layout);
+      } else if (depth < MaxDepth && (element != nullptr || isa<BitCastInst>(user))) {
+        APInt step(64, 0);
+        bounded &= element == nullptr || element->accumulateConstantOffset(layout, step);
+        follow(user, offset + step.getSExtValue(), layout, depth + 1);
+      } else if (depth < MaxDepth && callee != nullptr && !callee->isDeclaration() &&
+                 use.getOperandNo() < callee->arg_size()) {
+        follow(callee->getArg(use.getOperandNo()), offset, layout, depth + 2);
+      } else if (!isa<ICmpInst>(user)) {
+        read = true;
+        bounded = false;
+      }
+    }
+  }
+
+private:
+  void touch(int64_t offset, Type *type, const DataLayout &layout) {
+    bounded &= offset >= 0;
+    extent = std::max(extent, offset + static_cast<int64_t>(layout.getTypeStoreSize(type)));
+  }
+};
+
+class Signature {
+public:
+  // Must see `function` before its variables are promoted to registers.
+  explicit Signature(Function &function) : function(&function) {
+    const DISubprogram *subprogram = function.getSubprogram();
+    const DISubroutineType *type = subprogram->getType();
+    if (function.isVarArg()) {
+      obstacle = "it takes a variable number of arguments";
+    } else if (type == nullptr) {
+      obstacle = "it has no debug information";
+    } else {
+      readParameters(*type);
+      traceArguments();
+    }
+  }
+
+  // Null if the function cannot be called.
+  [[nodiscard]] Function *makeThunk() const {
+    if (obstacle != nullptr) {
+      return nullptr;
+    }
+    LLVMContext &context = function->getContext();
+    Type *bytes = bytePointer(context);
+    Function *thunk =
+        Function::Create(FunctionType::get(Type::getVoidTy(context), {bytes, bytes}, false),
+                         GlobalValue::PrivateLinkage, "coverme.thunk", function->getParent());
+    // Vector arguments travel differently under different processor features.
+    for (const char *name : {"target-cpu", "target-features"}) {
+      if (function->hasFnAttribute(name)) {
+        thunk->addFnAttr(function->getFnAttribute(name));
+      }
+    }
+    IRBuilder<> builder(BasicBlock::Create(context, "", thunk));
+    SmallVector<Value *> values;
+    for (const Argument &argument : function->args()) {
+      values.push_back(argument.hasStructRetAttr()
+                           ? builder.CreatePointerCast(thunk->getArg(1), argument.getType())
+                           : load(argument, thunk->getArg(0), builder));
+    }
+    CallInst *call = builder.CreateCall(function, values);
+    call->setCallingConv(function->getCallingConv());
+    call->setAttributes(function->getAttributes().removeFnAttributes(context));
+    call->addFnAttr(Attribute::NoInline);
+    call->addFnAttr(Attribute::NoBuiltin);
+    if (!call->getType()->isVoidTy()) {
+      Value *result =
+          call->getType()->isIntegerTy(1) ? builder.CreateZExt(call, builder.getInt8Ty()) : call;
+      Value *to = builder.CreatePointerCast(thunk->getArg(1), pointerTo(result->getType()));
+      builder.CreateAlignedStore(result, to, Align(1));
+    }
+    builder.CreateRetVoid();
+    return thunk;
+  }
+
+  // Must see the function after its variables are promoted.
+  [[nodiscard]] json::Object describe(const Types &types) const {
+    if (obstacle != nullptr) {
+      return json::Object{{"obstacle", obstacle}};
+    }
+    json::Array described;
+    for (const Parameter &parameter : parameters) {
+      json::Object object{{"name", utf8(parameter.name)},
+                          {"offset", parameter.offset},
+                          {"type", types.describe(parameter.type)}};
+      if (parameter.pointer != nullptr) {
+        PointerUse use;
+        use.follow(parameter.pointer, 0, function->getParent()->getDataLayout());
+        object["unread"] = !use.read;
+        if (use.bounded) {
+          object["extent"] = use.extent;
+        }
+      }
+      described.push_back(std::move(object));
+    }
+    json::Object object{{"parameters", std::move(described)}, {"frame_size", frameSize}};
+    if (sizeOf(result) != 0) {
+      object["result"] = types.describe(result);
+    }
+    return object;
+  }
+
+private:
+  static constexpr uint64_t Alignment = 16;
+
+  struct Parameter {
+    const DIType *type;
+    uint64_t offset;
+    StringRef name;
+    const Argument *pointer;
+  };
+
+  // Where in the frame one argument of the IR comes from.
+  struct Origin {
+    unsigned parameter;
+    uint64_t offset;
+    // How the parameter holds it: a `bool` is widened, a K&R `float` narrowed. Null if the
+    // argument is the parameter's address.
+    Type *stored;
+  };
+
+  void readParameters(const DISubroutineType &type) {
+    bool isResult = true;
+    for (const DIType *declared : type.getTypeArray()) {
+      if (std::exchange(isResult, false)) {
+        result = declared;
+      } else if (declared != nullptr) {
+        parameters.push_back({declared, frameSize, "", nullptr});
+        frameSize += alignTo(sizeOf(declared), Alignment);
+      }
+    }
+    forEachDeclaration(*function, [this](const Value *address, const DILocalVariable *variable) {
+      if (address != nullptr && variable->getArg() != 0 &&
+          variable->getArg() <= parameters.size()) {
+        homes[address->stripPointerCasts()] = variable->getArg() - 1;
+        Parameter &parameter = parameters[variable->getArg() - 1];
+        parameter.name = variable->getName();
+        // A K&R definition's own type has `double` where the source says `float`.
+        parameter.type = variable->getType();
+      }
+    });
+  }
+
+  void traceArguments() {
+    // Structs that travel in registers are put together in a temporary, then copied.
+    for (const Instruction &instruction : function->getEntryBlock()) {
+      if (const auto *copy = dyn_cast<MemCpyInst>(&instruction)) {
+        const auto home = homes.find(copy->getDest());
+        if (home != homes.end() && copied.insert(copy->getDest()).second) {
+          const unsigned parameter = home->second;
+          homes.try_emplace(copy->getSource(), parameter);
+        }
+      }
+    }
+    for (const Argument &argument : function->args()) {
+      const auto home = homes.find(&argument);
+      const std::optional<Origin> origin =
+          home != homes.end() ? Origin{home->second, 0, nullptr} : firstStore(argument);
+      if (origin) {
+        origins[&argument] = *origin;
+        if (origin->stored != nullptr && origin->stored->isPointerTy()) {
+          parameters[origin->parameter].pointer = &argument;
+        }
+      } else if (!argument.hasStructRetAttr()) {
+        obstacle = "it takes a hidden argument";
+      }
+    }
+  }
+
+  [[nodiscard]] std::optional<Origin> firstStore(const Argument &argument) const {
+    const DataLayout &layout = function->getParent()->getDataLayout();
+    for (const Instruction &instruction : function->getEntryBlock()) {
+      const auto *store = dyn_cast<StoreInst>(&instruction);
+      const Value *value = store != nullptr ? store->getValueOperand() : nullptr;
+      while (isa_and_nonnull<CastInst, ConstrainedFPIntrinsic>(value)) {
+        value = cast<Instruction>(value)->getOperand(0);
+      }
+      if (value == &argument) {
+        APInt offset(64, 0);
+        const auto home = homes.find(
+            store->getPointerOperand()->stripAndAccumulateConstantOffsets(layout, offset, true));
+        if (home != homes.end()) {
+          return Origin{home->second, offset.getZExtValue(), store->getValueOperand()->getType()};
+        }
+      }
+    }
+    return std::nullopt;
+  }
+
+  Value *load(const Argument &argument, Value *frame, IRBuilder<> &builder) const {
+    const Origin &origin = origins.find(&argument)->second;
+    Value *address = builder.CreateConstGEP1_64(
+        builder.getInt8Ty(), frame, parameters[origin.parameter].offset + origin.offset);
+    if (origin.stored == nullptr) {
+      return builder.CreatePointerCast(address, argument.getType());
+    }
+    address = builder.CreatePointerCast(address, pointerTo(origin.stored));
+    Value *value = builder.CreateAlignedLoad(origin.stored, address, Align(1));
+    return builder.CreateCast(CastInst::getCastOpcode(value, true, argument.getType(), true), value,
+                              argument.getType());
+  }
+
+  Function *function;
+  const char *obstacle = nullptr;
+  const DIType *result = nullptr;
+  SmallVector<Parameter> parameters;
+  uint64_t frameSize = 0;
+  // The memory that holds each parameter.
+  DenseMap<const Value *, unsigned> homes;
+  SmallPtrSet<const Value *, 4> copied;
+  DenseMap<const Argument *, Origin> origins;
+};
+
+} // namespace coverme
+
+#endif

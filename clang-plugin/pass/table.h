@@ -1,0 +1,182 @@
+// Collects a module's sites, and describes them and their functions for the optimiser.
+#ifndef COVERME_TABLE_H
+#define COVERME_TABLE_H
+
+#include "data.h"
+#include "operations.h"
+#include "signature.h"
+
+#include "llvm/IR/Dominators.h"
+
+namespace coverme {
+
+class Table {
+public:
+  explicit Table(const Unit &unit) : unit(unit), types(unit) {}
+
+  // A function of the user's.
+  void add(Function &function, const Signature &signature) {
+    const DISubprogram *subprogram = function.getSubprogram();
+    json::Object description = identify(function);
+    description["name"] = qualifiedName(subprogram);
+    description["file"] = files(subprogram->getFile());
+    description["line"] = subprogram->getLine();
+    description["hidden"] = function.hasHiddenVisibility();
+    description["method"] = isa_and_nonnull<DIType>(subprogram->getScope());
+    description["signature"] = signature.describe(types);
+    description["blocks"] = describeBlocks(function);
+    data.describe(function, description);
+    functions.push_back(std::move(description));
+  }
+
+  // A library function has no sites, but may call the user's closures and trait methods.
+  void addLibrary(Function &function) {
+    SetVector<unsigned> calls;
+    for (const BasicBlock *block : normalBlocks(function)) {
+      collectCalls(*block, [&calls](unsigned symbol) { calls.insert(symbol); });
+    }
+    json::Object description = identify(function);
+    description["blocks"] = json::Array{json::Object{{"calls", json::Array(calls)}}};
+    functions.push_back(std::move(description));
+  }
+
+  [[nodiscard]] const std::vector<Site> &allSites() const { return sites; }
+  [[nodiscard]] const std::vector<GlobalVariable *> &globals() const { return data.globals(); }
+
+  std::string finish() {
+    json::Array described;
+    for (Site &site : sites) {
+      described.push_back(std::move(site.description));
+    }
+    json::Array paths;
+    for (const DIFile *file : files.all()) {
+      paths.push_back(pathOf(file));
+    }
+    json::Array names;
+    for (const Function *function : symbols.all()) {
+      names.push_back(utf8(function->getName()));
+    }
+    std::string text;
+    raw_string_ostream stream(text);
+    stream << json::Value(json::Object{{"unit", json::Object(unit.description())},
+                                       {"files", std::move(paths)},
+                                       {"symbols", std::move(names)},
+                                       {"functions", std::move(functions)},
+                                       {"sites", std::move(described)}});
+    stream.flush();
+    return text;
+  }
+
+private:
+  json::Object identify(const Function &function) {
+    return json::Object{{"symbol", symbols(&function)}, {"local", function.hasLocalLinkage()}};
+  }
+
+  static std::string qualifiedName(const DIScope *scope) {
+    const DIScope *parent = scope->getScope();
+    const std::string name = utf8(scope->getName());
+    return isa_and_nonnull<DINamespace, DIType>(parent) && !parent->getName().empty()
+               ? qualifiedName(parent) + "::" + name
+               : name;
+  }
+
+  // A function whose address is taken counts as called. The code on the way to a Rust panic does
+  // not, or every `Display` would be a helper.
+  template <typename Visit> void collectCalls(const BasicBlock &block, Visit visit) {
+    if (unit.isRust() && !block.isEntryBlock() && fatalCall(&block) != nullptr) {
+      return;
+    }
+    for (const Instruction &instruction : block) {
+      for (const Value *operand : instruction.operand_values()) {
+        const auto *callee = dyn_cast<Function>(operand->stripPointerCastsAndAliases());
+        if (callee != nullptr && !callee->isIntrinsic()) {
+          visit(symbols(callee));
+        }
+      }
+    }
+  }
+
+  json::Array describeBlocks(Function &function) {
+    const DominatorTree dominators(function);
+    const LoopInfo loops(dominators);
+    const SetVector<BasicBlock *> blocks = normalBlocks(function);
+    Numbering<const BasicBlock *> numbers;
+    for (const BasicBlock *block : blocks) {
+      numbers(block);
+    }
+    json::Array described;
+    for (BasicBlock *block : blocks) {
+      const size_t firstSite = sites.size();
+      json::Array calls;
+      collectCalls(*block, [&calls](unsigned symbol) { calls.push_back(symbol); });
+      if (unit.wantsOperations()) {
+        collectOperations(*block, sites);
+      }
+      SmallVector<BasicBlock *, 2> targets(successors(block));
+      if (isConditional(block->getTerminator())) {
+        sites.push_back(conditionSite(*block->getTerminator(), loops, unit));
+        targets = sites.back().targets;
+      }
+      for (size_t site = firstSite; site < sites.size(); site++) {
+        place(sites[site], function, numbers(block));
+      }
+      json::Array next;
+      for (const BasicBlock *target : targets) {
+        if (!target->isEHPad()) {
+          next.push_back(numbers(target));
+        }
+      }
+      json::Object object{{"next", std::move(next)}};
+      const auto addUnlessEmpty = [&object](StringRef key, json::Array array) {
+        if (!array.empty()) {
+          object[key] = std::move(array);
+        }
+      };
+      addUnlessEmpty("calls", std::move(calls));
+      addUnlessEmpty("lines", json::Array(linesOf(*block)));
+      if (isa<ReturnInst>(block->getTerminator())) {
+        object["returns"] = true;
+      }
+      described.push_back(std::move(object));
+    }
+    return described;
+  }
+
+  void place(Site &site, const Function &function, unsigned block) {
+    const DISubprogram *subprogram = function.getSubprogram();
+    const bool known = site.location != nullptr && site.location->getLine() != 0;
+    site.description["function"] = functions.size();
+    site.description["block"] = block;
+    site.description["file"] = files(known ? site.location->getFile() : subprogram->getFile());
+    site.description["line"] = known ? site.location->getLine() : subprogram->getLine();
+    site.description["column"] = known ? site.location->getColumn() : 0;
+  }
+
+  [[nodiscard]] std::set<unsigned> linesOf(const BasicBlock &block) const {
+    const DIFile *file = block.getParent()->getSubprogram()->getFile();
+    std::set<unsigned> lines;
+    for (const Instruction &instruction : block) {
+      const DILocation *location = outermost(instruction.getDebugLoc());
+      // A jump or a merge carries the line of a closing brace.
+      const bool isGlue =
+          isa<PHINode, DbgInfoIntrinsic, UnreachableInst>(instruction) ||
+          (isa<BranchInst>(instruction) && !isConditional(&instruction) && block.size() > 1);
+      if (!isGlue && unit.isUsers(location) && location->getFile() == file) {
+        lines.insert(location->getLine());
+      }
+    }
+    return lines;
+  }
+
+  const Unit &unit;
+  Types types;
+  DataUse data;
+  Numbering<const DIFile *> files;
+  Numbering<const Function *> symbols;
+  json::Array functions;
+  std::vector<Site> sites;
+};
+
+} // namespace coverme
+
+#endif

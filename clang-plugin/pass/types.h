@@ -1,0 +1,186 @@
+// Describes source types, from debug information, for the optimiser to lay out values by.
+#ifndef COVERME_TYPES_H
+#define COVERME_TYPES_H
+
+#include "source.h"
+
+#include "llvm/BinaryFormat/Dwarf.h"
+
+namespace coverme {
+
+inline bool isAlias(const DIType *type) {
+  const unsigned tag = type->getTag();
+  return tag == dwarf::DW_TAG_typedef || tag == dwarf::DW_TAG_const_type ||
+         tag == dwarf::DW_TAG_volatile_type || tag == dwarf::DW_TAG_restrict_type;
+}
+
+// Without typedefs and qualifiers. Null is `void`.
+inline const DIType *underlying(const DIType *type) {
+  while (type != nullptr && isAlias(type)) {
+    type = cast<DIDerivedType>(type)->getBaseType();
+  }
+  return type;
+}
+
+inline uint64_t sizeOf(const DIType *type) {
+  type = underlying(type);
+  if (type != nullptr && type->getSizeInBits() == 0 && isa<DIDerivedType>(type)) {
+    return sizeof(void *);
+  }
+  return type == nullptr ? 0 : type->getSizeInBits() / 8;
+}
+
+inline bool isConst(const DIType *type) {
+  for (; type != nullptr && isAlias(type); type = cast<DIDerivedType>(type)->getBaseType()) {
+    if (type->getTag() == dwarf::DW_TAG_const_type) {
+      return true;
+    }
+  }
+  return false;
+}
+
+class Types {
+public:
+  explicit Types(const Unit &unit) : unit(unit) {}
+
+  // Nesting ends at `depth`, since types can contain themselves.
+  [[nodiscard]] json::Object describe(const DIType *declared, unsigned depth = 5) const {
+    const DIType *type = underlying(declared);
+    json::Object object{{"name", spell(declared)}, {"size", sizeOf(type)}, {"kind", "other"}};
+    if (const auto *basic = dyn_cast_or_null<DIBasicType>(type)) {
+      object["kind"] = basicKind(*basic);
+    } else if (type != nullptr && depth > 0) {
+      if (const auto *composite = dyn_cast<DICompositeType>(type)) {
+        describeComposite(*composite, depth - 1, object);
+      } else if (type->getTag() == dwarf::DW_TAG_pointer_type ||
+                 type->getTag() == dwarf::DW_TAG_reference_type) {
+        const DIType *pointee = cast<DIDerivedType>(type)->getBaseType();
+        const StringRef name = type->getName();
+        object["kind"] = "pointer";
+        object["element"] = describe(pointee, depth > 3 ? depth - 1 : 0);
+        object["single"] = type->getTag() == dwarf::DW_TAG_reference_type || startsWith(name, "&");
+        object["writable"] = unit.isRust() ? startsWith(name, "&mut ") || startsWith(name, "*mut ")
+                                           : !isConst(pointee);
+      }
+    }
+    return object;
+  }
+
+private:
+  static const char *basicKind(const DIBasicType &type) {
+    switch (type.getEncoding()) {
+    case dwarf::DW_ATE_float:
+      // Both are 16 bytes wide, and only one is the x87 format.
+      return type.getSizeInBits() == 128 && type.getName() != "long double" ? "other" : "float";
+    case dwarf::DW_ATE_complex_float:
+      return "complex";
+    case dwarf::DW_ATE_boolean:
+      return "bool";
+    case dwarf::DW_ATE_signed:
+    case dwarf::DW_ATE_signed_char:
+      return "signed";
+    case dwarf::DW_ATE_unsigned:
+    case dwarf::DW_ATE_unsigned_char:
+      return "unsigned";
+    default:
+      return "other";
+    }
+  }
+
+  [[nodiscard]] std::string spell(const DIType *type) const {
+    if (type == nullptr) {
+      return "void";
+    }
+    std::string name = utf8(type->getName());
+    if (unit.isRust() && !name.empty()) {
+      return name;
+    }
+    const auto *derived = dyn_cast<DIDerivedType>(type);
+    const DIType *base = derived != nullptr ? derived->getBaseType() : nullptr;
+    switch (type->getTag()) {
+    case dwarf::DW_TAG_pointer_type:
+      return spell(base) + " *";
+    case dwarf::DW_TAG_reference_type:
+      return spell(base) + " &";
+    case dwarf::DW_TAG_const_type:
+      return isa_and_nonnull<DIDerivedType>(base) && !isAlias(base) ? spell(base)
+                                                                    : "const " + spell(base);
+    case dwarf::DW_TAG_volatile_type:
+    case dwarf::DW_TAG_restrict_type:
+      return spell(base);
+    case dwarf::DW_TAG_structure_type:
+      return "struct " + name;
+    case dwarf::DW_TAG_union_type:
+      return "union " + name;
+    case dwarf::DW_TAG_enumeration_type:
+      return "enum " + name;
+    case dwarf::DW_TAG_subroutine_type:
+      return "function";
+    case dwarf::DW_TAG_array_type: {
+      base = cast<DICompositeType>(type)->getBaseType();
+      const std::string count = std::to_string(sizeOf(type) / std::max<uint64_t>(sizeOf(base), 1));
+      return unit.isRust() ? "[" + spell(base) + "; " + count + "]"
+                           : spell(base) + "[" + count + "]";
+    }
+    default:
+      if (name == "complex") {
+        const uint64_t size = sizeOf(type);
+        return std::string(size == 8    ? "float"
+                           : size == 16 ? "double"
+                                        : "long double") +
+               " _Complex";
+      }
+      return name;
+    }
+  }
+
+  void describeComposite(const DICompositeType &type, unsigned depth, json::Object &object) const {
+    if (type.getTag() == dwarf::DW_TAG_array_type && !type.isVector()) {
+      object["kind"] = "array";
+      object["element"] = describe(type.getBaseType(), depth);
+    } else if (type.getTag() == dwarf::DW_TAG_enumeration_type) {
+      json::Array variants;
+      for (const DINode *node : type.getElements()) {
+        const auto *variant = cast<DIEnumerator>(node);
+        const APInt value = variant->isUnsigned() ? variant->getValue().zextOrTrunc(64)
+                                                  : variant->getValue().sextOrTrunc(64);
+        variants.push_back(json::Array{utf8(variant->getName()), value.getSExtValue()});
+      }
+      object["kind"] = "enum";
+      object["variants"] = std::move(variants);
+    } else if ((type.getTag() == dwarf::DW_TAG_structure_type ||
+                type.getTag() == dwarf::DW_TAG_class_type) &&
+               !type.isForwardDecl()) {
+      describeStruct(type, depth, object);
+    }
+  }
+
+  void describeStruct(const DICompositeType &type, unsigned depth, json::Object &object) const {
+    json::Array fields;
+    bool sealed = false;
+    for (const DINode *node : type.getElements()) {
+      const auto *field = dyn_cast<DIDerivedType>(node);
+      if (isa<DISubprogram>(node) || (field != nullptr && field->isStaticMember())) {
+        continue;
+      }
+      // A Rust enum with data, a base class or a bit field.
+      if (field == nullptr || field->getTag() != dwarf::DW_TAG_member || field->isBitField()) {
+        return;
+      }
+      sealed |= field->isPrivate() || field->isProtected() ||
+                (type.getTag() == dwarf::DW_TAG_class_type && !field->isPublic());
+      fields.push_back(json::Object{{"name", utf8(field->getName())},
+                                    {"offset", field->getOffsetInBits() / 8},
+                                    {"type", describe(field->getBaseType(), depth)}});
+    }
+    object["kind"] = "struct";
+    object["sealed"] = sealed;
+    object["fields"] = std::move(fields);
+  }
+
+  const Unit &unit;
+};
+
+} // namespace coverme
+
+#endif

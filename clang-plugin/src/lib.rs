@@ -1,0 +1,57 @@
+//! The LLVM pass of `cargo coverme`, carried as source because it must be compiled against the
+//! user's own LLVM. Internal to `cargo-coverme`: nothing here is stable.
+
+use std::io;
+use std::path::Path;
+use std::process::Command;
+
+macro_rules! sources {
+    ($($name:literal),* $(,)?) => {
+        &[("coverme.h", coverme_runtime::HEADER), $(($name, include_str!(concat!("../pass/", $name)))),*]
+    };
+}
+
+/// Every file of the pass, by name.
+pub const SOURCES: &[(&str, &str)] = sources![
+    "plugin.cpp",
+    "branches.h",
+    "compat.h",
+    "conditions.h",
+    "data.h",
+    "hooks.h",
+    "operations.h",
+    "prepare.h",
+    "signature.h",
+    "sites.h",
+    "source.h",
+    "table.h",
+    "types.h",
+];
+
+/// Writes the sources into `scratch`, and gives the command that compiles them to `plugin`.
+///
+/// `llvm_flags` is what `llvm-config --cxxflags` prints, and `triple` names this machine. No LLVM
+/// library is linked: the Clang that loads the plugin already has them.
+pub fn compile_command(
+    compiler: &Path,
+    llvm_flags: &str,
+    triple: &str,
+    scratch: &Path,
+    plugin: &Path,
+) -> io::Result<Command> {
+    for (name, text) in SOURCES {
+        std::fs::write(scratch.join(name), text)?;
+    }
+    let mut build = cc::Build::new();
+    build.cpp(true).compiler(compiler).host(triple).target(triple).out_dir(scratch);
+    build.opt_level(1).debug(false).pic(true).warnings(false).cargo_metadata(false);
+    build.cargo_warnings(false).inherit_rustflags(false).include(scratch);
+    for flag in llvm_flags.split_whitespace() {
+        build.flag(flag);
+    }
+    let tool = build.flag("-std=c++17").try_get_compiler().map_err(io::Error::other)?;
+    let mut command = tool.to_command();
+    command.args(["--driver-mode=g++", "-shared", "-w", "-o"]);
+    command.arg(plugin).arg(scratch.join("plugin.cpp"));
+    Ok(command)
+}

@@ -1,0 +1,254 @@
+// Runs one call of the target, forwards its sites to the optimiser, and survives however it ends.
+//
+// This is linked into the target's library, where a name such as `exp` may be the target's own, so
+// it calls nothing from the math library.
+#define _GNU_SOURCE // NOLINT(bugprone-reserved-identifier): glibc's switch for register names
+#include "coverme.h"
+
+#include <execinfo.h>
+#include <setjmp.h>
+#include <signal.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+#define HIDDEN __attribute__((visibility("hidden")))
+
+// NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names
+extern const char __ehdr_start[] HIDDEN;
+extern const char _etext[] HIDDEN;
+// NOLINTEND(bugprone-reserved-identifier)
+
+enum { TICKS_PER_TIMEOUT = 4, SIGNAL_STACK_SIZE = 1 << 17, STACK_SLACK = 1 << 20, FRAMES = 32 };
+
+HIDDEN uint64_t coverme_fuel;
+
+static struct coverme_call *volatile current;
+static coverme_trampoline trampoline;
+static coverme_pen pen;
+static void *observer;
+static sigjmp_buf escape;
+static volatile enum coverme_ending ending;
+static volatile sig_atomic_t ticks;
+static volatile sig_atomic_t panicking;
+
+// The floating-point modes, which the target may change and the optimiser must not inherit.
+#if defined(__x86_64__)
+enum { SSE_FLAGS = 0x3f };
+
+static inline uint64_t read_modes(void) {
+  uint16_t x87 = 0;
+  __asm__ volatile("fnstcw %0" : "=m"(x87));
+  return (uint64_t)x87 << 32 | (__builtin_ia32_stmxcsr() & ~(uint32_t)SSE_FLAGS);
+}
+
+static void write_modes(uint64_t modes) {
+  const uint16_t x87 = (uint16_t)(modes >> 32);
+  __asm__ volatile("fninit; fldcw %0" : : "m"(x87));
+  __builtin_ia32_ldmxcsr((uint32_t)modes);
+}
+
+#define PROGRAM_COUNTER(context) ((uintptr_t)(context)->uc_mcontext.gregs[REG_RIP])
+#define STACK_POINTER(context) ((uintptr_t)(context)->uc_mcontext.gregs[REG_RSP])
+#elif defined(__aarch64__)
+static inline uint64_t read_modes(void) { return __builtin_arm_rsr64("fpcr"); }
+static void write_modes(uint64_t modes) { __builtin_arm_wsr64("fpcr", modes); }
+
+#define PROGRAM_COUNTER(context) ((uintptr_t)(context)->uc_mcontext.pc)
+#define STACK_POINTER(context) ((uintptr_t)(context)->uc_mcontext.sp)
+#else
+#error "cargo coverme runs on x86-64 and AArch64"
+#endif
+
+static uint64_t default_modes;
+static uintptr_t stack_at_call;
+
+static uint64_t offset_in_library(uintptr_t address) {
+  const uintptr_t start = (uintptr_t)__ehdr_start;
+  return address >= start && address < (uintptr_t)_etext ? address - start : 0;
+}
+
+// A return address is just past the call that we want to name.
+#define CALLER() offset_in_library((uintptr_t)__builtin_return_address(0) - 1)
+
+static void copy_text(char *to, const char *from, uint64_t size) {
+  size = size < COVERME_TEXT_SIZE ? size : COVERME_TEXT_SIZE - 1;
+  memcpy(to, from, size);
+  to[size] = '\0';
+}
+
+// Abandons the call. A panic that ends in an abort is still a panic.
+static _Noreturn void stop(enum coverme_ending how, int code, uint64_t place) {
+  if (current == NULL) {
+    syscall(SYS_exit_group, code == 0 ? 1 : code);
+    __builtin_unreachable();
+  }
+  ending = panicking && code == SIGABRT ? COVERME_PANICKED : how;
+  current->code = code;
+  current->place = place;
+  siglongjmp(escape, 1);
+}
+
+// The innermost frame of the target, when a signal arrives in a library that it called.
+static uint64_t interrupted_place(const ucontext_t *context) {
+  const uintptr_t counter = PROGRAM_COUNTER(context);
+  if (offset_in_library(counter) != 0) {
+    return offset_in_library(counter);
+  }
+  void *frames[FRAMES];
+  const int count = backtrace(frames, FRAMES);
+  int frame = 0;
+  while (frame < count && (uintptr_t)frames[frame] != counter) {
+    frame++;
+  }
+  for (; frame < count; frame++) {
+    if (offset_in_library((uintptr_t)frames[frame]) != 0) {
+      return offset_in_library((uintptr_t)frames[frame] - 1);
+    }
+  }
+  return 0;
+}
+
+static void on_fault(int number, siginfo_t *info, void *raw_context) {
+  static volatile sig_atomic_t walking_stack;
+  if (current == NULL) {
+    // Ours, or the target has damaged us: die of it, and let the supervisor look.
+    (void)signal(number, SIG_DFL);
+    (void)raise(number);
+    return;
+  }
+  const ucontext_t *context = raw_context;
+  uint64_t place = 0;
+  // Walking a smashed stack faults again, and comes back here.
+  if (!walking_stack) {
+    const uintptr_t address = (uintptr_t)info->si_addr;
+    current->fault_address = address;
+    current->stack_overflow = number == SIGSEGV && address + STACK_SLACK < stack_at_call &&
+                              address + STACK_SLACK > STACK_POINTER(context);
+    walking_stack = 1;
+    place = interrupted_place(context);
+  }
+  walking_stack = 0;
+  stop(COVERME_SIGNALLED, number, place);
+}
+
+static void on_tick(int number, siginfo_t *info, void *context) {
+  (void)info;
+  static uint64_t fuel_at_last_tick;
+  // A call that burns fuel is the step counter's to stop, which it does repeatably.
+  ticks = coverme_fuel == fuel_at_last_tick ? ticks + 1 : 0;
+  fuel_at_last_tick = coverme_fuel;
+  if (current != NULL && ticks > TICKS_PER_TIMEOUT) {
+    stop(COVERME_TIMED_OUT, number, interrupted_place(context));
+  }
+}
+
+static int handle(int number, void (*handler)(int, siginfo_t *, void *)) {
+  // Handlers leave by a jump that does not restore the mask, so they must block nothing.
+  const struct sigaction action = {.sa_sigaction = handler,
+                                   .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER | SA_RESTART};
+  return sigaction(number, &action, NULL);
+}
+
+static int supervise(uint32_t timeout_milliseconds) {
+  static char signal_stack[SIGNAL_STACK_SIZE];
+  static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT};
+  const stack_t stack = {.ss_sp = signal_stack, .ss_size = sizeof signal_stack};
+  int failed = sigaltstack(&stack, NULL) | handle(SIGALRM, on_tick);
+  for (size_t i = 0; i < sizeof faults / sizeof *faults; i++) {
+    failed |= handle(faults[i], on_fault);
+  }
+  const long tick = (long)timeout_milliseconds * 1000 / TICKS_PER_TIMEOUT;
+  const struct timeval period = {.tv_sec = tick / 1000000, .tv_usec = tick % 1000000};
+  const struct itimerval timer = {.it_interval = period, .it_value = period};
+  return failed | setitimer(ITIMER_REAL, &timer, NULL);
+}
+
+static enum coverme_ending run(struct coverme_call *call) {
+  pen = call->pen;
+  observer = call->observer;
+  coverme_fuel = call->fuel;
+  ending = COVERME_RETURNED;
+  ticks = 0;
+  panicking = 0;
+  stack_at_call = (uintptr_t)__builtin_frame_address(0);
+  call->line = 0;
+  current = call;
+  if (sigsetjmp(escape, 0) != 0) {
+    write_modes(default_modes);
+  } else {
+    if (trampoline == NULL) {
+      call->thunk(call->frame, call->result);
+    } else if (trampoline(call->thunk, call->frame, call->result) != 0) {
+      ending = COVERME_PANICKED;
+    }
+    if (read_modes() != default_modes) {
+      write_modes(default_modes);
+    }
+  }
+  current->fuel = coverme_fuel;
+  current = NULL;
+  return ending;
+}
+
+static struct coverme_runtime runtime = {.supervise = supervise, .call = run};
+
+const struct coverme_runtime *coverme_open(coverme_trampoline rust_trampoline) {
+  // The first backtrace loads the unwinder, which a signal handler must not do.
+  void *frame = NULL;
+  (void)backtrace(&frame, 1);
+  trampoline = rust_trampoline;
+  default_modes = read_modes();
+  return &runtime;
+}
+
+HIDDEN void coverme_register(struct coverme_module *module) {
+  module->next = runtime.modules;
+  runtime.modules = module;
+}
+
+HIDDEN uint64_t coverme_site(const struct coverme_module *module, uint32_t site, uint64_t outcome,
+                             uint64_t left, uint64_t right) {
+  return pen(observer, (uint32_t)module->first_site + site, outcome, left, right);
+}
+
+HIDDEN void coverme_out_of_fuel(void) {
+  if (current != NULL) {
+    stop(COVERME_OUT_OF_FUEL, 0, CALLER());
+  }
+}
+
+HIDDEN void coverme_panicking(const char *file, uint64_t file_size, uint32_t line,
+                              const char *message, uint64_t message_size) {
+  // The first panic is the cause; a second only says that it could not unwind through C.
+  if (current != NULL && !panicking) {
+    panicking = 1;
+    current->line = line;
+    copy_text(current->file, file, file_size);
+    copy_text(current->message, message, message_size);
+  }
+}
+
+// The linker's --wrap sends the target's ways out of the process here.
+// NOLINTBEGIN(bugprone-reserved-identifier)
+HIDDEN _Noreturn void __wrap_exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+HIDDEN _Noreturn void __wrap__exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+HIDDEN _Noreturn void __wrap__Exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+HIDDEN _Noreturn void __wrap_quick_exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+HIDDEN _Noreturn void __wrap_abort(void) { stop(COVERME_ABORTED, SIGABRT, CALLER()); }
+
+HIDDEN _Noreturn void __wrap___assert_fail(const char *condition, const char *file, unsigned line,
+                                           const char *function) {
+  (void)function;
+  if (current != NULL) {
+    current->line = line;
+    copy_text(current->file, file, strlen(file));
+    (void)snprintf(current->message, COVERME_TEXT_SIZE, "assertion failed: %s", condition);
+  }
+  stop(COVERME_ABORTED, SIGABRT, CALLER());
+}
+// NOLINTEND(bugprone-reserved-identifier)
