@@ -1,9 +1,110 @@
 //! The one search behind every command. It does no I/O and knows nothing of programs.
 
+mod auto;
 mod axis;
+mod hop;
+mod line;
+mod local;
 mod objective;
+mod paper;
+mod projection;
 mod random;
+mod search;
+mod system;
+#[cfg(test)]
+mod tests;
+
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 pub(crate) use axis::{Axis, Number};
 pub(crate) use objective::{Condition, Objective, Reading};
+pub(crate) use paper::{LocalMethod, PaperSettings};
 pub(crate) use random::Random;
+use search::Search;
+
+/// Where to search.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Problem {
+    pub axes: Vec<Axis>,
+    /// Points to try first.
+    pub starts: Vec<Vec<u64>>,
+    pub constants: Constants,
+}
+
+/// Numbers that the thing searched mentions, which are likelier answers than others.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Constants {
+    pub floats: Vec<f64>,
+    /// Tried as integers, and as the bits of floats.
+    pub integers: Vec<i64>,
+    /// The contents of lookup tables, in order: neighbours are tried together.
+    pub tables: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Method {
+    #[default]
+    Auto,
+    Paper(PaperSettings),
+    Random,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Budget {
+    pub max_evaluations: Option<u64>,
+    pub max_time: Option<Duration>,
+    /// How much work may pass with no goal solved, for one goal on one axis; the search allows more
+    /// for more of either. `None` goes on to the other limits.
+    pub patience: Option<u64>,
+}
+
+impl Budget {
+    /// The patience of a default search.
+    pub const PATIENCE: u64 = 400_000;
+
+    /// A limit that the user gave is used to its end; without one, the search stops when it stalls.
+    pub fn new(max_evaluations: Option<u64>, max_time: Option<Duration>) -> Self {
+        let unlimited = max_evaluations.is_none() && max_time.is_none();
+        Self { max_evaluations, max_time, patience: unlimited.then_some(Self::PATIENCE) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Settings<'a> {
+    pub seed: u64,
+    pub method: Method,
+    pub budget: Budget,
+    /// Ends the search early when set.
+    pub interrupt: Option<&'a AtomicBool>,
+}
+
+/// The point that came nearest to a goal. It is an answer if `distance` is zero.
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Best {
+    pub point: Vec<u64>,
+    pub distance: f64,
+}
+
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Outcome {
+    pub evaluations: u64,
+    /// For each goal; `None` if no evaluation had a reading for it.
+    pub best: Vec<Option<Best>>,
+}
+
+/// Minimises every goal of `objective`, until all are solved or the budget is spent.
+pub(crate) fn search(
+    objective: &mut impl Objective,
+    problem: &Problem,
+    settings: &Settings<'_>,
+) -> Outcome {
+    let mut search = Search::new(objective, problem, settings);
+    // Each method runs until it is stopped, and why makes no difference to what was found.
+    let _ = search.try_starts().and_then(|()| match settings.method {
+        Method::Auto => auto::run(&mut search),
+        Method::Paper(paper) => paper::run(&mut search, paper),
+        Method::Random => search.sample_uniformly(),
+    });
+    search.into_outcome()
+}

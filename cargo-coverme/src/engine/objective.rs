@@ -44,6 +44,9 @@ pub(crate) trait Objective {
     /// Told once, when `point` is the first to bring `goal` to zero.
     fn solved(&mut self, _goal: u32, _point: &[u64]) {}
 
+    /// Told by the paper's method when a whole run of basin hopping ends at `point` above zero.
+    fn missed(&mut self, _point: &[u64]) {}
+
     /// Chooses conditions that together imply `goal`, for [`Self::conditions`] to measure. `point`
     /// is the closest so far. `None` if this objective cannot split the goal.
     fn plan(&mut self, _goal: u32, _point: &[u64], _random: &mut Random) -> Option<u64> {

@@ -1,0 +1,261 @@
+//! The default method: basin hopping in the bit space of the input, for many goals at once.
+//!
+//! Effort goes to the goal that has had least of it, and within a goal to the tactic that has had
+//! least. So a newly reached goal is tried at once, and a dead one starves nothing.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::hop::{self, Hopper};
+use super::search::{Sample, Search, Step, Stop};
+use super::system::Solver;
+use super::{Objective, Random, line};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Tactic {
+    /// Local search on the goal's own distance.
+    Descend,
+    /// Hops alone, for a goal with no slope or one that only chance meets.
+    Hop,
+    /// The goal together with the conditions that lead to it.
+    Solve,
+}
+
+/// Each with its share of a goal's effort.
+const TACTICS: [(Tactic, u64); 3] = [(Tactic::Descend, 2), (Tactic::Hop, 3), (Tactic::Solve, 3)];
+/// One part in this many of all work is spent on no goal in particular.
+const EXPLORATION: u64 = 6;
+const HOPS_PER_VISIT: usize = 48;
+
+#[derive(Clone, Copy, Default)]
+struct Effort {
+    work: [u64; TACTICS.len()],
+    cannot_split: bool,
+}
+
+struct Auto<'s, 'a, O> {
+    search: &'s mut Search<'a, O>,
+    point: Vec<u64>,
+    base: Vec<u64>,
+    solver: Solver,
+    next_table_entry: usize,
+}
+
+pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
+    let point: Vec<u64> = search.axes.iter().map(|axis| axis.nearest(1.0)).collect();
+    let mut efforts = vec![Effort::default(); search.objective.goals()];
+    let mut auto =
+        Auto { search, base: point.clone(), point, solver: Solver::default(), next_table_entry: 0 };
+    auto.try_special_values()?;
+    let mut queue = BinaryHeap::new();
+    let mut explored = 0;
+    loop {
+        queue.extend(auto.search.newly_reached.drain(..).map(|goal| Reverse((0, goal))));
+        let before = auto.search.work;
+        let next = if explored * EXPLORATION < before { None } else { queue.pop() };
+        let Some(Reverse((served, goal))) = next else {
+            auto.explore()?;
+            explored += auto.search.work - before;
+            continue;
+        };
+        let weight = auto.search.objective.weight(goal);
+        if auto.search.is_solved(goal) || weight <= 0.0 {
+            continue;
+        }
+        let distance = auto.search.distance(goal);
+        if auto.visit(goal, &mut efforts[goal as usize]) == Err(Stop::Finished) {
+            return Err(Stop::Finished);
+        }
+        let served = served + ((auto.search.work - before + 1) as f32 / weight) as u64;
+        // A goal that still improves is worth more than one that has stalled.
+        let improved = auto.search.distance(goal) < 0.5 * distance;
+        queue.push(Reverse((if improved { served / 2 } else { served }, goal)));
+    }
+}
+
+impl<O: Objective> Auto<'_, '_, O> {
+    fn hopper(&mut self) -> (Hopper<'_>, &mut [u64]) {
+        (Hopper::new(self.search.problem, &mut self.search.random), &mut self.point)
+    }
+
+    fn hop(&mut self) {
+        let (mut hopper, point) = self.hopper();
+        hopper.hop(point);
+    }
+
+    fn fresh(&mut self) {
+        let (mut hopper, point) = self.hopper();
+        hopper.fresh(point);
+    }
+
+    /// Each special value on all axes together, then on each of the first few alone.
+    fn try_special_values(&mut self) -> Step {
+        let axes = self.search.axes;
+        self.search.exploring = true;
+        let alone = if axes.len() > 1 { axes.len().min(4) } else { 0 };
+        for only in [None].into_iter().chain((0..alone).map(Some)) {
+            for (value, sign) in (0..hop::SPECIAL.len()).flat_map(|v| [(v, 1.0), (v, -1.0)]) {
+                for (index, axis) in axes.iter().enumerate() {
+                    let chosen = only.is_none_or(|only| only == index);
+                    self.point[index] =
+                        if chosen { hop::special(axis, value, sign) } else { axis.nearest(2.5) };
+                }
+                self.search.evaluate(&self.point)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn explore(&mut self) -> Step {
+        self.search.focus = None;
+        self.search.exploring = true;
+        for round in 0..HOPS_PER_VISIT {
+            match self.search.any_answer().filter(|_| round % 3 != 0) {
+                Some(answer) => {
+                    self.point.copy_from_slice(answer);
+                    self.hop();
+                }
+                None => self.fresh(),
+            }
+            self.search.evaluate(&self.point)?;
+            self.try_table_entry()?;
+        }
+        Ok(())
+    }
+
+    /// Code that corrects its result at listed inputs is only covered by those very inputs.
+    fn try_table_entry(&mut self) -> Step {
+        let entry = self.next_table_entry;
+        let (mut hopper, point) = self.hopper();
+        if hopper.from_table(entry, point) {
+            self.next_table_entry += 1;
+            self.search.evaluate(&self.point)?;
+            let axis = &self.search.axes[0];
+            self.point[0] = axis.nearest(-axis.value(self.point[0]));
+            self.search.evaluate(&self.point)?;
+        }
+        Ok(())
+    }
+
+    fn visit(&mut self, goal: u32, effort: &mut Effort) -> Step {
+        let usable = (0..TACTICS.len())
+            .filter(|&index| TACTICS[index].0 != Tactic::Solve || !effort.cannot_split);
+        let index = usable.min_by_key(|&index| effort.work[index] / TACTICS[index].1).unwrap_or(0);
+        let first = effort.work[index] == 0;
+        let before = self.search.work;
+        self.search.focus = Some(goal);
+        self.search.exploring = false;
+        let step = match TACTICS[index].0 {
+            Tactic::Descend => self.hop_and_descend(goal, first),
+            Tactic::Hop => self.hop_around(goal),
+            Tactic::Solve => self.solve(goal, first).map(|split| effort.cannot_split = !split),
+        };
+        effort.work[index] += self.search.work - before + TACTICS[index].1;
+        step
+    }
+
+    /// Starts from the closest point or from another way to `goal`.
+    fn choose_base(&mut self, goal: u32, closest: bool) {
+        let base = if closest { self.search.closest(goal) } else { self.search.any_way_to(goal) };
+        self.base.copy_from_slice(base);
+        self.point.copy_from_slice(base);
+    }
+
+    fn hop_around(&mut self, goal: u32) -> Step {
+        self.search.exploring = true;
+        let closest = self.search.random.one_in(3);
+        self.choose_base(goal, closest);
+        let mut distance = if closest { self.search.distance(goal) } else { f64::MAX };
+        for _ in 0..HOPS_PER_VISIT {
+            self.point.copy_from_slice(&self.base);
+            self.hop();
+            let sample = self.search.evaluate(&self.point)?;
+            // Away from the closest point this is a walk over everything that reaches the goal.
+            if sample.distance <= distance {
+                distance = if closest { sample.distance } else { distance };
+                self.base.copy_from_slice(&self.point);
+            }
+        }
+        Ok(())
+    }
+
+    fn hop_and_descend(&mut self, goal: u32, first: bool) -> Step {
+        const TRIES: usize = 16;
+        let closest = first || self.search.random.one_in(2);
+        self.choose_base(goal, closest);
+        let afresh = self.search.random.one_in(3);
+        for attempt in 0..TRIES {
+            self.point.copy_from_slice(&self.base);
+            if !first && attempt + 1 < TRIES {
+                if afresh && attempt < TRIES / 2 { self.fresh() } else { self.hop() }
+            }
+            self.search.exploring = true;
+            let sample = self.search.evaluate(&self.point)?;
+            self.search.exploring = false;
+            if sample.is_reached() {
+                return self.descend(sample, first);
+            }
+        }
+        Ok(())
+    }
+
+    /// Line searches along each axis in turn, for as long as they gain much.
+    fn descend(&mut self, start: Sample, first: bool) -> Step {
+        const MAX_SWEEPS: usize = 8;
+        const MAX_AXES: usize = 32;
+        let mut random = Random::new(self.search.random.bits());
+        // ULPs measure a relative gap, which also shrinks as both sides run off to infinity.
+        let absolute = !first && random.one_in(4);
+        let rescale = |sample: Sample| match sample.residual.abs() {
+            size if absolute && size.is_finite() => {
+                Sample { distance: size.max(f64::MIN_POSITIVE), ..sample }
+            }
+            _ if absolute && sample.is_reached() => Sample { distance: f64::MAX, ..sample },
+            _ => sample,
+        };
+        let mut sample = rescale(start);
+        let count = self.point.len();
+        let mut thorough = false;
+        for _ in 0..MAX_SWEEPS {
+            let (before, offset) = (sample.distance, random.below(count));
+            for index in (0..count.min(MAX_AXES)).map(|index| (index + offset) % count) {
+                let (axis, from) = (&self.search.axes[index], (self.point[index], sample));
+                (self.point[index], sample) =
+                    line::minimise(axis, from, thorough, &mut random, |rank| {
+                        self.point[index] = rank;
+                        self.search.evaluate(&self.point).map(rescale)
+                    })?;
+            }
+            if sample.distance > 0.75 * before {
+                if thorough || !(first || random.one_in(2)) {
+                    break;
+                }
+                thorough = true;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns false if the objective cannot split the goal into conditions.
+    fn solve(&mut self, goal: u32, first: bool) -> Step<bool> {
+        let closest = first || self.search.random.one_in(2);
+        self.choose_base(goal, closest);
+        let search = &mut *self.search;
+        let Some(work) = search.objective.plan(goal, &self.point, &mut search.random) else {
+            return Ok(false);
+        };
+        search.work += work;
+        // The plan outlives a jump that leaves the path, and the solver finds the way back.
+        match if first { None } else { Some(search.random.below(3)) } {
+            None => {}
+            Some(0) => self.fresh(),
+            Some(1) => self.hop(),
+            Some(_) => {
+                let (mut hopper, point) = self.hopper();
+                hopper.jitter(point);
+            }
+        }
+        self.solver.solve(self.search, &mut self.point)?;
+        Ok(true)
+    }
+}

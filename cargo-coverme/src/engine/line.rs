@@ -1,0 +1,228 @@
+//! Local search along one axis: secant steps where the residual is smooth, bisection once it
+//! changes sign, and steps of every power of two where it is neither.
+
+use super::search::{Sample, Step};
+use super::{Axis, Random};
+
+#[derive(Clone, Copy)]
+struct Probe {
+    rank: u64,
+    sample: Sample,
+}
+
+impl Probe {
+    /// The distance with the residual's sign. For floats it is about logarithmic in the operands,
+    /// as ranks are in the input, so powers and products are straight lines in it.
+    fn signed_distance(self) -> f64 {
+        self.sample.distance.copysign(self.sample.residual)
+    }
+
+    fn straddles(self, other: Self) -> bool {
+        let (mine, theirs) = (self.sample.residual, other.sample.residual);
+        (mine < 0.0 && theirs > 0.0) || (mine > 0.0 && theirs < 0.0)
+    }
+
+    fn differs_from(self, other: Self) -> bool {
+        self.sample.distance != other.sample.distance
+            || (self.sample.residual - other.sample.residual).abs() > 0.0
+    }
+}
+
+const SECANT_STEPS: usize = 12;
+
+struct Line<'a, F> {
+    axis: &'a Axis,
+    measure: F,
+    best: Probe,
+    /// A point on the other side of zero from `best`.
+    beyond: Option<Probe>,
+    bisections_left: u32,
+}
+
+/// Looks for a lower sample than `start`, which is the one at `rank`. Gives the best found.
+///
+/// Without `thorough`, only the steps that are nearly free are tried.
+pub(super) fn minimise(
+    axis: &Axis,
+    (rank, start): (u64, Sample),
+    thorough: bool,
+    random: &mut Random,
+    measure: impl FnMut(u64) -> Step<Sample>,
+) -> Step<(u64, Sample)> {
+    let best = Probe { rank, sample: start };
+    let mut line = Line { axis, measure, best, beyond: None, bisections_left: 2 };
+    if axis.low < axis.high && start.distance > 0.0 {
+        if let Some(neighbour) = line.find_slope(random)? {
+            line.follow_secant(best, neighbour)?;
+        }
+        if thorough {
+            line.step_by_powers()?;
+        }
+    }
+    Ok((line.best.rank, line.best.sample))
+}
+
+impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
+    fn is_done(&self) -> bool {
+        self.best.sample.distance == 0.0
+    }
+
+    fn top_power(&self) -> u32 {
+        (self.axis.high - self.axis.low).ilog2().min(62)
+    }
+
+    fn probe(&mut self, rank: u64) -> Step<Probe> {
+        if rank == self.best.rank || self.is_done() {
+            return Ok(self.best);
+        }
+        let probe = Probe { rank, sample: (self.measure)(rank)? };
+        let previous = self.best;
+        let improves = probe.sample.distance < previous.sample.distance;
+        if improves {
+            self.best = probe;
+        }
+        if probe.straddles(previous) {
+            self.beyond = Some(if improves { previous } else { probe });
+        }
+        Ok(probe)
+    }
+
+    /// A near point where the sample is different.
+    fn find_slope(&mut self, random: &mut Random) -> Step<Option<Probe>> {
+        let origin = self.best;
+        let top = self.top_power();
+        // Half the mantissa balances rounding against curvature; the rest catch coarser views.
+        let powers: &[u32] = match (self.axis.number.is_float(), top) {
+            (true, 33..) => &[26, 40, 52, 62, 0],
+            (true, _) => &[11, 23, 30, 0],
+            (false, _) => &[0, 4, 12, 24],
+        };
+        let first = random.sign() as i128;
+        for &power in powers {
+            for direction in [first, -first] {
+                let rank = self.axis.step(origin.rank, direction << power.min(top));
+                let probe = self.probe(rank)?;
+                if probe.sample.is_reached() && rank != origin.rank {
+                    if probe.differs_from(origin) {
+                        return Ok(Some(probe));
+                    }
+                    // Flat on this side; the other is only worth a look at the largest steps.
+                    if power < top {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Where the line through `near` and `far` crosses zero, by one of three ways to draw it.
+    fn crossing(&self, near: Probe, far: Probe, way: usize) -> Option<u64> {
+        let (here, there) = match way {
+            2 => (near.signed_distance(), far.signed_distance()),
+            _ => (near.sample.residual, far.sample.residual),
+        };
+        let fraction = here / (here - there);
+        if !fraction.is_finite() {
+            return None;
+        }
+        let rank = if way == 0 {
+            let (from, to) = (self.axis.value(near.rank), self.axis.value(far.rank));
+            let value = from + fraction * (to - from);
+            value.is_finite().then(|| self.axis.nearest(value))?
+        } else {
+            let span = (i128::from(far.rank) - i128::from(near.rank)) as f64;
+            self.axis.step(near.rank, (fraction * span).round() as i128)
+        };
+        (rank != near.rank && rank != far.rank).then_some(rank)
+    }
+
+    fn follow_secant(&mut self, mut near: Probe, mut far: Probe) -> Step {
+        let mut way = 0;
+        for _ in 0..SECANT_STEPS {
+            if far.sample.distance < near.sample.distance {
+                std::mem::swap(&mut near, &mut far);
+            }
+            let mut better = None;
+            for _ in 0..3 {
+                if let Some(rank) = self.crossing(near, far, way) {
+                    let probe = self.probe(rank)?;
+                    if probe.sample.distance < near.sample.distance {
+                        better = Some(probe);
+                        break;
+                    }
+                }
+                way = (way + 1) % 3;
+            }
+            let Some(better) = better else { break };
+            // Slow progress means that this way of drawing the line does not fit.
+            if better.sample.distance > 0.5 * near.sample.distance {
+                way = (way + 1) % 3;
+            }
+            far = better;
+        }
+        self.close_in()?;
+        // A strict comparison, or rounding, leaves the answer just beside the crossing.
+        let centre = self.best.rank;
+        for step in [1, -1] {
+            self.probe(self.axis.step(centre, step))?;
+        }
+        Ok(())
+    }
+
+    /// Narrows a change of sign down to two adjacent numbers.
+    fn close_in(&mut self) -> Step {
+        let Some(mut far) = self.beyond.take().filter(|_| self.bisections_left > 0) else {
+            return Ok(());
+        };
+        self.bisections_left -= 1;
+        let mut near = self.best;
+        let mut interpolate = true;
+        while near.rank.abs_diff(far.rank) > 1 && !self.is_done() {
+            let (low, high) = (near.rank.min(far.rank), near.rank.max(far.rank));
+            let guess =
+                self.crossing(near, far, 0).filter(|r| interpolate && low < *r && *r < high);
+            let probe = self.probe(guess.unwrap_or(low.midpoint(high)))?;
+            if probe.sample.residual.is_nan() {
+                break;
+            }
+            *(if probe.straddles(near) { &mut far } else { &mut near }) = probe;
+            interpolate = !interpolate;
+        }
+        self.beyond = None;
+        Ok(())
+    }
+
+    fn step_by_powers(&mut self) -> Step {
+        /// Crossing the whole axis by doubling takes fewer; more is a slope too shallow to follow.
+        const MAX_MOVES: u32 = 160;
+        let top = self.top_power() as i32;
+        let (mut power, mut direction, mut moves, mut streak) = (top, 1, 0, 0);
+        while power >= 0 && moves < MAX_MOVES && !self.is_done() {
+            let origin = self.best;
+            let mut flat = true;
+            for _ in 0..2 {
+                let probe = self.probe(self.axis.step(origin.rank, direction << power))?;
+                if self.best.rank != origin.rank {
+                    break;
+                }
+                flat &= !probe.sample.is_reached() || !probe.differs_from(origin);
+                direction = -direction;
+            }
+            if self.best.rank != origin.rank {
+                moves += 1;
+                streak += 1;
+                power = (power + i32::from(streak > 1)).min(top);
+                self.close_in()?;
+            } else {
+                streak = 0;
+                power -= if flat && power > 3 { 3 } else { 1 };
+                // Far away, a change of sign is more often a jump than a crossing.
+                if power < top - 12 {
+                    self.close_in()?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,278 @@
+//! What every method shares: the budget, and the closest point to each goal.
+//!
+//! Every evaluation works for all goals, whichever one it was made for.
+
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+use super::{Axis, Best, Condition, Objective, Outcome, Problem, Random, Reading, Settings};
+
+/// Why a tactic ends early.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stop {
+    /// The goal in focus is solved.
+    Solved,
+    /// The search is over.
+    Finished,
+}
+
+pub(super) type Step<T = ()> = Result<T, Stop>;
+
+/// What one evaluation says about whatever is being minimised.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sample {
+    pub distance: f64,
+    pub residual: f64,
+}
+
+impl Sample {
+    pub const UNREACHED: Self = Self { distance: f64::INFINITY, residual: f64::NAN };
+
+    pub fn is_reached(self) -> bool {
+        self.distance < f64::INFINITY
+    }
+}
+
+/// Per goal, the closest point and then a few others that reach it by other ways.
+const SLOTS: usize = 5;
+/// How much work passes between looks at the clock and the interrupt.
+const POLL_WORK: u64 = 4096;
+/// A search that keeps solving goals still ends, after this many times its patience.
+const MAX_PATIENCES: u64 = 6;
+
+pub(super) struct Search<'a, O> {
+    pub objective: &'a mut O,
+    pub problem: &'a Problem,
+    pub axes: &'a [Axis],
+    pub random: Random,
+    pub work: u64,
+    /// The goal whose reading [`Self::evaluate`] returns.
+    pub focus: Option<u32>,
+    /// Points evaluated now are far apart, and worth keeping as other ways to a goal.
+    pub exploring: bool,
+    /// Goals that were reached for the first time, for a scheduler to take.
+    pub newly_reached: Vec<u32>,
+    pub solved_count: usize,
+    settings: &'a Settings<'a>,
+    started: Instant,
+    evaluations: u64,
+    max_evaluations: u64,
+    next_poll: u64,
+    work_at_progress: u64,
+    distances: Vec<f64>,
+    /// For each reached goal, where its slots start in `points`.
+    slots: Vec<usize>,
+    points: Vec<u64>,
+    /// The first answer to each solved goal.
+    answers: Vec<u32>,
+    readings: Vec<Reading>,
+    /// No goal before this one is both unsolved and wanted, as of the last look.
+    first_wanted: usize,
+}
+
+impl<'a, O: Objective> Search<'a, O> {
+    pub fn new(objective: &'a mut O, problem: &'a Problem, settings: &'a Settings<'a>) -> Self {
+        let goals = objective.goals();
+        Self {
+            objective,
+            problem,
+            axes: &problem.axes,
+            random: Random::new(settings.seed),
+            work: 0,
+            focus: None,
+            exploring: false,
+            newly_reached: Vec::new(),
+            solved_count: 0,
+            settings,
+            started: Instant::now(),
+            evaluations: 0,
+            max_evaluations: settings.budget.max_evaluations.unwrap_or(u64::MAX),
+            next_poll: POLL_WORK,
+            work_at_progress: 0,
+            distances: vec![f64::INFINITY; goals],
+            slots: vec![0; goals],
+            points: Vec::new(),
+            answers: Vec::new(),
+            readings: Vec::new(),
+            first_wanted: 0,
+        }
+    }
+
+    #[inline]
+    pub fn evaluate(&mut self, point: &[u64]) -> Step<Sample> {
+        self.readings.clear();
+        let work = self.objective.evaluate(point, &mut self.readings);
+        self.absorb(point, work)
+    }
+
+    /// Measures the conditions of the objective's last plan.
+    pub fn measure(&mut self, point: &[u64], conditions: &mut Vec<Condition>) -> Step {
+        self.readings.clear();
+        conditions.clear();
+        let work = self.objective.conditions(point, conditions, &mut self.readings);
+        self.absorb(point, work).map(drop)
+    }
+
+    /// The least distance to any unsolved goal in the last evaluation.
+    pub fn least_distance(&self) -> f64 {
+        let unsolved = self.readings.iter().filter(|reading| !self.is_solved(reading.goal));
+        unsolved.fold(f64::INFINITY, |least, reading| least.min(reading.distance))
+    }
+
+    #[inline]
+    fn absorb(&mut self, point: &[u64], work: u64) -> Step<Sample> {
+        self.evaluations += 1;
+        self.work += work;
+        let mut sample = Sample::UNREACHED;
+        let solved_before = self.solved_count;
+        let keeps_others = self.exploring && self.evaluations.is_multiple_of(4);
+        for index in 0..self.readings.len() {
+            let Reading { goal, distance, residual } = self.readings[index];
+            if self.focus == Some(goal) {
+                sample = Sample { distance, residual };
+            }
+            let best = self.distances[goal as usize];
+            if distance < best {
+                self.improve(goal, distance, point);
+            } else if keeps_others && best != 0.0 && best < f64::INFINITY {
+                // An equal point takes over, so that the closest drifts across a plateau.
+                let slot = self.random.below(SLOTS - 1) + usize::from(distance != best);
+                self.store(goal, slot, point);
+            }
+        }
+        if self.evaluations >= self.max_evaluations
+            || (self.work >= self.next_poll && self.is_out_of_budget())
+            || (self.solved_count != solved_before && self.is_complete())
+        {
+            Err(Stop::Finished)
+        } else if sample.distance == 0.0 {
+            Err(Stop::Solved)
+        } else {
+            Ok(sample)
+        }
+    }
+
+    fn improve(&mut self, goal: u32, distance: f64, point: &[u64]) {
+        if std::mem::replace(&mut self.distances[goal as usize], distance) == f64::INFINITY {
+            self.slots[goal as usize] = self.points.len();
+            (0..SLOTS).for_each(|_| self.points.extend_from_slice(point));
+            self.newly_reached.push(goal);
+        }
+        self.store(goal, 0, point);
+        if distance == 0.0 {
+            if self.objective.weight(goal) >= 1.0 {
+                self.work_at_progress = self.work;
+            }
+            self.solved_count += 1;
+            self.answers.push(goal);
+            self.objective.solved(goal, point);
+        }
+    }
+
+    #[inline]
+    fn store(&mut self, goal: u32, slot: usize, point: &[u64]) {
+        let start = self.slots[goal as usize] + slot * point.len();
+        // A loop beats a call of memcpy for the usual one or two axes.
+        for (to, from) in self.points[start..start + point.len()].iter_mut().zip(point) {
+            *to = *from;
+        }
+    }
+
+    /// Whether no unsolved goal is wanted any more.
+    pub fn is_complete(&mut self) -> bool {
+        let goals = self.distances.len();
+        let wanted = (self.first_wanted..goals)
+            .chain(0..self.first_wanted)
+            .find(|&goal| !self.is_solved(goal as u32) && self.objective.weight(goal as u32) > 0.0);
+        self.first_wanted = wanted.unwrap_or(0);
+        wanted.is_none()
+    }
+
+    #[cold]
+    fn is_out_of_budget(&mut self) -> bool {
+        self.next_poll = self.work + POLL_WORK;
+        let budget = self.settings.budget;
+        self.settings.interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed))
+            || budget.max_time.is_some_and(|limit| self.started.elapsed() >= limit)
+            || budget.patience.is_some_and(|patience| self.has_stalled(patience))
+    }
+
+    fn has_stalled(&self, patience: u64) -> bool {
+        let idle = self.work - self.work_at_progress;
+        if self.work < patience {
+            return false;
+        }
+        let open = (0..self.distances.len() as u32)
+            .filter(|&goal| !self.is_solved(goal) && self.distance(goal) < f64::INFINITY);
+        let wanted: f32 = open.map(|goal| self.objective.weight(goal)).sum();
+        let scale = (wanted.clamp(1.0, 16.0) * self.axes.len().clamp(1, 16) as f32).sqrt();
+        let allowed = (patience as f32 * scale) as u64;
+        // A very large function needs some work for each goal that it solves.
+        idle > allowed || self.work > MAX_PATIENCES * allowed + self.solved_count as u64 * POLL_WORK
+    }
+
+    pub fn is_solved(&self, goal: u32) -> bool {
+        self.distances[goal as usize] == 0.0
+    }
+
+    pub fn distance(&self, goal: u32) -> f64 {
+        self.distances[goal as usize]
+    }
+
+    fn slot(&self, goal: u32, slot: usize) -> &[u64] {
+        &self.points[self.slots[goal as usize] + slot * self.axes.len()..][..self.axes.len()]
+    }
+
+    /// The closest point to a goal that has been reached.
+    pub fn closest(&self, goal: u32) -> &[u64] {
+        self.slot(goal, 0)
+    }
+
+    /// Some point that reaches `goal`.
+    pub fn any_way_to(&mut self, goal: u32) -> &[u64] {
+        let slot = self.random.below(SLOTS);
+        self.slot(goal, slot)
+    }
+
+    /// Some point that solved a goal; the later ones, which went deepest, more often.
+    pub fn any_answer(&mut self) -> Option<&[u64]> {
+        let count = self.answers.len();
+        let index = self.random.below(count).max(self.random.below(count));
+        self.answers.get(index).map(|&goal| self.closest(goal))
+    }
+
+    pub fn try_starts(&mut self) -> Step {
+        if self.is_complete() {
+            return Err(Stop::Finished);
+        }
+        for start in self.problem.starts.iter().filter(|start| start.len() == self.axes.len()) {
+            let point: Vec<u64> = self.axes.iter().zip(start).map(|(a, &r)| a.clamp(r)).collect();
+            self.evaluate(&point)?;
+        }
+        if self.axes.iter().all(|axis| axis.low == axis.high) {
+            self.evaluate(&self.axes.iter().map(|axis| axis.low).collect::<Vec<u64>>())?;
+            return Err(Stop::Finished);
+        }
+        Ok(())
+    }
+
+    /// The baseline: uniformly random bits.
+    pub fn sample_uniformly(&mut self) -> Step {
+        let mut point = vec![0; self.axes.len()];
+        loop {
+            for (rank, axis) in point.iter_mut().zip(self.axes) {
+                *rank = self.random.between(axis.low, axis.high);
+            }
+            self.evaluate(&point)?;
+        }
+    }
+
+    pub fn into_outcome(self) -> Outcome {
+        let best = (0..self.distances.len() as u32).map(|goal| {
+            let distance = self.distance(goal);
+            (distance < f64::INFINITY)
+                .then(|| Best { point: self.closest(goal).to_vec(), distance })
+        });
+        Outcome { evaluations: self.evaluations, best: best.collect() }
+    }
+}

@@ -1,0 +1,283 @@
+//! Solves several conditions at once, where mending one alone would break another.
+//!
+//! A smooth stage projects onto all of them by Gauss-Newton steps. An exact stage then walks the
+//! lattice of floats, since rounding decides whether an equality holds.
+
+use super::projection::{Projector, Row, normalise};
+use super::search::{Sample, Search, Step};
+use super::{Condition, Number, Objective, Random, line};
+
+const NEWTON_STEPS: usize = 40;
+const HALVINGS: usize = 12;
+/// Beyond this many axes, a step moves a random choice of them.
+const MAX_COLUMNS: usize = 64;
+
+/// Zero when all hold. Logarithms keep one far condition from drowning the rest.
+fn cost(conditions: &[Condition]) -> f64 {
+    let failing = conditions.iter().filter(|condition| condition.distance > 0.0);
+    failing.map(|condition| 2.0 + rough_log2(1.0 + condition.distance)).sum()
+}
+
+/// Piecewise linear, and strictly increasing, which is all that a cost needs.
+fn rough_log2(value: f64) -> f64 {
+    (value.to_bits() - 1f64.to_bits()) as f64 / (1u64 << 52) as f64
+}
+
+/// Conditions mostly come in the same order, so look at `hint` first.
+fn find(conditions: &[Condition], key: u32, hint: usize) -> Option<&Condition> {
+    let matches = |condition: &&Condition| condition.key == key;
+    conditions.get(hint).filter(matches).or_else(|| conditions.iter().find(matches))
+}
+
+/// Buffers that outlive one solve, so that none allocates.
+#[derive(Default)]
+pub(super) struct Solver {
+    /// The conditions at the current point.
+    current: Vec<Condition>,
+    measured: Vec<Condition>,
+    trial: Vec<u64>,
+    /// The axes that the step moves, each with its unit.
+    columns: Vec<(usize, f64)>,
+    gradients: Vec<f64>,
+    lengths: Vec<f64>,
+    rows: Vec<Row>,
+    step: Vec<f64>,
+    projector: Projector,
+}
+
+impl Solver {
+    /// Works on the objective's last plan, from `point`.
+    pub fn solve<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+        search.measure(point, &mut self.current)?;
+        if !search.random.one_in(5) {
+            self.project(search, point)?;
+            self.snap(search, point)?;
+        }
+        self.repair(search, point)?;
+        self.shake(search, point)
+    }
+
+    /// Measures `self.trial`. A run that ends early has no conditions, and is no improvement.
+    fn trial_cost<O: Objective>(&mut self, search: &mut Search<'_, O>) -> Step<f64> {
+        search.measure(&self.trial, &mut self.measured)?;
+        Ok(if self.measured.is_empty() { f64::INFINITY } else { cost(&self.measured) })
+    }
+
+    fn start_trial(&mut self, point: &[u64]) {
+        self.trial.clear();
+        self.trial.extend_from_slice(point);
+    }
+
+    fn accept(&mut self, point: &mut [u64]) {
+        point.copy_from_slice(&self.trial);
+        std::mem::swap(&mut self.current, &mut self.measured);
+    }
+
+    fn project<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+        let least_unit = search.random.pick(&[0.0, 1.0]);
+        // A condition on the high word, or in single precision, does not notice a fine difference.
+        let difference = 0.5f64.powi(search.random.pick(&[26, 26, 20, 13]));
+        let mut failures = 0;
+        for round in 0..NEWTON_STEPS {
+            if cost(&self.current) == 0.0 || failures == 2 {
+                break;
+            }
+            // Rounding an integer undoes a step, so let the floats make up for it in between.
+            self.choose_columns(search, point, least_unit, round % 3 == 0 && failures == 0);
+            self.differentiate(search, point, difference)?;
+            self.step.resize(self.columns.len(), 0.0);
+            self.projector.solve(&self.rows, &self.gradients, &mut self.step);
+            failures += usize::from(!self.take_step(search, point)?);
+        }
+        Ok(())
+    }
+
+    fn choose_columns<O: Objective>(
+        &mut self,
+        search: &mut Search<'_, O>,
+        point: &[u64],
+        least_unit: f64,
+        with_integers: bool,
+    ) {
+        self.columns.clear();
+        for (index, axis) in search.axes.iter().enumerate() {
+            let size = axis.value(point[index]).abs();
+            let movable = axis.low < axis.high && (axis.number.is_float() || with_integers);
+            if movable && size.is_finite() && search.random.below(point.len()) < MAX_COLUMNS {
+                self.columns.push((index, if size == 0.0 { 1.0 } else { size.max(least_unit) }));
+            }
+        }
+    }
+
+    /// Fills `gradients`, `lengths` and `rows`, one for each current condition.
+    fn differentiate<O: Objective>(
+        &mut self,
+        search: &mut Search<'_, O>,
+        point: &[u64],
+        difference: f64,
+    ) -> Step {
+        let width = self.columns.len();
+        self.gradients.clear();
+        self.gradients.resize(self.current.len() * width, 0.0);
+        self.start_trial(point);
+        for (column, &(index, unit)) in self.columns.iter().enumerate() {
+            let axis = &search.axes[index];
+            let value = axis.value(point[index]);
+            let size = match axis.number {
+                Number::F64 => unit * difference,
+                Number::F32 => unit * difference.max(0.5f64.powi(11)),
+                Number::Signed | Number::Unsigned => (unit * difference).max(1.0),
+            };
+            let forward = axis.nearest(value + size);
+            self.trial[index] =
+                if forward == point[index] { axis.nearest(value - size) } else { forward };
+            let moved = (axis.value(self.trial[index]) - value) / unit;
+            search.measure(&self.trial, &mut self.measured)?;
+            self.trial[index] = point[index];
+            for (row, condition) in self.current.iter().enumerate() {
+                let after = find(&self.measured, condition.key, row);
+                let slope = after.map_or(0.0, |c| (c.residual - condition.residual) / moved);
+                self.gradients[row * width + column] = if slope.is_finite() { slope } else { 0.0 };
+            }
+        }
+        self.lengths.clear();
+        self.rows.clear();
+        for (row, condition) in self.current.iter().enumerate() {
+            let length = normalise(&mut self.gradients[row * width..][..width]);
+            let mut offset = condition.residual / length;
+            let usable = offset.is_finite();
+            if !condition.equality && condition.distance > 0.0 {
+                // Aim a little inside, or rounding leaves the point just outside.
+                offset = offset * 1.001 + 4.0 * f64::EPSILON;
+            }
+            self.lengths.push(if usable { length } else { f64::INFINITY });
+            let equality = usable && condition.equality;
+            self.rows.push(Row { offset: if usable { offset } else { 0.0 }, equality });
+        }
+        Ok(())
+    }
+
+    /// The squared distance from `conditions` holding, by the slopes at the current point.
+    fn violation(&self, conditions: &[Condition]) -> f64 {
+        let rows = self.current.iter().zip(&self.lengths).enumerate();
+        let terms = rows.filter(|(_, (_, length))| length.is_finite()).map(
+            |(row, (old, length))| match find(conditions, old.key, row) {
+                Some(new) if new.distance == 0.0 => 0.0,
+                Some(new) => (new.residual / length).powi(2) + f64::MIN_POSITIVE,
+                None => (old.residual / length).powi(2) * f64::from(old.distance > 0.0),
+            },
+        );
+        terms.sum()
+    }
+
+    /// Goes as much of the step as helps. Returns whether any of it did.
+    fn take_step<O: Objective>(
+        &mut self,
+        search: &mut Search<'_, O>,
+        point: &mut [u64],
+    ) -> Step<bool> {
+        let before = self.violation(&self.current);
+        let mut fraction = 1.0;
+        for halving in 0..HALVINGS {
+            self.start_trial(point);
+            for (&(index, unit), step) in self.columns.iter().zip(&self.step) {
+                let axis = &search.axes[index];
+                self.trial[index] = axis.nearest(axis.value(point[index]) + fraction * step * unit);
+            }
+            if self.trial == point {
+                break;
+            }
+            if self.trial_cost(search)?.is_finite() && self.violation(&self.measured) < before {
+                self.accept(point);
+                return Ok(true);
+            }
+            fraction *= if halving < 4 { 0.5 } else { 0.125 };
+        }
+        Ok(false)
+    }
+
+    /// People write equations with round answers, which a smooth stage misses by a few ULPs.
+    fn snap<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+        for grid in [1024.0, 1e6] {
+            self.start_trial(point);
+            for (rank, axis) in self.trial.iter_mut().zip(search.axes) {
+                *rank = axis.nearest((axis.value(*rank) * grid).round() / grid);
+            }
+            if self.trial_cost(search)? < cost(&self.current) {
+                self.accept(point);
+            }
+        }
+        Ok(())
+    }
+
+    /// Mends one failing condition at a time along one axis. It needs no gradient, so it also
+    /// serves conditions on bits.
+    fn repair<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+        let mut random = Random::new(search.random.bits());
+        let mut idle = 0;
+        for _ in 0..8 * point.len().min(MAX_COLUMNS) {
+            let failing = || self.current.iter().enumerate().filter(|(_, c)| c.distance > 0.0);
+            let Some((row, &condition)) = failing().nth(random.below(failing().count())) else {
+                break;
+            };
+            if idle > 2 * point.len().min(MAX_COLUMNS) {
+                break;
+            }
+            let index = random.below(point.len());
+            self.start_trial(point);
+            let start = Sample { distance: condition.distance, residual: condition.residual };
+            let thorough = random.one_in(4 + point.len());
+            let axis = &search.axes[index];
+            let found =
+                line::minimise(axis, (point[index], start), thorough, &mut random, |rank| {
+                    self.trial[index] = rank;
+                    search.measure(&self.trial, &mut self.measured)?;
+                    let now = find(&self.measured, condition.key, row);
+                    Ok(now.map_or(Sample::UNREACHED, |c| Sample {
+                        distance: c.distance,
+                        residual: c.residual,
+                    }))
+                })?;
+            idle += 1;
+            if found.0 != point[index] {
+                self.trial[index] = found.0;
+                let (after, before) = (self.trial_cost(search)?, cost(&self.current));
+                idle *= usize::from(after >= before);
+                // Breaking another condition is progress if another axis can mend that one.
+                if after <= before
+                    || (found.1.distance == 0.0 && after.is_finite() && random.one_in(3))
+                {
+                    self.accept(point);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries the neighbours on the lattice, when only rounding is left in the way.
+    fn shake<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+        const NEAR: f64 = 4096.0;
+        let mut before = cost(&self.current);
+        if before == 0.0 || self.current.iter().any(|condition| condition.distance > NEAR) {
+            return Ok(());
+        }
+        let (mut idle, patience) = (0, 8 * point.len().min(16).pow(2));
+        while idle < patience && before > 0.0 {
+            self.start_trial(point);
+            for _ in 0..=search.random.below(3) {
+                let index = search.random.below(point.len());
+                let size = 1 + (search.random.bits() >> search.random.pick(&[63, 63, 62, 59]));
+                let step = search.random.sign() as i128 * i128::from(size);
+                self.trial[index] = search.axes[index].step(self.trial[index], step);
+            }
+            let after = self.trial_cost(search)?;
+            idle += 1;
+            if after <= before {
+                idle *= usize::from(after == before);
+                before = after;
+                self.accept(point);
+            }
+        }
+        Ok(())
+    }
+}
