@@ -1,26 +1,63 @@
 //! `cargo xtask bench`: one file per benchmark, over a few shared parts.
 
+mod compare;
+mod fdlibm;
+mod findings;
+mod libm;
 mod sat;
+mod scale;
+
+// Shared parts. To replay a report's inputs on a plain gcc build: `entry::calls_of`, then
+// `Library::build(Flavor::Plain)`, `Replayer::new` and `Replayer::run`.
+mod cache;
+mod entry;
+mod gcov;
+mod library;
+mod llvm_cov;
+mod paper;
+mod replay;
+mod report;
+mod rust_libm;
+mod table;
+mod usage;
 
 use anyhow::Result;
 
 #[derive(clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
 pub(crate) struct Options {
     #[command(subcommand)]
-    benchmark: Benchmark,
+    benchmark: Option<Benchmark>,
+    #[command(flatten)]
+    compare: compare::Comparison,
 }
 
 #[derive(clap::Subcommand)]
 enum Benchmark {
+    /// The paper's table beside our three engines, judged by gcov
+    Fdlibm(fdlibm::Options),
+    /// Rust's libm with no settings, its line coverage checked by llvm-cov
+    Libm,
+    /// Cephes with no settings, each finding replayed on a plain build
+    Findings(findings::Options),
+    /// Build time and memory for ten times the functions, and ten times the branches
+    Scale(scale::Options),
     /// `cargo coverme sat` beside Z3 and Bitwuzla
     Sat(sat::Options),
-    /// Only install the solvers that benchmarks compare against
-    Setup,
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     match &options.benchmark {
-        Benchmark::Sat(options) => sat::run(options),
-        Benchmark::Setup => crate::setup::python_solvers().map(drop),
+        None => compare::run(&options.compare),
+        Some(Benchmark::Fdlibm(options)) => fdlibm::run(options),
+        Some(Benchmark::Libm) => libm::run(),
+        Some(Benchmark::Findings(options)) => findings::run(options),
+        Some(Benchmark::Scale(options)) => scale::run(options),
+        Some(Benchmark::Sat(options)) => sat::run(options),
     }
+}
+
+/// Parses a count for clap.
+fn positive(text: &str) -> Result<usize, &'static str> {
+    text.parse().ok().filter(|&count| count > 0).ok_or("expected a whole number, 1 or more")
 }

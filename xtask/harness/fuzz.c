@@ -1,0 +1,26 @@
+// The fuzz target, for libFuzzer and for AFL++'s persistent driver.
+
+#include "harness.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+  static uint8_t *padded;
+  size_t wanted = harness_entries[0].size;
+  // A short input is padded, not refused, so that no run is wasted.
+  if (size < wanted) {
+    if (!padded)
+      padded = malloc(wanted);
+    memset(padded, 0, wanted);
+    data = memcpy(padded, data, size);
+  }
+#ifdef FOR_AFL
+  // Its fork server goes on past crashes and hangs by itself.
+  harness_call(data);
+  return 0;
+#else
+  // -1 keeps the input out of the corpus, where its mutants would hang too.
+  return harness_call_guarded(data) ? 0 : -1;
+#endif
+}

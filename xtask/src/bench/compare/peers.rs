@@ -1,0 +1,251 @@
+//! The fuzzers: one campaign per function, timed from its first call of the target.
+
+use std::fs::{self, File};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::thread::sleep;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use anyhow::{Context, Result, bail};
+
+use super::corpus::{Corpus, Subject};
+use super::{Run, Tool};
+use crate::bench::entry::{Call, Entry};
+use crate::bench::library::Flavor;
+use crate::shell;
+
+/// On Fdlibm, plain libFuzzer is the yardstick, and gets this many runs per function.
+const YARDSTICK_RUNS: u64 = 1_000_000;
+
+/// Ends a yardstick campaign that slow calls would draw out.
+const YARDSTICK_SECONDS: f64 = 60.0;
+
+/// How long a fuzzer may take to make its first call.
+const START_UP: Duration = Duration::from_secs(30);
+
+/// The points of a curve, as fractions of the longest campaign.
+const CHECKPOINTS: [f64; 4] = [0.01, 0.03, 0.1, 0.3];
+
+pub(super) fn packages(tool: Tool) -> &'static [&'static str] {
+    match tool {
+        Tool::Afl => &["afl++"],
+        _ if tool.engine().is_none() => &["libclang-rt-22-dev"],
+        _ => &[],
+    }
+}
+
+pub(super) fn flavors(tool: Tool) -> &'static [Flavor] {
+    match tool {
+        Tool::Auto | Tool::Paper | Tool::Random => &[],
+        Tool::Specials => &[Flavor::Random],
+        Tool::Libfuzzer | Tool::ValueProfile => &[Flavor::Libfuzzer],
+        Tool::Afl => &[Flavor::Afl, Flavor::Cmplog],
+    }
+}
+
+fn is_yardstick(subject: &Subject, tool: Tool) -> bool {
+    subject.corpus == Corpus::Fdlibm && tool == Tool::Libfuzzer
+}
+
+/// Roughly the wall time of one campaign.
+pub(super) fn estimate(subject: &Subject, tool: Tool, seconds_each: f64) -> f64 {
+    0.05 + if is_yardstick(subject, tool) { 1.1 } else { seconds_each }
+}
+
+/// What a fuzzer did with one function.
+struct Campaign {
+    seconds: f64,
+    calls: u64,
+    /// What it kept, each with the second at which it did.
+    inputs: Vec<(f64, Vec<u8>)>,
+}
+
+pub(super) fn run(subject: &Subject, tool: Tool, seed: usize, seconds_each: f64) -> Result<Run> {
+    let mut campaigns = Vec::new();
+    for (index, entry) in subject.entries.iter().enumerate() {
+        let folder = tempfile::tempdir()?;
+        let fuzzer = Fuzzer { subject, index, tool, seed, folder: folder.path() };
+        let campaign = fuzzer.campaign(seconds_each);
+        campaigns.push(campaign.with_context(|| format!("{} on {}", tool.label(), entry.name))?);
+    }
+    // As if every campaign had been stopped after `limit` seconds.
+    let until = |limit: f64| -> Result<_> {
+        let mut calls = Vec::new();
+        for (entry, campaign) in campaigns.iter().enumerate() {
+            let early = campaign.inputs.iter().filter(|(found, _)| *found <= limit);
+            calls.extend(early.map(|(_, input)| Call { entry, input: input.clone() }));
+        }
+        let seconds: f64 = campaigns.iter().map(|campaign| campaign.seconds.min(limit)).sum();
+        Ok((seconds, subject.judge(&subject.entries, &calls)?))
+    };
+    let mut curve = Vec::new();
+    if seed == 0 {
+        let longest = campaigns.iter().map(|campaign| campaign.seconds).fold(0.0, f64::max);
+        for fraction in CHECKPOINTS {
+            let (seconds, reached) = until(fraction * longest)?;
+            curve.push((seconds, reached.len()));
+        }
+    }
+    let (seconds, reached) = until(f64::INFINITY)?;
+    curve.push((seconds, reached.len()));
+    let evaluations = campaigns.iter().map(|campaign| campaign.calls).sum();
+    Ok(Run { tool, seed, seconds, evaluations, reached, curve })
+}
+
+/// Inputs of the right length: all zeros, all ones, and ordinary numbers that differ.
+fn seeds(entry: &Entry) -> [Vec<u8>; 3] {
+    [(0.0, 0.0), (1.0, 0.0), (2.7, 1.3)].map(|(first, step): (f64, f64)| {
+        let mut bytes = Vec::new();
+        for (position, scalar) in entry.scalars().iter().enumerate() {
+            let value = first + step * position as f64;
+            let bits = match (scalar.is_float, scalar.size) {
+                (true, 4) => (value as f32).to_bits().into(),
+                (true, 8) => value.to_bits().into(),
+                _ => value as u128,
+            };
+            bytes.extend(&bits.to_le_bytes()[..scalar.size]);
+        }
+        bytes
+    })
+}
+
+struct Fuzzer<'a> {
+    subject: &'a Subject,
+    /// Which of the subject's entries it works on.
+    index: usize,
+    tool: Tool,
+    seed: usize,
+    folder: &'a Path,
+}
+
+impl Fuzzer<'_> {
+    fn entry(&self) -> &Entry {
+        &self.subject.entries[self.index]
+    }
+
+    fn harness(&self, flavor: Flavor) -> &Path {
+        &self.subject.harnesses[&flavor][self.index]
+    }
+
+    /// The harness's `struct meter`: the calls so far, and the time of the first.
+    fn meter(&self) -> Result<(u64, Option<SystemTime>)> {
+        let bytes = shell::read(&self.folder.join("meter"))?;
+        let [calls, first] = [0, 1].map(|field| u64::from_ne_bytes(bytes.as_chunks().0[field]));
+        Ok((calls, (first > 0).then(|| UNIX_EPOCH + Duration::from_nanos(first))))
+    }
+
+    fn command(&self, attempt: usize, runs: Option<u64>) -> Result<Command> {
+        // libFuzzer takes seed 0 to mean the clock.
+        let seed = (1 + self.seed + 1000 * attempt).to_string();
+        let size = self.entry().size().to_string();
+        let mut command;
+        match self.tool {
+            Tool::Specials => {
+                command = shell::command(self.harness(Flavor::Random));
+                command.args(["kept", &seed]);
+            }
+            Tool::Afl => {
+                command = shell::command("afl-fuzz");
+                command.args(["-i", "kept", "-o", "afl", "-s", &seed, "-g", &size, "-G", &size]);
+                command.args(["-t", "20", "-l", "2AT", "-c"]).arg(self.harness(Flavor::Cmplog));
+                command.arg("--").arg(self.harness(Flavor::Afl));
+                // It is pinned already, inputs have one length, and the machine's settings are
+                // not ours to change.
+                let switches = ["NO_UI", "NO_AFFINITY", "DISABLE_TRIM", "FAST_CAL", "SKIP_CPUFREQ"];
+                command.envs(switches.map(|name| (format!("AFL_{name}"), "1")));
+                command.env("AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES", "1");
+            }
+            _ => {
+                command = shell::command(self.harness(Flavor::Libfuzzer));
+                command.args(["kept", &format!("-seed={seed}"), &format!("-max_len={size}")]);
+                command.args(["-len_control=0", "-reduce_inputs=0", "-reload=0", "-verbosity=0"]);
+                // The harness deals with crashes and hangs itself, and much sooner.
+                command.args([
+                    "-timeout=0",
+                    "-rss_limit_mb=0",
+                    "-detect_leaks=0",
+                    "-print_funcs=0",
+                ]);
+                command.args(runs.map(|runs| format!("-runs={runs}")));
+                command.args((self.tool == Tool::ValueProfile).then_some("-use_value_profile=1"));
+            }
+        }
+        command.current_dir(self.folder).env("HARNESS_METER", self.folder.join("meter"));
+        let log = File::create(self.folder.join("log"))?;
+        // AFL++ reports on stdout and silences its target; the others share stdout with theirs.
+        let stdout = if self.tool == Tool::Afl { log.try_clone()?.into() } else { Stdio::null() };
+        command.stdin(Stdio::null()).stdout(stdout).stderr(log);
+        Ok(command)
+    }
+
+    fn campaign(&self, seconds_each: f64) -> Result<Campaign> {
+        shell::write(&self.folder.join("meter"), [0; 16])?;
+        for (number, seed) in seeds(self.entry()).iter().enumerate() {
+            shell::write(&self.folder.join(format!("kept/seed{number}")), seed)?;
+        }
+        let runs = is_yardstick(self.subject, self.tool).then_some(YARDSTICK_RUNS);
+        let limit = if runs.is_some() { YARDSTICK_SECONDS } else { seconds_each };
+
+        // A target can still end the process, by calling exit or wrecking the heap: start again.
+        let mut attempt = 0;
+        let (start, seconds, calls) = loop {
+            let made = self.meter()?.0;
+            let mut child = self.command(attempt, runs.map(|runs| runs - made))?.spawn()?;
+            let waited = self.wait(&mut child, limit);
+            let end = SystemTime::now();
+            self.stop(&mut child)?;
+            waited?;
+            let (calls, Some(start)) = self.meter()? else {
+                let log = shell::read(&self.folder.join("log"))?;
+                bail!("it never called the target\n{}", String::from_utf8_lossy(&log));
+            };
+            let seconds = seconds_between(start, end);
+            // AFL++ gives up only when every seed crashes or hangs, and would again.
+            if seconds >= limit || runs.is_some_and(|runs| calls >= runs) || self.tool == Tool::Afl
+            {
+                break (start, seconds, calls);
+            }
+            attempt += 1;
+        };
+
+        let mut inputs = Vec::new();
+        for folder in ["kept", "afl/default/queue"].map(|name| self.folder.join(name)) {
+            let files = if folder.is_dir() { shell::list(&folder)? } else { Vec::new() };
+            for file in files.iter().filter(|file| file.is_file()) {
+                let mut input = shell::read(file)?;
+                input.resize(self.entry().size(), 0);
+                inputs.push((seconds_between(start, fs::metadata(file)?.modified()?), input));
+            }
+        }
+        Ok(Campaign { seconds, calls, inputs })
+    }
+
+    /// Returns when the fuzzer ends, or `limit` seconds after its first call.
+    fn wait(&self, child: &mut Child, limit: f64) -> Result<()> {
+        let (spawned, mut start) = (Instant::now(), None);
+        while child.try_wait()?.is_none() {
+            match start {
+                Some(start) if seconds_between(start, SystemTime::now()) >= limit => break,
+                Some(_) => {}
+                None if spawned.elapsed() > START_UP => break,
+                None => start = self.meter()?.1,
+            }
+            sleep(Duration::from_millis(5));
+        }
+        Ok(())
+    }
+
+    fn stop(&self, child: &mut Child) -> Result<()> {
+        if child.try_wait()?.is_none() {
+            // AFL++ has its fork servers and shared memory to clear away.
+            let signal = if self.tool == Tool::Afl { libc::SIGINT } else { libc::SIGKILL };
+            // SAFETY: the child has not been waited for, so the id is still its own.
+            unsafe { libc::kill(child.id().cast_signed(), signal) };
+        }
+        Ok(child.wait().map(drop)?)
+    }
+}
+
+fn seconds_between(start: SystemTime, end: SystemTime) -> f64 {
+    end.duration_since(start).unwrap_or_default().as_secs_f64()
+}
