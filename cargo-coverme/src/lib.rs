@@ -6,6 +6,7 @@ mod error;
 mod export;
 mod files;
 mod report;
+mod sat;
 mod view;
 
 #[doc(hidden)]

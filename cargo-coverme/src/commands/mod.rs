@@ -6,6 +6,7 @@ mod gates;
 mod merge;
 mod output;
 mod report;
+mod sat;
 mod saved;
 
 use std::process::ExitCode;
@@ -29,6 +30,8 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Find a model of a floating-point formula
+    Sat(sat::Sat),
     /// Write the saved inputs as regression tests
     Export(export::Export),
     /// Show the saved report as text, JSON, HTML or lcov
@@ -70,6 +73,7 @@ pub fn run_command_line() -> ExitCode {
 
 fn dispatch(command: Command) -> Result<Verdict> {
     match command {
+        Command::Sat(command) => command.run(),
         Command::Export(command) => command.run(),
         Command::Report(command) => command.run(),
         Command::Merge(command) => command.run(),

@@ -1,0 +1,28 @@
+//! Floating-point satisfiability: a formula's representing function is zero exactly at its models.
+//!
+//! Either input language becomes a [`script`] over one graph of [`term`]s. [`solve`] simplifies the
+//! assertions, compiles them to a [`program`] for the engine to minimise, and lets a model out only
+//! once [`exact`] has confirmed it on the assertions as they were read.
+
+mod bounds;
+mod cases;
+mod distance;
+mod exact;
+pub(crate) mod infix;
+mod logic;
+mod math;
+mod objective;
+mod program;
+mod script;
+mod simplify;
+pub(crate) mod smtlib;
+mod solve;
+mod source;
+mod starts;
+mod term;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use script::Output;
+pub(crate) use solve::Options;
+pub(crate) use source::Source;

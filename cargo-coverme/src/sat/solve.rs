@@ -1,0 +1,228 @@
+//! From assertions to a checked model: rounds of preparation and search on each independent part.
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use super::bounds::Space;
+use super::distance::Metric;
+use super::objective::{Satisfy, work};
+use super::program::Program;
+use super::simplify::{Reduced, Zeros, independent_parts};
+use super::term::{Graph, Model, Term};
+use super::{cases, exact, starts};
+use crate::engine::{self, Best, Budget, Method, Problem, Random, Settings};
+
+/// The limits are for each `check-sat`.
+pub(crate) struct Options {
+    pub seed: u64,
+    pub method: Method,
+    pub budget: Budget,
+}
+
+pub(super) struct Answer {
+    pub model: Result<Model, Failure>,
+    rounds: u64,
+    evaluations: u64,
+    time: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Failure {
+    OutOfBudget,
+    /// Constants or bounds contradict each other, so there was nothing to search.
+    NoCandidates,
+    /// A bug of ours.
+    Rejected,
+}
+
+impl fmt::Display for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { rounds, evaluations, time, .. } = self;
+        let outcome = match self.model {
+            Ok(_) => "found a model and checked it",
+            Err(Failure::OutOfBudget) => "found no model; a larger --max-time may find one",
+            Err(Failure::NoCandidates) => "constants or bounds leave no candidate to try",
+            Err(Failure::Rejected) => "a model failed its exact check; please report this",
+        };
+        write!(f, "{outcome} (rounds: {rounds}, evaluations: {evaluations}, time: {time:.1?})")
+    }
+}
+
+pub(super) fn solve(graph: &mut Graph, assertions: &[Term], options: &Options) -> Answer {
+    let (started, size) = (Instant::now(), graph.size());
+    let random = Random::new(options.seed);
+    let mut solver = Solver { graph, options, started, random, rounds: 0, evaluations: 0, work: 0 };
+    let model = solver.solve(assertions).and_then(|model| {
+        let holds = exact::evaluate(solver.graph, &model, assertions);
+        if holds.contains(&0.0) { Err(Failure::Rejected) } else { Ok(model) }
+    });
+    solver.graph.truncate(size);
+    Answer {
+        model,
+        rounds: solver.rounds,
+        evaluations: solver.evaluations,
+        time: started.elapsed(),
+    }
+}
+
+struct Solver<'a> {
+    graph: &'a mut Graph,
+    options: &'a Options,
+    started: Instant,
+    random: Random,
+    evaluations: u64,
+    rounds: u64,
+    work: u64,
+}
+
+/// How one round goes about it. No one way suits every formula, so rounds take turns.
+struct Round {
+    metric: Metric,
+    zeros: Zeros,
+    /// Whether to commit to one case, in which more equalities define variables.
+    split: bool,
+    /// About how many evaluations of the whole formula it may spend on each variable.
+    effort: u64,
+}
+
+impl Round {
+    fn new(index: u64, method: Method) -> Self {
+        const METRICS: [Metric; 3] = [Metric::LogUlps, Metric::Squared, Metric::Ulps];
+        Self {
+            metric: match method {
+                Method::Paper(_) => Metric::Squared,
+                _ => METRICS[index as usize % METRICS.len()],
+            },
+            zeros: if index % 5 == 4 { Zeros::Distinguish } else { Zeros::Conflate },
+            split: index % 2 == 1,
+            effort: 500 * luby(index / 6 + 1),
+        }
+    }
+}
+
+/// Luby's restart schedule, 1 1 2 1 1 2 4 1 ..., which is near the best for any run-time law.
+fn luby(mut index: u64) -> u64 {
+    while !(index + 1).is_power_of_two() {
+        index -= (1 << index.ilog2()) - 1;
+    }
+    index.div_ceil(2)
+}
+
+/// Compiling and simplifying a term take about as much work as this.
+const WORK_TO_PREPARE: u64 = 8;
+/// A formula is one question where a crate is hundreds, so it gets that many times the patience.
+const PATIENCES: u64 = 100;
+
+impl Solver<'_> {
+    fn solve(&mut self, assertions: &[Term]) -> Result<Model, Failure> {
+        let reduced = Reduced::new(self.graph, assertions, Zeros::Distinguish);
+        if reduced.is_contradictory() {
+            return Err(Failure::NoCandidates);
+        }
+        let spaces: Option<Vec<_>> = (independent_parts(self.graph, &reduced.conjuncts)
+            .into_iter())
+        .map(|part| Some((Space::new(self.graph, &part)?, part)))
+        .collect();
+        let mut model = Model::default();
+        for (space, part) in spaces.ok_or(Failure::NoCandidates)? {
+            model.extend(self.solve_part(&part, &space)?);
+        }
+        reduced.complete(self.graph, &mut model);
+        Ok(model)
+    }
+
+    fn solve_part(&mut self, part: &[Term], space: &Space) -> Result<Model, Failure> {
+        // Where the last round ended.
+        let mut model = Model::default();
+        let (size, work_before) = (self.graph.size(), self.work);
+        for round in (0..).map(|index| Round::new(index, self.options.method)) {
+            if self.is_out_of_budget(work_before) {
+                break;
+            }
+            self.rounds += 1;
+            let case = if round.split { self.case(space, &model) } else { Vec::new() };
+            let reduced = Reduced::new(self.graph, &[part, &case].concat(), round.zeros);
+            self.work += WORK_TO_PREPARE * self.graph.reachable(part).len() as u64;
+            if !reduced.is_contradictory()
+                && let Some(space) = Space::new(self.graph, &reduced.conjuncts)
+                && let Some(Best { point, distance }) = self.search(&space, &round)
+            {
+                let values = point.iter().enumerate().map(|(i, &rank)| space.value(i, rank));
+                model = space.variables.iter().copied().zip(values).collect();
+                reduced.complete(self.graph, &mut model);
+                if distance == 0.0 {
+                    return Ok(model);
+                }
+            }
+            self.graph.truncate(size);
+        }
+        Err(Failure::OutOfBudget)
+    }
+
+    /// Literals that settle each disjunction, mostly as `near` would, and turn some `ite`s round.
+    fn case(&mut self, space: &Space, near: &Model) -> Vec<Term> {
+        let program =
+            Program::compile(self.graph, &space.variables, &space.conjuncts, Metric::LogUlps);
+        let mut objective = Satisfy::new(self.graph, space, &program);
+        let rank = |(variable, axis): (&Term, &engine::Axis)| {
+            axis.nearest(near.get(variable).copied().unwrap_or(0.0))
+        };
+        objective.move_to(&space.variables.iter().zip(&space.axes).map(rank).collect::<Vec<_>>());
+        let mut literals =
+            objective.case(self.random.pick(&[0.0, 1.0, 1.0, 3.0]), &mut self.random);
+        let selectors = cases::selectors(self.graph, &literals);
+        for &condition in &selectors {
+            if self.random.one_in(selectors.len().max(2)) {
+                literals.push(condition.negated_if(objective.holds(condition)));
+            }
+        }
+        literals
+    }
+
+    /// The point that came nearest.
+    fn search(&mut self, space: &Space, round: &Round) -> Option<Best> {
+        let (graph, axes) = (&*self.graph, space.axes.clone());
+        let program = Program::compile(graph, &space.variables, &space.conjuncts, round.metric);
+        let terms = graph.reachable(&space.conjuncts).into_iter();
+        let floats = terms.filter(|&term| graph.sort(term).is_float());
+        let floats: Vec<f64> = floats.filter_map(|term| graph.as_constant(term)).collect();
+
+        let mut allowed = round.effort * (1 + axes.len().min(64) as u64);
+        if let Some(limit) = self.options.budget.max_evaluations {
+            allowed = allowed.min(limit - self.evaluations);
+        }
+        let mut problem = Problem { axes, ..Problem::default() };
+        let batches = (allowed / 4 / starts::LANES as u64).min(round.effort / 8);
+        if matches!(self.options.method, Method::Auto) {
+            let done;
+            (problem.starts, done) =
+                starts::screen(&program, &problem.axes, &floats, batches, 4, &mut self.random);
+            self.work +=
+                done * starts::BATCH_COST * work(program.cost() + 4 * problem.axes.len() as u64);
+            self.evaluations += done * starts::LANES as u64;
+            allowed -= done * starts::LANES as u64;
+        }
+        problem.constants.floats = floats;
+
+        let budget =
+            Budget { max_evaluations: Some(allowed), max_time: self.time_left(), patience: None };
+        let (seed, method) = (self.random.bits(), self.options.method);
+        let mut objective = Satisfy::new(graph, space, &program);
+        let settings = Settings { seed, method, budget, interrupt: None };
+        let mut outcome = engine::search(&mut objective, &problem, &settings);
+        self.work += objective.work;
+        self.evaluations += outcome.evaluations;
+        outcome.best.swap_remove(0)
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        self.options.budget.max_time.map(|limit| limit.saturating_sub(self.started.elapsed()))
+    }
+
+    fn is_out_of_budget(&self, work_before_part: u64) -> bool {
+        let Budget { max_evaluations, patience, .. } = self.options.budget;
+        max_evaluations.is_some_and(|limit| self.evaluations >= limit)
+            || self.time_left() == Some(Duration::ZERO)
+            || patience.is_some_and(|patience| self.work - work_before_part > PATIENCES * patience)
+    }
+}

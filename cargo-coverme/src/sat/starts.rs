@@ -1,0 +1,92 @@
+//! Where searches begin: the best of many random points, evaluated a batch at a time.
+
+use super::program::Program;
+use crate::engine::{Axis, Random};
+
+pub(super) const LANES: usize = 16;
+/// A batch takes about as long as so many single points.
+pub(super) const BATCH_COST: u64 = 6;
+
+/// The best `keep` points of up to `batches` batches, best first, and the number of batches run.
+pub(super) fn screen(
+    program: &Program,
+    axes: &[Axis],
+    constants: &[f64],
+    batches: u64,
+    keep: usize,
+    random: &mut Random,
+) -> (Vec<Vec<u64>>, u64) {
+    let mut registers = program.fresh_registers::<LANES>();
+    let mut best: Vec<(f64, Vec<u64>)> = Vec::new();
+    let mut done = 0;
+    while done < batches && best.first().is_none_or(|best| best.0 > 0.0) {
+        // The first batch is of everyday numbers, which make the most readable models.
+        let style = if done == 0 { Style::EVERYDAY } else { Style::random(random) };
+        for (axis, lanes) in axes.iter().zip(&mut registers) {
+            *lanes = std::array::from_fn(|_| axis.value(style.draw(axis, constants, random)));
+        }
+        program.run(&mut registers);
+        for (lane, &distance) in registers[program.total()].iter().enumerate() {
+            let place = best.partition_point(|other| other.0 <= distance);
+            if place < keep {
+                let point = axes.iter().zip(&registers).map(|(axis, x)| axis.nearest(x[lane]));
+                best.insert(place, (distance, point.collect()));
+                best.truncate(keep);
+            }
+        }
+        done += 1;
+    }
+    (best.into_iter().map(|(_, point)| point).collect(), done)
+}
+
+/// How the coordinates of a point are drawn. They share one style because formulas repeat
+/// themselves: what suits one variable tends to suit its hundred siblings.
+#[derive(Clone, Copy)]
+struct Style {
+    /// Magnitudes lie within so many powers of two of 1.
+    spread: usize,
+    /// The chance of a minus sign.
+    negative: f64,
+    /// The chance of a bound, a constant or a special value.
+    special: f64,
+    /// Whether a variable with two bounds is uniform between them, as a real number would be.
+    uniform: bool,
+}
+
+impl Style {
+    const EVERYDAY: Self = Self { spread: 2, negative: 0.25, special: 0.0, uniform: true };
+
+    fn random(random: &mut Random) -> Self {
+        Self {
+            spread: random.pick(&[1, 1, 2, 4, 8, 32, 128, 1023]),
+            negative: random.pick(&[0.0, 0.5, 0.5, 0.5, 1.0]),
+            special: random.pick(&[0.0, 0.0, 0.0, 0.1, 0.5]),
+            uniform: !random.one_in(4),
+        }
+    }
+
+    fn draw(self, axis: &Axis, constants: &[f64], random: &mut Random) -> u64 {
+        if !axis.number.is_float() {
+            return random.between(axis.low, axis.high);
+        }
+        let (low, high) = (axis.value(axis.low), axis.value(axis.high));
+        if self.special > 0.0 && random.unit() < self.special {
+            let constant = if constants.is_empty() { 1.0 } else { random.pick(constants) };
+            let special = [low, high, constant, -constant, 0.0, -0.0, 1.0, f64::INFINITY];
+            return axis.nearest(random.pick(&special));
+        }
+        if self.uniform && (high - low).is_finite() {
+            return axis.nearest(low + (high - low) * random.unit());
+        }
+        let exponent = 1023 - self.spread + random.below(2 * self.spread);
+        let size = f64::from_bits((exponent as u64) << 52 | random.bits() >> 12);
+        let value = if random.unit() < self.negative { -size } else { size };
+        // A value out of bounds is reflected into them from the nearer end.
+        match value {
+            _ if value < low && low + size <= high => axis.nearest(low + size),
+            _ if value > high && high - size >= low => axis.nearest(high - size),
+            _ if value < low || value > high => random.between(axis.low, axis.high),
+            _ => axis.nearest(value),
+        }
+    }
+}
