@@ -170,7 +170,7 @@ fn compile(compiler: &mut Command, source: &Path) -> Result<PathBuf> {
     let key = (format!("{compiler:?}"), source, shell::read(source)?);
     let name = source.with_extension("o");
     cached(&name.file_name().unwrap_or_default().to_string_lossy(), key, |object| {
-        shell::output(compiler.args(["-fPIC", "-c"]).arg(source).arg("-o").arg(object)).map(drop)
+        shell::output(compiler.arg("-c").arg(source).arg("-o").arg(object)).map(drop)
     })
 }
 

@@ -38,9 +38,9 @@ pub(crate) struct Comparison {
     /// `auto` always runs, since its time sets the others' [default: all]
     #[arg(long, value_delimiter = ',')]
     tools: Vec<Tool>,
-    /// Tools to run at once, each pinned to a core of its own
-    #[arg(long, short, value_name = "N", default_value_t = 1, value_parser = positive)]
-    jobs: usize,
+    /// Tools to run at once, each pinned to a core of its own [default: 1; with --quick, 2]
+    #[arg(long, short, value_name = "N", value_parser = positive)]
+    jobs: Option<usize>,
     /// The least time per function for the other tools, in milliseconds [default: 500]
     #[arg(long, value_name = "MS", value_parser = positive)]
     floor: Option<usize>,
@@ -180,12 +180,8 @@ impl Comparison {
 
 pub(crate) fn run(options: &Comparison) -> Result<()> {
     let cores = allowed_cores();
-    ensure!(
-        options.jobs <= cores.len(),
-        "--jobs {} is more than the {} cores here",
-        options.jobs,
-        cores.len()
-    );
+    let jobs = options.jobs.unwrap_or(if options.quick { cores.len().min(2) } else { 1 });
+    ensure!(jobs <= cores.len(), "--jobs {jobs} is more than the {} cores here", cores.len());
     let tools = options.tools();
     setup::packages(
         &tools.iter().flat_map(|&tool| peers::packages(tool)).copied().collect::<Vec<_>>(),
@@ -197,7 +193,7 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
         eprintln!("Building {} and its harnesses", corpus.title());
         subjects.push(Subject::prepare(&coverme, corpus, step, &tools)?);
     }
-    let firsts = shell::parallel(options.jobs, &subjects, |job, subject| {
+    let firsts = shell::parallel(jobs, &subjects, |job, subject| {
         pin(cores[job])?;
         ours::auto(&coverme, subject, 0).inspect(|run| announce(subject, run))
     })?;
@@ -221,10 +217,10 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
             contest.subject.corpus.title(),
             contest.subject.entries.len(),
             figure(contest.seconds_each),
-            seconds / 60.0 / options.jobs as f64,
+            seconds / 60.0 / jobs as f64,
         );
     }
-    let minutes = queue.iter().map(|job| job.3).sum::<f64>() / 60.0 / options.jobs as f64;
+    let minutes = queue.iter().map(|job| job.3).sum::<f64>() / 60.0 / jobs as f64;
     eprintln!("The remaining {} runs take up to {minutes:.1} minutes", queue.len());
     if options.estimate {
         return Ok(());
@@ -232,7 +228,7 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
 
     // The longest first, so that no core idles at the end.
     queue.sort_by(|a, b| b.3.total_cmp(&a.3));
-    let runs = shell::parallel(options.jobs, &queue, |job, &(index, tool, seed, _)| {
+    let runs = shell::parallel(jobs, &queue, |job, &(index, tool, seed, _)| {
         pin(cores[job])?;
         contests[index].play(&coverme, tool, seed)
     })?;

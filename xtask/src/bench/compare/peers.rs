@@ -147,7 +147,9 @@ impl Fuzzer<'_> {
             Tool::Afl => {
                 command = shell::command("afl-fuzz");
                 command.args(["-i", "kept", "-o", "afl", "-s", &seed, "-g", &size, "-G", &size]);
-                command.args(["-t", "20", "-l", "2AT", "-c"]).arg(self.harness(Flavor::Cmplog));
+                // Without this it runs each hang again for a whole second.
+                command.env("AFL_HANG_TMOUT", "10");
+                command.args(["-t", "10", "-l", "2AT", "-c"]).arg(self.harness(Flavor::Cmplog));
                 command.arg("--").arg(self.harness(Flavor::Afl));
                 // It is pinned already, inputs have one length, and the machine's settings are
                 // not ours to change.
@@ -200,11 +202,10 @@ impl Fuzzer<'_> {
                 bail!("it never called the target\n{}", String::from_utf8_lossy(&log));
             };
             let seconds = seconds_between(start, end);
-            // AFL++ gives up only when every seed crashes or hangs, and would again.
-            if seconds >= limit || runs.is_some_and(|runs| calls >= runs) || self.tool == Tool::Afl
-            {
+            if seconds >= limit || runs.is_some_and(|runs| calls >= runs) {
                 break (start, seconds, calls);
             }
+            eprintln!("note: {} ended on {}; restarting", self.tool.label(), self.entry().name);
             attempt += 1;
         };
 
