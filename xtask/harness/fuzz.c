@@ -16,8 +16,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     data = memcpy(padded, data, size);
   }
 #ifdef FOR_AFL
-  // Its fork server goes on past crashes and hangs by itself.
-  harness_call(data);
+  // The driver warms each new process up with a dummy input, which might crash every one of them.
+  static int is_warm;
+  // The fork server goes on past crashes and hangs by itself.
+  if (is_warm || size >= wanted)
+    harness_call(data);
+  is_warm = 1;
   return 0;
 #else
   // -1 keeps the input out of the corpus, where its mutants would hang too.

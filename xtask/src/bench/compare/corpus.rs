@@ -122,6 +122,8 @@ pub(super) struct Subject {
     pub entries: Vec<Entry>,
     /// For each flavour that a peer needs, a program per entry.
     pub harnesses: HashMap<Flavor, Vec<PathBuf>>,
+    /// For each entry, the inputs that the fuzzers start from.
+    pub seeds: Vec<Vec<Vec<u8>>>,
     /// How many things the judge counts, reachable or not.
     pub total: usize,
     judged: Archive,
@@ -142,7 +144,8 @@ impl Subject {
             harnesses.insert(flavor, shell::parallel(shell::cores(), &entries, link)?);
         }
         let judged = corpus.build(&entries, Flavor::Coverage)?;
-        let mut subject = Self { corpus, step, entries, harnesses, total: 0, judged };
+        let seeds = peers::seeds(&entries, &Replayer::new(&judged, &entries)?)?;
+        let mut subject = Self { corpus, step, entries, harnesses, seeds, total: 0, judged };
         subject.total = subject.verdicts(&subject.entries, &[])?.len();
         Ok(subject)
     }

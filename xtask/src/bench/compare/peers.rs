@@ -12,6 +12,7 @@ use super::corpus::{Corpus, Subject};
 use super::{Run, Tool};
 use crate::bench::entry::{Call, Entry};
 use crate::bench::library::Flavor;
+use crate::bench::replay::{Outcome, Replayer};
 use crate::shell;
 
 /// On Fdlibm, plain libFuzzer is the yardstick, and gets this many runs per function.
@@ -92,8 +93,22 @@ pub(super) fn run(subject: &Subject, tool: Tool, seed: usize, seconds_each: f64)
     Ok(Run { tool, seed, seconds, evaluations, reached, curve })
 }
 
+/// Each entry's first inputs. AFL++ cannot start from one that crashes or hangs, so those are dropped.
+pub(super) fn seeds(entries: &[Entry], replayer: &Replayer) -> Result<Vec<Vec<Vec<u8>>>> {
+    let screen = |(entry, signature)| {
+        let calls = candidates(signature).map(|input| Call { entry, input });
+        let outcomes = replayer.run(&calls, Duration::from_millis(10))?;
+        let returns = |outcome: &Outcome| matches!(outcome, Outcome::Returned { .. });
+        let keeps_all = !outcomes.iter().any(returns);
+        let kept =
+            calls.into_iter().zip(&outcomes).filter(|(_, ended)| keeps_all || returns(ended));
+        Ok(kept.map(|(call, _)| call.input).collect())
+    };
+    entries.iter().enumerate().map(screen).collect()
+}
+
 /// Inputs of the right length: all zeros, all ones, and ordinary numbers that differ.
-fn seeds(entry: &Entry) -> [Vec<u8>; 3] {
+fn candidates(entry: &Entry) -> [Vec<u8>; 3] {
     [(0.0, 0.0), (1.0, 0.0), (2.7, 1.3)].map(|(first, step): (f64, f64)| {
         let mut bytes = Vec::new();
         for (position, scalar) in entry.scalars().iter().enumerate() {
@@ -182,7 +197,7 @@ impl Fuzzer<'_> {
 
     fn campaign(&self, seconds_each: f64) -> Result<Campaign> {
         shell::write(&self.folder.join("meter"), [0; 16])?;
-        for (number, seed) in seeds(self.entry()).iter().enumerate() {
+        for (number, seed) in self.subject.seeds[self.index].iter().enumerate() {
             shell::write(&self.folder.join(format!("kept/seed{number}")), seed)?;
         }
         let runs = is_yardstick(self.subject, self.tool).then_some(YARDSTICK_RUNS);
@@ -205,7 +220,9 @@ impl Fuzzer<'_> {
             if seconds >= limit || runs.is_some_and(|runs| calls >= runs) {
                 break (start, seconds, calls);
             }
-            eprintln!("note: {} ended on {}; restarting", self.tool.label(), self.entry().name);
+            if attempt == 0 {
+                eprintln!("note: {} ended on {}; restarting", self.tool.label(), self.entry().name);
+            }
             attempt += 1;
         };
 
