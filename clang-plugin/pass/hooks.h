@@ -92,7 +92,7 @@ public:
     }
   }
 
-  void registerModule(StringRef table, ArrayRef<Function *> thunks,
+  void registerModule(StringRef table, StringRef ir, ArrayRef<Function *> thunks,
                       ArrayRef<GlobalVariable *> globals) {
     static_assert(sizeof(coverme_global) == 2 * sizeof(void *));
     SmallVector<Constant *> thunkWords;
@@ -110,6 +110,7 @@ public:
       fields[offset / sizeof(void *)] = address(value);
     };
     set(offsetof(coverme_module, table), constant(ConstantDataArray::getString(context, table)));
+    set(offsetof(coverme_module, ir), constant(ConstantDataArray::getString(context, ir)));
     set(offsetof(coverme_module, armed), armed);
     set(offsetof(coverme_module, thunks), constant(array(thunkWords)));
     set(offsetof(coverme_module, globals), constant(array(globalWords)));

@@ -3,6 +3,7 @@
 // This is the only translation unit, because each one pays several seconds for LLVM's headers and
 // users compile the plugin on their first run.
 #include "hooks.h"
+#include "ir.h"
 #include "prepare.h"
 #include "table.h"
 
@@ -60,9 +61,15 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
     exposeComparisons(*each.function);
     table.add(*each.function, each.signature);
   }
+  IrWriter writer(module, table.allSites(), unit);
+  for (const UsersFunction &each : users) {
+    writer.add(*each.function, &each.signature);
+  }
   for (Function *function : library) {
     table.addLibrary(*function);
+    writer.add(*function, nullptr);
   }
+  const std::string ir = writer.finish();
 
   Hooks hooks(module, table.allSites().size(), unit.text("key"));
   // From the end, so that splitting a long block moves each instruction once.
@@ -83,7 +90,7 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
     allowOptimisation(*function, unit);
     thunks.push_back(nullptr);
   }
-  hooks.registerModule(table.finish(), thunks, table.globals());
+  hooks.registerModule(table.finish(), ir, thunks, table.globals());
   // Only lines are needed from here on, to name the place of a crash.
   stripNonLineTableDebugInfo(module);
 }

@@ -133,6 +133,17 @@ public:
     return object;
   }
 
+  // Where in the frame the very bits of `argument` are, if it is a number.
+  [[nodiscard]] std::optional<uint64_t> frameOffset(const Argument &argument) const {
+    const auto origin = origins.find(&argument);
+    if (obstacle != nullptr || origin == origins.end() || argument.getType()->isPointerTy() ||
+        (origin->second.stored != argument.getType() &&
+         (origin->second.stored == nullptr || !argument.getType()->isIntegerTy(1)))) {
+      return std::nullopt;
+    }
+    return parameters[origin->second.parameter].offset + origin->second.offset;
+  }
+
 private:
   static constexpr uint64_t Alignment = 16;
 

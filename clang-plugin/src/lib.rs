@@ -19,6 +19,8 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "conditions.h",
     "data.h",
     "hooks.h",
+    "instructions.h",
+    "ir.h",
     "operations.h",
     "prepare.h",
     "signature.h",

@@ -23,6 +23,8 @@ struct coverme_module {
   struct coverme_module *next;
   // JSON: the functions, their signatures and control flow, and the sites.
   const char *table;
+  // JSON: the code of the same functions in the same order, for `--prove`.
+  const char *ir;
   // One byte per site. While it is zero the site costs one test and makes no call.
   uint8_t *armed;
   // One per function of the table; null where there is none.
