@@ -35,6 +35,16 @@ impl Space {
         Some(Self { variables, axes, conjuncts: rest })
     }
 
+    /// Leaves out infinities and NaNs, on the axes that have anything else.
+    pub fn prefer_finite(mut self) -> Self {
+        for axis in &mut self.axes {
+            if axis.clamp(axis.finite().low) == axis.finite().low {
+                *axis = axis.finite();
+            }
+        }
+        self
+    }
+
     /// The value of a variable. A formula knows only one NaN.
     pub fn value(&self, variable: usize, rank: u64) -> f64 {
         let value = self.axes[variable].value(rank);

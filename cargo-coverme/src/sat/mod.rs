@@ -18,6 +18,7 @@ mod simplify;
 pub(crate) mod smtlib;
 mod solve;
 mod source;
+mod stages;
 mod starts;
 mod term;
 #[cfg(test)]

@@ -8,9 +8,10 @@ use super::distance::Metric;
 use super::objective::{Satisfy, work};
 use super::program::Program;
 use super::simplify::{Reduced, Zeros, independent_parts};
+use super::starts::LANES;
 use super::term::{Graph, Model, Term};
 use super::{cases, exact, starts};
-use crate::engine::{self, Best, Budget, Method, Problem, Random, Settings};
+use crate::engine::{self, Best, Budget, Constants, Method, Problem, Random, Settings};
 
 /// The limits are for each `check-sat`.
 pub(crate) struct Options {
@@ -65,13 +66,14 @@ pub(super) fn solve(graph: &mut Graph, assertions: &[Term], options: &Options) -
     }
 }
 
-struct Solver<'a> {
-    graph: &'a mut Graph,
+pub(super) struct Solver<'a> {
+    pub graph: &'a mut Graph,
     options: &'a Options,
     started: Instant,
     random: Random,
     evaluations: u64,
     rounds: u64,
+    /// Spent on the current part.
     work: u64,
 }
 
@@ -81,6 +83,10 @@ struct Round {
     zeros: Zeros,
     /// Whether to commit to one case, in which more equalities define variables.
     split: bool,
+    /// Whether to keep to finite values, which make the more useful model when there is one.
+    finite: bool,
+    /// Whether to build a start in [`super::stages`].
+    staged: bool,
     /// About how many evaluations of the whole formula it may spend on each variable.
     effort: u64,
 }
@@ -95,6 +101,8 @@ impl Round {
             },
             zeros: if index % 5 == 4 { Zeros::Distinguish } else { Zeros::Conflate },
             split: index % 2 == 1,
+            finite: index % 4 < 2,
+            staged: !index.is_multiple_of(7),
             effort: 500 * luby(index / 6 + 1),
         }
     }
@@ -108,6 +116,10 @@ fn luby(mut index: u64) -> u64 {
     index.div_ceil(2)
 }
 
+/// Fewer variables than this are better searched together.
+const FEWEST_STAGES: usize = 8;
+/// Screening does not watch the clock, so its work in one round is kept short.
+const MAX_SCREENING: u64 = 1 << 20;
 /// Compiling and simplifying a term take about as much work as this.
 const WORK_TO_PREPARE: u64 = 8;
 /// A formula is one question where a crate is hundreds, so it gets that many times the patience.
@@ -134,17 +146,19 @@ impl Solver<'_> {
     fn solve_part(&mut self, part: &[Term], space: &Space) -> Result<Model, Failure> {
         // Where the last round ended.
         let mut model = Model::default();
-        let (size, work_before) = (self.graph.size(), self.work);
+        let size = self.graph.size();
+        self.work = 0;
         for round in (0..).map(|index| Round::new(index, self.options.method)) {
-            if self.is_out_of_budget(work_before) {
+            if self.is_out_of_budget() {
                 break;
             }
             self.rounds += 1;
             let case = if round.split { self.case(space, &model) } else { Vec::new() };
             let reduced = Reduced::new(self.graph, &[part, &case].concat(), round.zeros);
-            self.work += WORK_TO_PREPARE * self.graph.reachable(part).len() as u64;
+            self.charge_for_terms(self.graph.reachable(part).len());
             if !reduced.is_contradictory()
                 && let Some(space) = Space::new(self.graph, &reduced.conjuncts)
+                && let space = if round.finite { space.prefer_finite() } else { space }
                 && let Some(Best { point, distance }) = self.search(&space, &round)
             {
                 let values = point.iter().enumerate().map(|(i, &rank)| space.value(i, rank));
@@ -181,48 +195,81 @@ impl Solver<'_> {
 
     /// The point that came nearest.
     fn search(&mut self, space: &Space, round: &Round) -> Option<Best> {
-        let (graph, axes) = (&*self.graph, space.axes.clone());
-        let program = Program::compile(graph, &space.variables, &space.conjuncts, round.metric);
-        let terms = graph.reachable(&space.conjuncts).into_iter();
-        let floats = terms.filter(|&term| graph.sort(term).is_float());
-        let floats: Vec<f64> = floats.filter_map(|term| graph.as_constant(term)).collect();
-
-        let mut allowed = round.effort * (1 + axes.len().min(64) as u64);
-        if let Some(limit) = self.options.budget.max_evaluations {
-            allowed = allowed.min(limit - self.evaluations);
-        }
-        let mut problem = Problem { axes, ..Problem::default() };
-        let batches = (allowed / 4 / starts::LANES as u64).min(round.effort / 8);
+        let program =
+            Program::compile(self.graph, &space.variables, &space.conjuncts, round.metric);
+        let mut starts = Vec::new();
         if matches!(self.options.method, Method::Auto) {
-            let done;
-            (problem.starts, done) =
-                starts::screen(&program, &problem.axes, &floats, batches, 4, &mut self.random);
-            self.work +=
-                done * starts::BATCH_COST * work(program.cost() + 4 * problem.axes.len() as u64);
-            self.evaluations += done * starts::LANES as u64;
-            allowed -= done * starts::LANES as u64;
+            starts = self.screen(space, &program, round.effort);
+            if round.staged && space.axes.len() >= FEWEST_STAGES && !starts.is_empty() {
+                // The best start has often gone to extremes, which later stages cannot undo.
+                let mut point = starts::everyday(&space.axes, &mut self.random);
+                self.advance(space, &program, &mut point);
+                starts.push(point);
+            }
         }
-        problem.constants.floats = floats;
+        self.minimise(space, &program, starts, round.effort)
+    }
 
+    fn screen(&mut self, space: &Space, program: &Program, effort: u64) -> Vec<Vec<u64>> {
+        let batch = starts::BATCH_COST * work(program.cost() + 4 * space.axes.len() as u64);
+        let share = self.allowance(space, effort) / 4 / LANES as u64;
+        let batches = share.min(effort / 8).min(MAX_SCREENING.div_ceil(batch));
+        let constants = self.constants(space);
+        let (starts, done) =
+            starts::screen(program, &space.axes, &constants, batches, &mut self.random);
+        self.work += done * batch;
+        self.evaluations += done * LANES as u64;
+        starts
+    }
+
+    /// One run of the engine.
+    pub(super) fn minimise(
+        &mut self,
+        space: &Space,
+        program: &Program,
+        starts: Vec<Vec<u64>>,
+        effort: u64,
+    ) -> Option<Best> {
+        let allowance = Some(self.allowance(space, effort)).filter(|&allowance| allowance > 0)?;
+        let constants = Constants { floats: self.constants(space), ..Constants::default() };
+        let problem = Problem { axes: space.axes.clone(), starts, constants };
+        // One round on a huge formula must not outlast the patience for them all.
+        let patience = self.options.budget.patience.map(|patience| PATIENCES * patience / 4);
         let budget =
-            Budget { max_evaluations: Some(allowed), max_time: self.time_left(), patience: None };
+            Budget { max_evaluations: Some(allowance), max_time: self.time_left(), patience };
         let (seed, method) = (self.random.bits(), self.options.method);
-        let mut objective = Satisfy::new(graph, space, &program);
-        let settings = Settings { seed, method, budget, interrupt: None };
+        let settings = Settings { seed, method, budget, ..Settings::default() };
+        let mut objective = Satisfy::new(self.graph, space, program);
         let mut outcome = engine::search(&mut objective, &problem, &settings);
         self.work += objective.work;
         self.evaluations += outcome.evaluations;
         outcome.best.swap_remove(0)
     }
 
+    pub(super) fn constants(&self, space: &Space) -> Vec<f64> {
+        let terms = self.graph.reachable(&space.conjuncts).into_iter();
+        let floats = terms.filter(|&term| self.graph.sort(term).is_float());
+        floats.filter_map(|term| self.graph.as_constant(term)).collect()
+    }
+
+    /// How many evaluations a search of `space` may take.
+    fn allowance(&self, space: &Space, effort: u64) -> u64 {
+        let limit = self.options.budget.max_evaluations.unwrap_or(u64::MAX);
+        (effort * (1 + space.axes.len().min(64) as u64)).min(limit.saturating_sub(self.evaluations))
+    }
+
+    pub(super) fn charge_for_terms(&mut self, count: usize) {
+        self.work += WORK_TO_PREPARE * count as u64;
+    }
+
     fn time_left(&self) -> Option<Duration> {
         self.options.budget.max_time.map(|limit| limit.saturating_sub(self.started.elapsed()))
     }
 
-    fn is_out_of_budget(&self, work_before_part: u64) -> bool {
+    pub(super) fn is_out_of_budget(&self) -> bool {
         let Budget { max_evaluations, patience, .. } = self.options.budget;
         max_evaluations.is_some_and(|limit| self.evaluations >= limit)
             || self.time_left() == Some(Duration::ZERO)
-            || patience.is_some_and(|patience| self.work - work_before_part > PATIENCES * patience)
+            || patience.is_some_and(|patience| self.work > PATIENCES * patience)
     }
 }

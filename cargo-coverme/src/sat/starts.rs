@@ -4,16 +4,16 @@ use super::program::Program;
 use crate::engine::{Axis, Random};
 
 pub(super) const LANES: usize = 16;
+const KEPT: usize = 4;
 /// A batch takes about as long as so many single points.
 pub(super) const BATCH_COST: u64 = 6;
 
-/// The best `keep` points of up to `batches` batches, best first, and the number of batches run.
+/// The best few points of up to `batches` batches, best first, and the number of batches run.
 pub(super) fn screen(
     program: &Program,
     axes: &[Axis],
     constants: &[f64],
     batches: u64,
-    keep: usize,
     random: &mut Random,
 ) -> (Vec<Vec<u64>>, u64) {
     let mut registers = program.fresh_registers::<LANES>();
@@ -28,15 +28,20 @@ pub(super) fn screen(
         program.run(&mut registers);
         for (lane, &distance) in registers[program.total()].iter().enumerate() {
             let place = best.partition_point(|other| other.0 <= distance);
-            if place < keep {
+            if place < KEPT {
                 let point = axes.iter().zip(&registers).map(|(axis, x)| axis.nearest(x[lane]));
                 best.insert(place, (distance, point.collect()));
-                best.truncate(keep);
+                best.truncate(KEPT);
             }
         }
         done += 1;
     }
     (best.into_iter().map(|(_, point)| point).collect(), done)
+}
+
+/// A point of unremarkable numbers.
+pub(super) fn everyday(axes: &[Axis], random: &mut Random) -> Vec<u64> {
+    axes.iter().map(|axis| Style::EVERYDAY.draw(axis, &[], random)).collect()
 }
 
 /// How the coordinates of a point are drawn. They share one style because formulas repeat

@@ -288,6 +288,16 @@ impl Graph {
         found
     }
 
+    /// `roots` with the variables that have `images` replaced. Each term under them gets an image.
+    pub fn replace(&mut self, roots: &[Term], images: &mut FxHashMap<Term, Term>) -> Vec<Term> {
+        for term in self.reachable(roots).into_iter().map(Term::positive) {
+            if !images.contains_key(&term) {
+                images.insert(term, self.rebuild(term, images));
+            }
+        }
+        roots.iter().map(|&root| image(images, root)).collect()
+    }
+
     /// `term`'s operation on the `images` of its operands. The keys are positive terms.
     pub fn rebuild(&mut self, term: Term, images: &FxHashMap<Term, Term>) -> Term {
         let mut node = *self.node(term);

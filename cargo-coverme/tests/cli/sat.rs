@@ -172,6 +172,31 @@ fn a_long_chain_of_defining_equalities_is_solved() {
 }
 
 #[test]
+fn an_unrolled_loop_with_an_input_at_every_step_is_solved() {
+    // The terms of a series must all be negative and below a threshold, yet each must change the sum.
+    let mut declarations = vec![("x".to_owned(), "Float32"), ("limit".to_owned(), "Float32")];
+    let mut script = "(define-fun t0 () Float32 x)(define-fun s0 () Float32 x)".to_owned();
+    for (before, k) in (0..60).zip(1..) {
+        declarations.push((format!("d{k}"), "Float32"));
+        script += &format!(
+            "(define-fun t{k} () Float32 (fp.div RNE (fp.mul RNE t{before} (fp.neg x)) d{k}))
+             (define-fun s{k} () Float32 (fp.add RNE s{before} t{k}))
+             (assert (and (fp.lt s{k} s{before}) (fp.lt (fp.abs t{k}) limit)))"
+        );
+    }
+    let declarations: Vec<_> = declarations.iter().map(|(name, sort)| (&**name, *sort)).collect();
+    assert_solved(&declarations, &script);
+    let ascending: Vec<String> = (0..199).map(|i| format!("x{i} < x{}", i + 1)).collect();
+    assert!(solve::<200>(&ascending.join(" && ")).is_sorted_by(|a, b| a < b));
+}
+
+#[test]
+fn a_finite_model_is_preferred_but_not_required() {
+    assert!(solve::<2>("exp(x) == y + 3 && y >= 1e9 * x && x > 1").iter().all(|x| x.is_finite()));
+    assert_eq!(solve("x > DBL_MAX && x + y == y"), [f64::INFINITY; 2]);
+}
+
+#[test]
 fn scopes_values_and_several_checks_are_answered_in_order() {
     let script = "(declare-const p Bool)(assert p)(push 1)(declare-const q Bool)(assert (not p))
         (check-sat)(pop 1)(echo \"again\")(check-sat)(get-value ((not p) RTP))(exit)(nonsense)";

@@ -8,7 +8,7 @@ use super::literals::{Bits, Rational};
 use super::theory::{self, Application, Builtin, Value};
 use super::tree::Expression;
 use crate::error::Result;
-use crate::sat::term::{Graph, Sort, Term, image};
+use crate::sat::term::{Graph, Sort, Term};
 
 /// Bounds the graph, and the work of expanding defined functions, which can grow exponentially.
 const MAX_TERMS: usize = 2_000_000;
@@ -209,13 +209,9 @@ impl<'a> Scope<'a> {
                     let sort = application.graph.sort(parameter);
                     images.insert(parameter, application.argument(index, sort)?);
                 }
-                for term in self.graph.reachable(&[function.body]).into_iter().map(Term::positive) {
-                    if !images.contains_key(&term) {
-                        images.insert(term, self.graph.rebuild(term, &images));
-                    }
-                }
+                let result = self.graph.replace(&[function.body], &mut images)[0];
                 self.expanded_terms += images.len();
-                Value::Term(image(&images, function.body))
+                Value::Term(result)
             }
         };
         if self.graph.size().max(self.expanded_terms) > MAX_TERMS {
