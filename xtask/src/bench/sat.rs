@@ -10,6 +10,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
+use super::table::{Table, publish};
 use crate::product::Coverme;
 use crate::{setup, shell};
 
@@ -63,11 +64,15 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let folder = shell::target().join("bench-sat");
     fs::create_dir_all(&folder)?;
 
-    let mut table = String::from(
-        "| solver | satisfiable: solved | median, unsolved last | median of solved \
-         | unsatisfiable: refuted | status unknown: sat, unsat | wrong |\n\
-         | --- | --- | --- | --- | --- | --- | --- |\n",
-    );
+    let mut table = Table::new([
+        "solver",
+        "satisfiable: solved",
+        "median, unsolved last",
+        "median of solved",
+        "unsatisfiable: refuted",
+        "status unknown: sat, unsat",
+        "wrong",
+    ]);
     let mut our_mistakes = Vec::new();
     for &solver in &options.solvers {
         let (mut runs, mut details) = (Vec::new(), String::from("file\tstatus\tanswer\tseconds\n"));
@@ -100,10 +105,11 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             runs.push(run);
         }
         fs::write(folder.join(format!("{solver:?}.tsv").to_lowercase()), details)?;
-        table += &row(solver, &problems, &runs);
+        table.row(row(solver, &problems, &runs));
     }
-    println!("{} files, {} s of processor time each\n\n{table}", problems.len(), options.limit);
-    println!("Each file's result is in {}.", folder.display());
+    let (count, limit) = (problems.len(), options.limit);
+    publish("sat", &format!("{count} files, {limit} s of processor time each\n\n{table}"))?;
+    eprintln!("Each file's result is in {}.", folder.display());
     ensure!(our_mistakes.is_empty(), "wrong answers for {}", our_mistakes.join(", "));
     if coverme.is_some() {
         println!("Z3 accepted every model of ours.");
@@ -174,7 +180,7 @@ fn seconds_of_children() -> f64 {
     [usage.ru_utime, usage.ru_stime].iter().map(|t| t.tv_sec as f64 + t.tv_usec as f64 / 1e6).sum()
 }
 
-fn row(solver: Solver, problems: &[Problem], runs: &[Run]) -> String {
+fn row(solver: Solver, problems: &[Problem], runs: &[Run]) -> [String; 7] {
     let times = |status: &str, answer: &str| -> Vec<f64> {
         let pairs = problems.iter().zip(runs);
         let matching = pairs.filter(|(p, run)| p.status == status && run.answer() == answer);
@@ -188,7 +194,7 @@ fn row(solver: Solver, problems: &[Problem], runs: &[Run]) -> String {
         Some(seconds) => format!("{:.1} ms", seconds * 1e3),
         None => "over the limit".into(),
     };
-    let cells = [
+    [
         format!("{solver:?}"),
         format!("{} of {}", solved.len(), total("sat")),
         median(total("sat")),
@@ -201,6 +207,5 @@ fn row(solver: Solver, problems: &[Problem], runs: &[Run]) -> String {
             total("unknown")
         ),
         (count("sat", "unsat") + count("unsat", "sat")).to_string(),
-    ];
-    format!("| {} |\n", cells.join(" | "))
+    ]
 }
