@@ -3,7 +3,7 @@
 use std::fs::{self, File, Permissions};
 use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use crate::error::{Error, Result};
 
@@ -52,4 +52,15 @@ pub(crate) fn decode_source(bytes: &[u8]) -> String {
 /// A short digest that is the same on every machine and in every release.
 pub(crate) fn digest(bytes: &[u8]) -> String {
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(bytes))
+}
+
+/// Absolute and without `.` or `..`, as the pass names files. Links are not followed.
+pub(crate) fn normalise(path: &Path) -> PathBuf {
+    let mut normal = PathBuf::new();
+    for part in std::path::absolute(path).as_deref().unwrap_or(path).components() {
+        if part != Component::ParentDir || !normal.pop() {
+            normal.push(part);
+        }
+    }
+    normal
 }

@@ -14,7 +14,7 @@ pub const WRAPPED: [&str; 6] = ["exit", "_exit", "_Exit", "quick_exit", "abort",
 
 /// The types of [`HEADER`].
 #[expect(missing_docs, non_camel_case_types, reason = "generated from C")]
-#[expect(clippy::undocumented_unsafe_blocks, reason = "generated from C")]
+#[expect(clippy::allow_attributes, clippy::undocumented_unsafe_blocks, reason = "generated from C")]
 pub mod abi {
     include!(concat!(env!("OUT_DIR"), "/abi.rs"));
 }

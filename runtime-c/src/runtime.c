@@ -23,7 +23,8 @@ extern const char __ehdr_start[] HIDDEN;
 extern const char _etext[] HIDDEN;
 // NOLINTEND(bugprone-reserved-identifier)
 
-enum { TICKS_PER_TIMEOUT = 4, SIGNAL_STACK_SIZE = 1 << 17, STACK_SLACK = 1 << 20, FRAMES = 32 };
+enum { TICKS_PER_TIMEOUT = 4, IDLE_STEPS = 1000 };
+enum { SIGNAL_STACK_SIZE = 1 << 17, STACK_SLACK = 1 << 20, FRAMES = 32 };
 
 HIDDEN uint64_t coverme_fuel;
 
@@ -31,6 +32,8 @@ static struct coverme_call *volatile current;
 static coverme_trampoline trampoline;
 static coverme_pen pen;
 static void *observer;
+// Threads that the target starts run unobserved.
+static void *calling_thread;
 static sigjmp_buf escape;
 static volatile enum coverme_ending ending;
 static volatile sig_atomic_t ticks;
@@ -81,9 +84,13 @@ static void copy_text(char *to, const char *from, uint64_t size) {
   to[size] = '\0';
 }
 
+static int is_in_call(void) {
+  return current != NULL && calling_thread == __builtin_thread_pointer();
+}
+
 // Abandons the call. A panic that ends in an abort is still a panic.
 static _Noreturn void stop(enum coverme_ending how, int code, uint64_t place) {
-  if (current == NULL) {
+  if (!is_in_call()) {
     syscall(SYS_exit_group, code == 0 ? 1 : code);
     __builtin_unreachable();
   }
@@ -115,7 +122,7 @@ static uint64_t interrupted_place(const ucontext_t *context) {
 
 static void on_fault(int number, siginfo_t *info, void *raw_context) {
   static volatile sig_atomic_t walking_stack;
-  if (current == NULL) {
+  if (!is_in_call()) {
     // Ours, or the target has damaged us: die of it, and let the supervisor look.
     (void)signal(number, SIG_DFL);
     (void)raise(number);
@@ -140,9 +147,9 @@ static void on_tick(int number, siginfo_t *info, void *context) {
   (void)info;
   static uint64_t fuel_at_last_tick;
   // A call that burns fuel is the step counter's to stop, which it does repeatably.
-  ticks = coverme_fuel == fuel_at_last_tick ? ticks + 1 : 0;
+  ticks = fuel_at_last_tick - coverme_fuel < IDLE_STEPS ? ticks + 1 : 0;
   fuel_at_last_tick = coverme_fuel;
-  if (current != NULL && ticks > TICKS_PER_TIMEOUT) {
+  if (is_in_call() && ticks > TICKS_PER_TIMEOUT) {
     stop(COVERME_TIMED_OUT, number, interrupted_place(context));
   }
 }
@@ -162,6 +169,7 @@ static int supervise(uint32_t timeout_milliseconds) {
   for (size_t i = 0; i < sizeof faults / sizeof *faults; i++) {
     failed |= handle(faults[i], on_fault);
   }
+  calling_thread = __builtin_thread_pointer();
   const long tick = (long)timeout_milliseconds * 1000 / TICKS_PER_TIMEOUT;
   const struct timeval period = {.tv_sec = tick / 1000000, .tv_usec = tick % 1000000};
   const struct itimerval timer = {.it_interval = period, .it_value = period};
@@ -213,11 +221,14 @@ HIDDEN void coverme_register(struct coverme_module *module) {
 
 HIDDEN uint64_t coverme_site(const struct coverme_module *module, uint32_t site, uint64_t outcome,
                              uint64_t left, uint64_t right) {
+  if (calling_thread != __builtin_thread_pointer()) {
+    return outcome;
+  }
   return pen(observer, (uint32_t)module->first_site + site, outcome, left, right);
 }
 
 HIDDEN void coverme_out_of_fuel(void) {
-  if (current != NULL) {
+  if (is_in_call()) {
     stop(COVERME_OUT_OF_FUEL, 0, CALLER());
   }
 }

@@ -1,9 +1,14 @@
 //! The command line: one file per subcommand.
 
 mod completions;
+mod cover;
+mod deliver;
+mod doctor;
 mod export;
 mod gates;
+mod list;
 mod merge;
+mod options;
 mod output;
 mod report;
 mod sat;
@@ -15,21 +20,30 @@ use anstream::eprintln;
 use anstyle::AnsiColor;
 use clap::{ColorChoice, Parser, Subcommand};
 
+use crate::build;
 use crate::error::Result;
+use crate::worker::{self, interrupt};
 
 /// Finds inputs for every branch of numerical C and Rust, with no harness.
 #[derive(Parser)]
 #[command(name = "cargo-coverme", bin_name = "cargo coverme", version)]
+#[command(args_conflicts_with_subcommands = true, max_term_width = 100)]
 struct CommandLine {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
     /// When to use colour
     #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
     color: ColorChoice,
+    #[command(flatten)]
+    cover: cover::Cover,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    /// Find inputs that cover every branch (the default)
+    Cover(cover::Cover),
+    /// List the functions found, and why any is skipped
+    List(list::List),
     /// Find a model of a floating-point formula
     Sat(sat::Sat),
     /// Write the saved inputs as regression tests
@@ -38,6 +52,8 @@ enum Command {
     Report(report::Show),
     /// Join the reports of a run's shards
     Merge(merge::Merge),
+    /// Check that this machine has what is needed
+    Doctor(doctor::Doctor),
     /// Print a completion script for a shell
     Completions(completions::Completions),
 }
@@ -52,6 +68,9 @@ pub(crate) enum Verdict {
 
 /// The whole of the `cargo-coverme` binary. Not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
+    if let Some(status) = build::act_as_compiler() {
+        return status;
+    }
     // Cargo passes the subcommand's name on; a direct call does not.
     let arguments = std::env::args_os().enumerate().filter(|(i, a)| *i != 1 || a != "coverme");
     let command_line = CommandLine::parse_from(arguments.map(|(_, argument)| argument));
@@ -60,19 +79,24 @@ pub fn run_command_line() -> ExitCode {
         ColorChoice::Always => anstream::ColorChoice::Always.write_global(),
         ColorChoice::Never => anstream::ColorChoice::Never.write_global(),
     }
-    match dispatch(command_line.command) {
-        Ok(Verdict::Done) => ExitCode::SUCCESS,
-        Ok(Verdict::DoesNotHold) => ExitCode::FAILURE,
+    let command = command_line.command.unwrap_or(Command::Cover(command_line.cover));
+    interrupt::install();
+    worker::leave(match dispatch(command) {
+        Ok(Verdict::Done) => 0,
+        Ok(Verdict::DoesNotHold) => 1,
         Err(error) => {
             let red = AnsiColor::Red.on_default().bold();
             eprintln!("{red}error{red:#}: {error}");
-            ExitCode::from(error.exit_status())
+            error.exit_status()
         }
-    }
+    })
 }
 
 fn dispatch(command: Command) -> Result<Verdict> {
     match command {
+        Command::Cover(command) => command.run(),
+        Command::List(command) => command.run(),
+        Command::Doctor(command) => command.run(),
         Command::Sat(command) => command.run(),
         Command::Export(command) => command.run(),
         Command::Report(command) => command.run(),

@@ -3,10 +3,10 @@
 use std::fs::File;
 use std::io::{IsTerminal, stdin};
 use std::path::PathBuf;
-use std::time::Duration;
 
+use super::options::EngineOptions;
 use super::{Verdict, output};
-use crate::engine::{Budget, Method, PaperSettings};
+use crate::engine::Budget;
 use crate::error::{Error, Result};
 use crate::sat::{Options, Output, Source, infix, smtlib};
 
@@ -18,33 +18,11 @@ pub(crate) struct Sat {
     /// A formula over doubles, such as '2^x <= 5 && x*x >= 5 && x >= 0'
     #[arg(long, value_name = "FORMULA", conflicts_with = "file", allow_hyphen_values = true)]
     expr: Option<String>,
-    /// The seed of the search
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
-    /// Give up after so many evaluations
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
-    max_evals: Option<u64>,
-    /// Give up after so many seconds
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    max_time: Option<Duration>,
-    /// How to search
-    #[arg(long, default_value = "auto")]
-    engine: Engine,
     /// Say on stderr how each search went
     #[arg(short, long)]
     verbose: bool,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Engine {
-    Auto,
-    Paper,
-    Random,
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.filter(|time| !time.is_zero()).ok_or("expected a positive number of seconds")
+    #[command(flatten)]
+    engine: EngineOptions,
 }
 
 impl Sat {
@@ -61,13 +39,9 @@ impl Sat {
             }
             _ => smtlib::parse(&Source::read("<stdin>".into(), Ok(stdin()))?)?,
         };
-        let method = match self.engine {
-            Engine::Auto => Method::Auto,
-            Engine::Paper => Method::Paper(PaperSettings::default()),
-            Engine::Random => Method::Random,
-        };
-        let budget = Budget::new(self.max_evals, self.max_time);
-        script.run(&Options { seed: self.seed, method, budget }, |told| match told {
+        let (method, seed) = (self.engine.method()?, self.engine.seed.unwrap_or(0));
+        let budget = Budget::new(self.engine.max_evals, self.engine.max_time);
+        script.run(&Options { seed, method, budget }, |told| match told {
             Output::Response(text) => output::print(text),
             Output::Remark(text) => {
                 if self.verbose {

@@ -50,6 +50,16 @@ pub(crate) enum Method {
     Random,
 }
 
+impl Method {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Paper(_) => "paper",
+            Self::Random => "random",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Budget {
     pub max_evaluations: Option<u64>,

@@ -1,0 +1,205 @@
+//! Stands in for the C and C++ compiler of build scripts.
+
+use std::ffi::{OsStr, OsString};
+use std::io::Write;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+
+use super::instrument::{Instrumenter, Unit};
+use super::records::{Record, prerequisites};
+use crate::error::{Error, Result};
+use crate::shell;
+
+// Old versions of `cc` tell a compiler's family from its name.
+pub(super) const C: &str = "coverme-clang";
+pub(super) const CPP: &str = "coverme-clang++";
+
+/// They follow the user's flags, and win.
+const FRONT_END: &[&str] = &[
+    // The branches of the source, as gcov sees them, with the names that tell them apart.
+    "-O0",
+    "-Xclang",
+    "-disable-O0-optnone",
+    "-Xclang",
+    "-disable-llvm-passes",
+    "-fno-discard-value-names",
+    "-g",
+    "-gcolumn-info",
+    "-fstandalone-debug",
+    // The same results after our optimisation as without any.
+    "-fno-fast-math",
+    "-ffp-contract=off",
+    "-fno-builtin",
+    "-fno-strict-aliasing",
+    "-fwrapv",
+    "-U_FORTIFY_SOURCE",
+    // Code that its own compiler accepts must not fail on Clang's warnings.
+    "-Wno-everything",
+    "-fPIC",
+    "-emit-llvm",
+    "-c",
+];
+
+/// Other instrumentation, and whatever would hide where the sources are.
+const DROPPED: &[&str] = &[
+    "-flto",
+    "-fsanitize",
+    "-fprofile",
+    "-fcoverage",
+    "-ftest-coverage",
+    "--coverage",
+    "-fdebug-prefix-map",
+    "-ffile-prefix-map",
+    "-fdebug-compilation-dir",
+    "-gsplit-dwarf",
+    "-Werror",
+    "-pedantic-errors",
+];
+
+/// The argument after one of these is its value, whatever it looks like.
+const TAKE_VALUES: &[&str] = &["-MT", "-MQ", "-include", "-imacros", "-I", "-D", "-isystem"];
+
+fn is_cpp(source: &Path) -> bool {
+    source
+        .extension()
+        .is_some_and(|e| ["cc", "cpp", "cxx", "c++", "C"].map(OsStr::new).contains(&e))
+}
+
+fn is_assembly(source: &Path) -> bool {
+    source.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("s"))
+}
+
+/// One source file to one object.
+pub(super) struct Compilation {
+    pub source: PathBuf,
+    pub object: PathBuf,
+    pub flags: Vec<OsString>,
+    /// The dependency file that the caller asked for.
+    pub dependencies: Option<PathBuf>,
+}
+
+impl Compilation {
+    /// `None` for preprocessing, linking and questions about the compiler.
+    fn parse(arguments: &[OsString]) -> Option<Self> {
+        let (mut sources, mut flags) = (Vec::new(), Vec::new());
+        let (mut object, mut dependencies, mut compiles) = (None, None, false);
+        let mut arguments = arguments.iter();
+        while let Some(argument) = arguments.next() {
+            let (text, path) = (argument.to_string_lossy(), Path::new(argument));
+            let is_source =
+                path.extension() == Some("c".as_ref()) || is_cpp(path) || is_assembly(path);
+            match text.as_ref() {
+                "-c" => compiles = true,
+                "--" => {}
+                "-o" => object = arguments.next().map(PathBuf::from),
+                "-MF" => dependencies = arguments.next().map(PathBuf::from),
+                "-E" | "-S" | "-M" | "-MM" | "-fsyntax-only" => return None,
+                flag if TAKE_VALUES.contains(&flag) => {
+                    flags.extend([argument, arguments.next()?].map(OsString::clone));
+                }
+                flag if flag.starts_with("-o") => object = Some(flag[2..].into()),
+                word if !word.starts_with('-') && is_source => sources.push(path.to_owned()),
+                _ => flags.push(argument.clone()),
+            }
+        }
+        let [source] = <[PathBuf; 1]>::try_from(sources).ok().filter(|_| compiles)?;
+        let object = object.or_else(|| Some(Path::new(source.file_name()?).with_extension("o")))?;
+        Some(Self { source, object, flags, dependencies })
+    }
+
+    /// Gives the files that were read, or what the compiler said against them.
+    pub fn run(
+        mut self,
+        instrumenter: &Instrumenter,
+        unit: Unit,
+    ) -> Result<Result<Vec<PathBuf>, String>> {
+        let scratch =
+            tempfile::tempdir().map_err(|e| Error::io("write", &std::env::temp_dir(), e))?;
+        let bitcode = scratch.path().join("unit.bc");
+        let dependencies =
+            self.dependencies.take().unwrap_or_else(|| scratch.path().join("unit.d"));
+        let unit = Unit { cpp: unit.cpp || is_cpp(&self.source), ..unit };
+        self.flags.retain(|flag| !DROPPED.iter().any(|d| flag.to_string_lossy().starts_with(d)));
+        let asks_for_dependencies = self.flags.iter().any(|flag| flag == "-MD" || flag == "-MMD");
+        loop {
+            let mut clang = driver(instrumenter, unit.cpp);
+            clang
+                .args(&self.flags)
+                .args(FRONT_END)
+                .args((!asks_for_dependencies).then_some("-MMD"));
+            clang.arg("-MF").arg(&dependencies).arg("-o").arg(&bitcode).arg(&self.source);
+            let output = shell::capture(&mut clang)?;
+            if output.status.success() {
+                break;
+            }
+            // Flags meant for gcc alone only tune it, so the code is the same without them.
+            let said = String::from_utf8_lossy(&output.stderr).into_owned();
+            let count = self.flags.len();
+            self.flags.retain(|flag| !is_refused(&flag.to_string_lossy(), &said));
+            if self.flags.len() == count {
+                return Ok(Err(said));
+            }
+        }
+        instrumenter.instrument(&bitcode, &self.object, unit)?;
+        Ok(Ok(prerequisites(&std::fs::read_to_string(dependencies).unwrap_or_default())))
+    }
+}
+
+fn is_refused(flag: &str, said: &str) -> bool {
+    let refuses =
+        |line: &&str| line.contains("unknown argument") || line.contains("unsupported op");
+    (flag.starts_with("-f") || flag.starts_with("-m"))
+        && said.lines().filter(refuses).any(|line| line.contains(&format!("'{flag}'")))
+}
+
+fn driver(instrumenter: &Instrumenter, cpp: bool) -> Command {
+    let mut clang = Command::new(&instrumenter.clang);
+    clang.args(cpp.then_some("--driver-mode=g++"));
+    clang
+}
+
+pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
+    let instrumenter = Instrumenter::from_environment()?;
+    let users_flags = instrumenter.users_flags[usize::from(cpp)].iter().map(OsString::from);
+    let arguments: Vec<OsString> = users_flags.chain(arguments).collect();
+    let variable = |name| std::env::var_os(name).unwrap_or_default();
+    let is_for_target = Path::new(&variable("OUT_DIR")).starts_with(&instrumenter.target_folder);
+    // A probe must get Clang's own answer.
+    let is_probe = |source: &Path| {
+        source.file_stem() == Some("flag_check".as_ref())
+            || source.iter().any(|part| part == "CMakeTmp" || part == "CMakeScratch")
+    };
+    let record = |object: &Path, inputs: Vec<PathBuf>| {
+        let (name, version) = (variable("CARGO_PKG_NAME"), variable("CARGO_PKG_VERSION"));
+        // What the build script generates changes only when it runs.
+        let inputs = inputs.into_iter().filter(|input| {
+            !std::path::absolute(input).is_ok_and(|i| i.starts_with(&instrumenter.target_folder))
+        });
+        Record::new(format!("{}@{}", name.display(), version.display()), object, inputs)
+            .save(&instrumenter.records)
+    };
+    let mut plain = driver(&instrumenter, cpp);
+    match Compilation::parse(&arguments).filter(|c| is_for_target && !is_probe(&c.source)) {
+        Some(compilation) if is_assembly(&compilation.source) => {
+            record(&compilation.object, vec![compilation.source])?;
+            plain.arg("-Qunused-arguments");
+        }
+        Some(compilation) => {
+            let object = compilation.object.clone();
+            let unit =
+                Unit { cpp, package: variable("CARGO_MANIFEST_DIR").into(), ..Unit::default() };
+            return Ok(match compilation.run(&instrumenter, unit)? {
+                Ok(inputs) => record(&object, inputs).map(|()| ExitCode::SUCCESS)?,
+                Err(said) => {
+                    // The status says enough if nobody is listening.
+                    let _ = std::io::stderr().write_all(said.as_bytes());
+                    ExitCode::FAILURE
+                }
+            });
+        }
+        None => {}
+    }
+    let cause = plain.args(arguments).exec();
+    Err(shell::cannot_start(&plain, &cause))
+}

@@ -1,0 +1,311 @@
+//! Runs the user's own cargo build, in a target folder of ours and with our compilers.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use cargo_metadata::{Artifact, BuildScript, Message, TargetKind};
+use indicatif::ProgressBar;
+
+use super::instrument::Instrumenter;
+use super::link::{self, Crates};
+use super::project::{self, Package};
+use super::records::Record;
+use super::rust_wrapper::{self, Mark};
+use super::{Options, Project, c_wrapper};
+use crate::error::{Error, Result};
+use crate::progress::Progress;
+use crate::report::Recipe;
+use crate::toolchain::{Rustc, Toolchain};
+use crate::{files, shell};
+
+struct Build<'a> {
+    recipe: &'a Recipe,
+    options: &'a Options,
+    project: &'a Project,
+    rustc: &'a Rustc,
+    folder: PathBuf,
+    instrumenter: Instrumenter,
+    mark: Mark,
+}
+
+pub(super) fn build(
+    recipe: &Recipe,
+    options: &Options,
+    project: &Project,
+    toolchain: &Toolchain,
+    rustc: &Rustc,
+) -> Result<(PathBuf, File)> {
+    let users_flags = ["CC", "CXX"].map(|name| flags_in_compiler(name, &rustc.host));
+    let identity = format!("{}{users_flags:?}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"));
+    let folder = project.folder.join("build").join(files::digest(identity.as_bytes()));
+    let lock = files::lock(&folder)?;
+    let wrappers = ["RUSTC_WRAPPER", "CARGO_BUILD_RUSTC_WRAPPER"].map(std::env::var_os);
+    let wrapper = wrappers.into_iter().flatten().next().filter(|wrapper| !wrapper.is_empty());
+    let instrumenter = Instrumenter {
+        target_folder: folder.join(&rustc.host),
+        users_flags,
+        users_rustc_wrapper: wrapper.map(PathBuf::from),
+        ..Instrumenter::new(toolchain, options.operations, &folder)
+    };
+    let obstacle = toolchain.rust_obstacle();
+    obstacle.iter().for_each(|obstacle| options.progress.warn(obstacle));
+    let mark = if obstacle.is_some() { Mark::LinkOnly } else { Mark::Instrument };
+    let build = Build { recipe, options, project, rustc, folder, instrumenter, mark };
+    build.forget_edited_packages()?;
+    let names: Vec<&str> = project.selected().map(|package| package.name.as_str()).collect();
+    let messages = options.progress.during("Building", names.join(", "), |bar| build.run(bar))?;
+    let crates = build.collect(&messages)?;
+    Ok((link::link_crates(&crates, &build.folder, toolchain, rustc, options.progress)?, lock))
+}
+
+/// The `-m64 -DX` of `CC="ccache gcc -m64 -DX"`, looked up as `cc` does.
+fn flags_in_compiler(name: &str, host: &str) -> Vec<String> {
+    let names = [format!("{name}_{host}"), format!("{name}_{}", host.replace('-', "_"))];
+    let mut names = names.into_iter().chain([format!("HOST_{name}"), name.to_owned()]);
+    let value = names.find_map(|name| std::env::var(name).ok()).unwrap_or_default();
+    value.split_whitespace().skip_while(|word| !word.starts_with('-')).map(String::from).collect()
+}
+
+impl Build<'_> {
+    fn cargo(&self, subcommand: &str) -> Command {
+        let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+        cargo.arg(subcommand).arg("--target-dir").arg(&self.folder);
+        // Naming the target sets it apart from what runs during the build.
+        cargo.args(["--target", &self.rustc.host]).args(self.recipe.release.then_some("--release"));
+        cargo.env("CARGO_BUILD_BUILD_DIR", &self.folder).env("CARGO_INCREMENTAL", "0");
+        if let Some(path) = &self.recipe.manifest_path {
+            cargo.arg("--manifest-path").arg(path);
+        }
+        cargo
+    }
+
+    /// Cargo does not know which C files a build script read, so it would not run it again.
+    fn forget_edited_packages(&self) -> Result<()> {
+        let records = Record::all(&self.instrumenter.records);
+        let edited: BTreeSet<_> =
+            records.iter().filter(|r| r.is_stale()).map(|r| &r.package).collect();
+        for package in edited {
+            let mut clean = self.cargo("clean");
+            clean.args(self.options.offline.then_some("--offline"));
+            // It fails for a package that has left the build, which needs no cleaning.
+            if shell::capture(clean.args(["--package", package]))?.status.success() {
+                let own = records.iter().filter(|record| record.package == *package);
+                own.for_each(|record| record.forget(&self.instrumenter.records));
+            }
+        }
+        Ok(())
+    }
+
+    fn command(&self) -> Result<Command> {
+        let mut cargo = self.cargo("build");
+        cargo.arg("--message-format=json-render-diagnostics");
+        cargo.args(project::cargo_flags(self.recipe, self.options));
+        cargo.args(["--jobs", &self.options.jobs.max(1).to_string()]);
+        // Cargo takes no feature flags for a dependency, which then comes with its dependents.
+        let chooses_features = !self.recipe.features.is_empty()
+            || self.recipe.all_features
+            || self.recipe.no_default_features;
+        for package in self.project.selected().filter(|p| p.is_member || !chooses_features) {
+            cargo.args(["--package", &package.id]);
+        }
+        if self.project.selected().all(|package| package.has_library && package.is_member) {
+            cargo.arg("--lib");
+        }
+        let profile = format!("profile.{}", if self.recipe.release { "release" } else { "dev" });
+        // The wrappers choose their own optimisation, so the level is free to tell cargo that
+        // builds with and without operation sites are different builds.
+        let level = format!("opt-level={}", if self.options.operations { 2 } else { 1 });
+        let mut settings = vec![level.clone(), "lto=false".into(), "debug=1".into()];
+        for package in &self.project.packages {
+            let prefix = format!("package.\"{}\"", package.spec());
+            settings.push(format!("{prefix}.codegen-units={}", self.mark as u32));
+            settings.push(format!("{prefix}.{level}"));
+        }
+        cargo.args(settings.iter().map(|setting| format!("--config={profile}.{setting}")));
+        self.install_wrappers(&mut cargo)?;
+        Ok(cargo)
+    }
+
+    fn install_wrappers(&self, cargo: &mut Command) -> Result<()> {
+        let own = self.options.wrapper.clone().map_or_else(std::env::current_exe, Ok);
+        let own = own.map_err(|cause| Error::io("find", Path::new("cargo-coverme"), cause))?;
+        let folder = self.folder.join("bin");
+        files::create_folder(&folder)?;
+        for name in [c_wrapper::C, c_wrapper::CPP, rust_wrapper::NAME] {
+            link::symlink(&own, &folder.join(name))?;
+        }
+        // Build scripts split `CC` at spaces, so it holds a bare name that `PATH` resolves.
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let path = std::env::join_paths(std::env::split_paths(&path).chain([folder.clone()]));
+        let path: OsString = path.map_err(|cause| {
+            Error::io("build in", &folder, cause).hint("set CARGO_TARGET_DIR to another folder")
+        })?;
+        let host = &self.rustc.host;
+        for (name, wrapper) in [("CC", c_wrapper::C), ("CXX", c_wrapper::CPP)] {
+            cargo.env(name, wrapper).env(format!("{name}_{host}"), wrapper);
+            cargo.env(format!("{name}_{}", host.replace('-', "_")), wrapper);
+        }
+        let instrumenter = serde_json::to_string(&self.instrumenter)
+            .map_err(|cause| Error::io("build in", &self.folder, cause))?;
+        cargo.env("PATH", path).env(Instrumenter::VARIABLE, instrumenter);
+        cargo.env("RUSTC_WRAPPER", folder.join(rust_wrapper::NAME));
+        Ok(())
+    }
+
+    fn run(&self, bar: &ProgressBar) -> Result<Vec<Message>> {
+        let mut cargo = self.command()?;
+        let progress = self.options.progress;
+        progress.detail("Running", shell::show(&cargo));
+        cargo.stdin(Stdio::null()).stdout(Stdio::piped()).env("CARGO_TERM_COLOR", "never");
+        cargo.stderr(if progress == Progress::Verbose { Stdio::inherit() } else { Stdio::piped() });
+        // SAFETY: prctl is safe between fork and exec. It stops cargo if we are stopped alone.
+        unsafe {
+            cargo.pre_exec(|| {
+                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGINT);
+                Ok(())
+            })
+        };
+        let mut child = cargo.spawn().map_err(|cause| shell::cannot_start(&cargo, &cause))?;
+        let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
+        let mut said = String::new();
+        let messages = std::thread::scope(|scope| {
+            scope.spawn(|| {
+                for line in
+                    stderr.into_iter().flat_map(|e| BufReader::new(e).split(b'\n')).flatten()
+                {
+                    let line = String::from_utf8_lossy(&line);
+                    match line.trim_start().split_once(' ') {
+                        Some(("Compiling" | "Downloaded", what)) => {
+                            bar.set_message(what.to_owned())
+                        }
+                        _ if is_noise(&line) => {}
+                        _ => said.extend([&line, "\n"]),
+                    }
+                }
+            });
+            let stream =
+                stdout.into_iter().flat_map(|out| Message::parse_stream(BufReader::new(out)));
+            stream.flatten().collect()
+        });
+        let status = child.wait().map_err(|cause| shell::cannot_start(&cargo, &cause))?;
+        if !status.success() {
+            return Err(Error::build(format!("the build failed ({status})\n{}", said.trim()))
+                .hint("C is compiled with Clang here; -v shows the whole build"));
+        }
+        Ok(messages)
+    }
+
+    fn collect(&self, messages: &[Message]) -> Result<Crates> {
+        let host_folder = self.folder.join(if self.recipe.release { "release" } else { "debug" });
+        let target_folder =
+            self.instrumenter.target_folder.join(host_folder.file_name().unwrap_or_default());
+        let dependency_folders = vec![target_folder.join("deps"), host_folder.join("deps")];
+        let mut crates = Crates { dependency_folders, ..Crates::default() };
+        for message in messages {
+            match message {
+                Message::CompilerArtifact(artifact) => self.add_artifact(artifact, &mut crates)?,
+                Message::BuildScriptExecuted(script)
+                    if self.is_for_target(script.out_dir.as_ref()) =>
+                {
+                    self.add_script(script, &mut crates)?;
+                }
+                _ => {}
+            }
+        }
+        // Cargo's order changes from run to run, and ours names the library.
+        for paths in [&mut crates.selected, &mut crates.inputs, &mut crates.native_folders] {
+            paths.sort();
+            paths.dedup();
+        }
+        crates.modules.sort();
+        crates.modules.dedup();
+        Ok(crates)
+    }
+
+    fn is_for_target(&self, path: &Path) -> bool {
+        path.starts_with(&self.instrumenter.target_folder)
+    }
+
+    fn selected(&self, id: &cargo_metadata::PackageId) -> Option<&Package> {
+        self.project.selected().find(|package| package.id == id.repr)
+    }
+
+    fn add_artifact(&self, artifact: &Artifact, crates: &mut Crates) -> Result<()> {
+        let files = artifact.filenames.iter().map(|file| file.as_std_path());
+        let code = files.filter(|file| file.extension() != Some("rmeta".as_ref()));
+        let Some(file) = code.min_by_key(|file| file.extension() != Some("rlib".as_ref())) else {
+            return Ok(());
+        };
+        if !self.is_for_target(file) {
+            return Ok(());
+        }
+        let kinds = &artifact.target.kind;
+        let Some(package) = self.selected(&artifact.package_id) else {
+            crates.inputs.push(file.to_owned());
+            return Ok(());
+        };
+        let is_its_binary = !package.has_library && kinds.contains(&TargetKind::Bin);
+        if kinds.iter().any(project::is_library) || is_its_binary {
+            crates.selected.push(file.to_owned());
+            let contents = link::contents(file)?;
+            crates.modules.extend(contents.modules);
+            self.warn_of_bypass(package, contents.plain_objects);
+        }
+        Ok(())
+    }
+
+    fn add_script(&self, script: &BuildScript, crates: &mut Crates) -> Result<()> {
+        let folders: Vec<PathBuf> = (script.linked_paths.iter().map(|path| path.as_str()))
+            .map(|path| path.split_once('=').filter(|p| !p.0.contains('/')).map_or(path, |p| p.1))
+            .map(PathBuf::from)
+            .collect();
+        // An archive that is not marked `static` is not bundled into the rlib.
+        for library in
+            script.linked_libs.iter().filter(|_| self.selected(&script.package_id).is_some())
+        {
+            let name = format!("lib{}.a", library.as_str().rsplit('=').next().unwrap_or_default());
+            let mut archives = folders.iter().map(|folder| folder.join(&name));
+            if let Some(archive) = archives.find(|path| self.is_for_target(path) && path.is_file())
+            {
+                crates.modules.extend(link::contents(&archive)?.modules);
+                crates.inputs.push(archive);
+            }
+        }
+        crates.native_folders.extend(folders);
+        Ok(())
+    }
+
+    fn warn_of_bypass(&self, package: &Package, mut objects: Vec<String>) {
+        if objects.is_empty() {
+            return;
+        }
+        // Assembly goes through our compiler too, and has a record.
+        let records = Record::all(&self.instrumenter.records);
+        objects.retain(|name| !records.iter().any(|record| record.object.ends_with(name)));
+        if !objects.is_empty() {
+            let more = if objects.len() > 3 { ", …" } else { "" };
+            objects.truncate(3);
+            self.options.progress.warn(format_args!(
+                "the build script of `{}` did not use our compiler for {}{more}, so that code is \
+                 not covered. Compile it with the `cc` crate's default compiler, or with $CC",
+                package.name,
+                objects.join(", ")
+            ));
+        }
+    }
+}
+
+/// What would only bury the compiler's message.
+fn is_noise(line: &str) -> bool {
+    let line = line.trim_start();
+    ["cargo:rerun-if", "warning: profile package spec", "Finished "]
+        .iter()
+        .any(|n| line.starts_with(n))
+        || line.ends_with(" = None")
+        || (line.contains(" = Some(") && line.starts_with(|c: char| c.is_ascii_uppercase()))
+}

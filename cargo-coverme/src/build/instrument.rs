@@ -1,0 +1,96 @@
+//! The step that C and Rust share: unoptimised bitcode in, an instrumented object out.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+use crate::toolchain::Toolchain;
+use crate::{files, shell};
+
+/// What is being compiled. The pass reads it, and repeats it in the object's table.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Unit {
+    /// Tells this object from all others in the build.
+    pub key: String,
+    pub rust: bool,
+    pub cpp: bool,
+    pub operations: bool,
+    /// The folder of the package that built it; empty for a plain C file.
+    pub package: PathBuf,
+    /// A binary has no public interface, so all its functions are entry points.
+    pub binary: bool,
+    /// Where Rust items are declared `pub`, yet cannot be named from outside the crate.
+    pub unexported: Vec<(PathBuf, u32)>,
+    /// The crate's types and traits that cannot be named from outside it.
+    pub private_types: Vec<String>,
+}
+
+/// All that a compiler wrapper needs to know. It travels to them in the environment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Instrumenter {
+    pub clang: PathBuf,
+    pub archiver: PathBuf,
+    pub plugin: PathBuf,
+    pub llvm_major: u32,
+    pub operations: bool,
+    /// Where the wrappers note what they read.
+    pub records: PathBuf,
+    /// Code built elsewhere is for build scripts, not for the target.
+    pub target_folder: PathBuf,
+    /// The flags in the user's own `CC` and `CXX`.
+    pub users_flags: [Vec<String>; 2],
+    pub users_rustc_wrapper: Option<PathBuf>,
+}
+
+impl Instrumenter {
+    pub const VARIABLE: &str = "COVERME_BUILD";
+
+    pub fn new(toolchain: &Toolchain, operations: bool, folder: &Path) -> Self {
+        Self {
+            clang: toolchain.llvm.clang.clone(),
+            archiver: toolchain.llvm.tool("llvm-ar"),
+            plugin: toolchain.parts.plugin.clone(),
+            llvm_major: toolchain.llvm.major,
+            operations,
+            records: folder.join("records"),
+            target_folder: folder.to_owned(),
+            users_flags: Default::default(),
+            users_rustc_wrapper: None,
+        }
+    }
+
+    pub fn from_environment() -> Result<Self> {
+        let text = std::env::var(Self::VARIABLE).unwrap_or_default();
+        serde_json::from_str(&text).map_err(|_| {
+            Error::usage("this compiler only works within a build that `cargo coverme` started")
+        })
+    }
+
+    pub fn instrument(&self, bitcode: &Path, object: &Path, mut unit: Unit) -> Result<()> {
+        let absolute = std::path::absolute(object).unwrap_or_else(|_| object.to_owned());
+        unit.key = files::digest(absolute.as_os_str().as_encoded_bytes());
+        unit.operations = self.operations;
+        let description = bitcode.with_extension("unit.json");
+        let json = serde_json::to_vec(&unit).map_err(|e| Error::io("describe", object, e))?;
+        std::fs::write(&description, json).map_err(|e| Error::io("write", &description, e))?;
+        let mut plugin = std::ffi::OsString::from("-fpass-plugin=");
+        plugin.push(&self.plugin);
+        let mut clang = Command::new(&self.clang);
+        clang.args(["-O2", "-w", "-fPIC", "-fno-discard-value-names", "-ffp-contract=off"]);
+        // Loops with a step counter gain nothing from these, and they are slow to compile.
+        clang.args(["-fno-unroll-loops", "-fno-vectorize", "-fno-slp-vectorize"]);
+        if self.llvm_major >= 17 {
+            // It would rewrite the declarations from which the pass reads signatures.
+            clang.args(["-Xclang", "-fexperimental-assignment-tracking=disabled"]);
+        }
+        clang.arg(plugin).env("COVERME_UNIT", &description);
+        let result =
+            shell::output(clang.args(["-c", "-x", "ir"]).arg(bitcode).arg("-o").arg(object));
+        // A leftover file is harmless.
+        let _ = std::fs::remove_file(description);
+        result.map(drop)
+    }
+}

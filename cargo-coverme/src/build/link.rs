@@ -1,0 +1,179 @@
+//! Links instrumented code and the runtime into a library that the worker can load.
+
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use object::read::archive::ArchiveFile;
+
+use super::records::stamp;
+use crate::error::{Error, Result};
+use crate::progress::Progress;
+use crate::toolchain::{Rustc, Toolchain};
+use crate::{files, shell};
+
+/// The pass gives each object one symbol that starts so.
+const MODULE_PREFIX: &str = "coverme_module_";
+
+/// The crate that we link through: it catches panics, and exports the runtime's entry.
+const SHIM: &str = include_str!("shim.rs.in");
+
+pub(super) fn common_flags(toolchain: &Toolchain) -> Vec<OsString> {
+    // The target must call its own `sin`, and may name functions that it never calls.
+    let fixed = ["-Wl,-Bsymbolic", "-Wl,--allow-multiple-definition", "-Wl,-z,lazy"];
+    let wraps = coverme_runtime::WRAPPED.map(|name| format!("-Wl,--wrap={name}").into());
+    let runtime = toolchain.parts.runtime.clone().into();
+    fixed.map(OsString::from).into_iter().chain(wraps).chain([runtime]).collect()
+}
+
+/// Runs `linker` unless it has already been run on these very `inputs`. Gives the library.
+///
+/// Each different link has a name of its own, so a run never sees its library change.
+pub(super) fn unless_fresh(
+    folder: &Path,
+    linker: &mut Command,
+    inputs: impl Iterator<Item = PathBuf>,
+    progress: Progress,
+) -> Result<PathBuf> {
+    const KEPT: usize = 8;
+    let stamps: Vec<_> = inputs.map(|input| stamp(&input)).collect();
+    let folder = folder.join("linked");
+    let library = folder.join(files::digest(format!("{linker:?}{stamps:?}").as_bytes()) + ".so");
+    if library.is_file() {
+        return Ok(library);
+    }
+    files::create_folder(&folder)?;
+    let mut older: Vec<PathBuf> =
+        fs::read_dir(&folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    older.sort_by_key(|path| std::cmp::Reverse(stamp(path)));
+    // One that cannot be removed only takes room.
+    older.iter().skip(KEPT).for_each(|path| drop(fs::remove_file(path)));
+    let unfinished = folder.join("unfinished.so");
+    progress.detail("Linking", shell::show(linker.arg("-o").arg(&unfinished)));
+    shell::output(linker)?;
+    fs::rename(unfinished, &library).map_err(|cause| Error::io("write", &library, cause))?;
+    Ok(library)
+}
+
+/// What an archive holds.
+#[derive(Default)]
+pub(super) struct Contents {
+    /// The symbols that make the linker keep its instrumented members.
+    pub modules: Vec<String>,
+    /// Native objects that the pass never saw.
+    pub plain_objects: Vec<String>,
+}
+
+pub(super) fn contents(archive: &Path) -> Result<Contents> {
+    let bytes = files::read(archive)?;
+    let read = || -> object::Result<Contents> {
+        let archive = ArchiveFile::parse(&*bytes)?;
+        let mut contents = Contents::default();
+        let mut instrumented = HashSet::new();
+        for symbol in archive.symbols()?.into_iter().flatten() {
+            let symbol = symbol?;
+            if symbol.name().starts_with(MODULE_PREFIX.as_bytes()) {
+                contents.modules.push(String::from_utf8_lossy(symbol.name()).into_owned());
+                instrumented.insert(archive.member(symbol.offset())?.file_range());
+            }
+        }
+        for member in archive.members() {
+            let member = member?;
+            let name = String::from_utf8_lossy(member.name());
+            let is_native = name.ends_with(".o") && !name.ends_with(".rcgu.o");
+            if is_native && !instrumented.contains(&member.file_range()) {
+                contents.plain_objects.push(name.into_owned());
+            }
+        }
+        Ok(contents)
+    };
+    read().map_err(|cause| Error::io("read", archive, cause))
+}
+
+/// What cargo built.
+#[derive(Default)]
+pub(super) struct Crates {
+    /// Of the selected packages, each an rlib whatever its name.
+    pub selected: Vec<PathBuf>,
+    /// Every file that could end up in the library.
+    pub inputs: Vec<PathBuf>,
+    pub dependency_folders: Vec<PathBuf>,
+    pub native_folders: Vec<PathBuf>,
+    pub modules: Vec<String>,
+}
+
+pub(super) fn link_crates(
+    crates: &Crates,
+    folder: &Path,
+    toolchain: &Toolchain,
+    rustc: &Rustc,
+    progress: Progress,
+) -> Result<PathBuf> {
+    let joined = |prefix: &str, path: &Path| {
+        let mut flag = OsString::from(prefix);
+        flag.push(path);
+        flag
+    };
+    let mut source = SHIM.to_owned();
+    let mut flags: Vec<OsString> = users_rust_flags().into_iter().map(Into::into).collect();
+    for (index, path) in crates.selected.iter().enumerate() {
+        // rustc goes by a file's name.
+        let rlib = folder.join(format!("libselected{index}.rlib"));
+        symlink(path, &rlib)?;
+        flags.push(joined(&format!("--extern=selected{index}="), &rlib));
+        source.push_str(&format!("extern crate selected{index};\n"));
+    }
+    flags.extend(crates.dependency_folders.iter().map(|path| joined("-Ldependency=", path)));
+    for path in &crates.native_folders {
+        flags.extend([joined("-Lnative=", path), joined("-Clink-arg=-Wl,-rpath=", path)]);
+    }
+    let link_argument = |flag: &OsString| joined("-Clink-arg=", flag.as_ref());
+    flags.extend(common_flags(toolchain).iter().map(link_argument));
+    flags.extend(crates.modules.iter().map(|name| format!("-Clink-arg=-Wl,-u,{name}").into()));
+    let shim = folder.join(format!("shim_{}.rs", files::digest(source.as_bytes())));
+    if !shim.is_file() {
+        files::write_atomically(&shim, source.as_bytes())?;
+    }
+    let link = |extra: &[&str]| {
+        let mut linker = Command::new(&rustc.program);
+        linker.arg(&shim).args([
+            "--edition=2021",
+            "--crate-type=cdylib",
+            "--crate-name=coverme_shim",
+        ]);
+        linker.args(&flags).args(["-Copt-level=1", "-Crelro-level=off", "--cap-lints=allow"]);
+        let inputs = crates.selected.iter().chain(&crates.inputs).cloned();
+        unless_fresh(folder, linker.args(extra), inputs, progress)
+    };
+    // The crates decide how panics work, and rustc's refusal is the only sure way to learn it.
+    let mut result = link(&[]);
+    let complains_of = |result: &Result<PathBuf>, words| {
+        result.as_ref().is_err_and(|error| error.to_string().contains(words))
+    };
+    if complains_of(&result, "panic strategy") {
+        result = link(&["-Cpanic=abort"]);
+    }
+    if complains_of(&result, "duplicate lang item") {
+        result = link(&["-Cpanic=abort", "--cfg=own_panic_handler"]);
+    }
+    result
+}
+
+fn users_rust_flags() -> Vec<String> {
+    let split = |name, separator: char| {
+        let text = std::env::var(name).ok()?;
+        Some(text.split(separator).filter(|flag| !flag.is_empty()).map(String::from).collect())
+    };
+    split("CARGO_ENCODED_RUSTFLAGS", '\x1f').or_else(|| split("RUSTFLAGS", ' ')).unwrap_or_default()
+}
+
+pub(super) fn symlink(original: &Path, link: &Path) -> Result<()> {
+    if fs::read_link(link).is_ok_and(|current| current == original) {
+        return Ok(());
+    }
+    // If it cannot go, making the new one fails and says why.
+    let _ = fs::remove_file(link);
+    std::os::unix::fs::symlink(original, link).map_err(|cause| Error::io("create", link, cause))
+}

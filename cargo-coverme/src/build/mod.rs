@@ -1,0 +1,89 @@
+//! From a Cargo project or some C files to one instrumented shared library.
+
+mod c_wrapper;
+mod cargo;
+mod instrument;
+mod link;
+mod project;
+mod records;
+mod rust_wrapper;
+mod sources;
+mod visibility;
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+pub(crate) use instrument::Unit;
+pub(crate) use project::{Package, Project};
+
+use crate::error::Result;
+use crate::progress::Progress;
+use crate::report::Recipe;
+use crate::toolchain::{Rustc, Toolchain};
+
+/// How to build, apart from what: none of this is worth saving in a report.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    /// Also make a site of every floating-point operation.
+    pub operations: bool,
+    pub offline: bool,
+    pub locked: bool,
+    pub jobs: usize,
+    pub progress: Progress,
+    /// The `cargo-coverme` binary, if that is not this process.
+    pub wrapper: Option<PathBuf>,
+}
+
+pub(crate) struct Built {
+    pub library: PathBuf,
+    pub project: Project,
+    pub toolchain: Toolchain,
+    /// Keeps other runs from replacing `library` until it is loaded.
+    pub lock: File,
+}
+
+/// A project that has been read, so that its settings can be checked before anything is compiled.
+pub(crate) struct Plan<'a> {
+    pub project: Project,
+    recipe: &'a Recipe,
+    options: &'a Options,
+    rustc: Option<Rustc>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(recipe: &'a Recipe, options: &'a Options) -> Result<Self> {
+        let rustc = recipe.sources.is_empty().then(Rustc::find).transpose()?;
+        let project = Project::read(recipe, options, rustc.as_ref())?;
+        Ok(Self { project, recipe, options, rustc })
+    }
+
+    pub fn build(self) -> Result<Built> {
+        let Self { project, recipe, options, rustc } = self;
+        let toolchain = Toolchain::find(rustc, options.progress)?;
+        let (library, lock) = match &toolchain.rustc {
+            None => sources::build(recipe, options, &project, &toolchain)?,
+            Some(rustc) => cargo::build(recipe, options, &project, &toolchain, rustc)?,
+        };
+        Ok(Built { library, project, toolchain, lock })
+    }
+}
+
+/// During a build, cargo and build scripts run this binary under the names of compilers. Acts as
+/// the one that this process was started as, if any.
+pub(crate) fn act_as_compiler() -> Option<ExitCode> {
+    let mut arguments = std::env::args_os();
+    let program = arguments.next()?;
+    let arguments: Vec<OsString> = arguments.collect();
+    let result = match Path::new(&program).file_name()?.to_str()? {
+        c_wrapper::C => c_wrapper::run(arguments, false),
+        c_wrapper::CPP => c_wrapper::run(arguments, true),
+        rust_wrapper::NAME => rust_wrapper::run(arguments),
+        _ => return None,
+    };
+    Some(result.unwrap_or_else(|error| {
+        anstream::eprintln!("error: {error}");
+        ExitCode::FAILURE
+    }))
+}

@@ -1,0 +1,171 @@
+//! Which packages were asked for, where things go, and the settings that their manifests hold.
+
+use std::path::{Path, PathBuf};
+
+use cargo_metadata::{Metadata, MetadataCommand, TargetKind};
+
+use super::Options;
+use crate::error::{Error, Result};
+use crate::report::Recipe;
+use crate::toolchain::Rustc;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Package {
+    pub name: String,
+    pub version: String,
+    pub id: String,
+    pub folder: PathBuf,
+    pub is_member: bool,
+    pub is_selected: bool,
+    pub has_library: bool,
+    /// Its `[package.metadata.coverme]`, if that applies to this run.
+    pub settings: serde_json::Value,
+}
+
+impl Package {
+    /// Names it to cargo even when other versions are in the build.
+    pub fn spec(&self) -> String {
+        format!("{}@{}", self.name, self.version)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Project {
+    /// The workspace, or the current folder for plain C files.
+    pub root: PathBuf,
+    /// `coverme` in cargo's target directory.
+    pub folder: PathBuf,
+    /// The members and the selected dependencies.
+    pub packages: Vec<Package>,
+    /// `[workspace.metadata.coverme]`.
+    pub settings: serde_json::Value,
+}
+
+pub(super) fn cargo_flags(recipe: &Recipe, options: &Options) -> Vec<String> {
+    let switches = [
+        ("--offline", options.offline),
+        ("--locked", options.locked),
+        ("--all-features", recipe.all_features),
+        ("--no-default-features", recipe.no_default_features),
+    ];
+    let features = recipe.features.iter().map(|features| format!("--features={features}"));
+    switches.iter().filter(|s| s.1).map(|s| s.0.to_owned()).chain(features).collect()
+}
+
+impl Project {
+    pub(super) fn read(recipe: &Recipe, options: &Options, rustc: Option<&Rustc>) -> Result<Self> {
+        let mut command = MetadataCommand::new();
+        if let Some(path) = &recipe.manifest_path {
+            command.manifest_path(path);
+        }
+        let members = command.clone().no_deps().exec().map_err(explain);
+        let Some(rustc) = rustc else { return Self::for_sources(recipe, members) };
+        let mut metadata = members?;
+        let is_member = |spec: &String| metadata.packages.iter().any(|p| is_named(p, spec));
+        if !recipe.packages.iter().all(is_member) {
+            let mut flags = cargo_flags(recipe, options);
+            flags.push(format!("--filter-platform={}", rustc.host));
+            metadata = command.other_options(flags).exec().map_err(explain)?;
+        }
+        let selected = select(&metadata, recipe)?;
+        Ok(Self::new(&metadata, &selected))
+    }
+
+    /// Plain C files need no project. They take the settings of one that is named.
+    fn for_sources(recipe: &Recipe, metadata: Result<Metadata>) -> Result<Self> {
+        let root = std::env::current_dir()
+            .map_err(|cause| Error::io("read", Path::new("the current folder"), cause))?;
+        if recipe.manifest_path.is_some() {
+            return Ok(Self { root, ..Self::new(&metadata?, &[]) });
+        }
+        let target = metadata.map_or_else(|_| root.join("target"), |m| m.target_directory.into());
+        Ok(Self { root, folder: target.join("coverme"), ..Self::default() })
+    }
+
+    fn new(metadata: &Metadata, selected: &[&cargo_metadata::Package]) -> Self {
+        let here = metadata.workspace_default_packages();
+        let packages = metadata.packages.iter().filter_map(|package| {
+            let is_member = metadata.workspace_members.contains(&package.id);
+            let is_selected = selected.iter().any(|other| other.id == package.id);
+            let applies = is_selected || here.iter().any(|other| other.id == package.id);
+            let mut kinds = package.targets.iter().flat_map(|target| &target.kind);
+            (is_member || is_selected).then(|| Package {
+                name: package.name.to_string(),
+                version: package.version.to_string(),
+                id: package.id.repr.clone(),
+                folder: package.manifest_path.parent().map(PathBuf::from).unwrap_or_default(),
+                is_member,
+                is_selected,
+                has_library: kinds.any(is_library),
+                settings: if applies { package.metadata["coverme"].clone() } else { ().into() },
+            })
+        });
+        Self {
+            root: metadata.workspace_root.clone().into(),
+            folder: metadata.target_directory.join("coverme").into(),
+            packages: packages.collect(),
+            settings: metadata.workspace_metadata["coverme"].clone(),
+        }
+    }
+
+    pub fn selected(&self) -> impl Iterator<Item = &Package> {
+        self.packages.iter().filter(|package| package.is_selected)
+    }
+
+    /// The innermost package whose folder holds `path`.
+    pub fn package_of(&self, path: &Path) -> Option<&Package> {
+        let holders = self.packages.iter().filter(|package| path.starts_with(&package.folder));
+        holders.max_by_key(|package| package.folder.as_os_str().len())
+    }
+}
+
+pub(super) fn is_library(kind: &TargetKind) -> bool {
+    use TargetKind::{CDyLib, DyLib, Lib, RLib, StaticLib};
+    matches!(kind, Lib | RLib | DyLib | CDyLib | StaticLib)
+}
+
+fn is_named(package: &cargo_metadata::Package, spec: &str) -> bool {
+    let (name, version) = spec.split_once('@').unwrap_or((spec, ""));
+    let full = format!("{}.", package.version);
+    *package.name == name && (version.is_empty() || full.starts_with(&format!("{version}.")))
+}
+
+fn select<'a>(metadata: &'a Metadata, recipe: &Recipe) -> Result<Vec<&'a cargo_metadata::Package>> {
+    if recipe.workspace {
+        return Ok(metadata.workspace_packages());
+    }
+    if recipe.packages.is_empty() {
+        return Ok(metadata.workspace_default_packages());
+    }
+    let find = |spec: &String| {
+        let named: Vec<_> = metadata.packages.iter().filter(|p| is_named(p, spec)).collect();
+        let member = named.iter().find(|package| metadata.workspace_members.contains(&package.id));
+        match (member, &named[..]) {
+            (Some(&package), _) | (None, &[package]) => Ok(package),
+            (None, []) => {
+                Err(Error::usage(format!("`{spec}` is neither in the workspace nor a dependency"))
+                    .hint("`cargo tree` lists the packages that -p can name"))
+            }
+            (None, several) => {
+                let specs = several.iter().map(|p| format!("-p {}@{}", p.name, p.version));
+                Err(Error::usage(format!("several versions of `{spec}` are in the build"))
+                    .hint(format!("choose one: {}", specs.collect::<Vec<_>>().join(", "))))
+            }
+        }
+    };
+    recipe.packages.iter().map(find).collect()
+}
+
+fn explain(error: cargo_metadata::Error) -> Error {
+    let cargo_metadata::Error::CargoMetadata { stderr } = error else {
+        return Error::build(format!("cannot ask cargo about the project: {error}"));
+    };
+    let said = stderr.trim().trim_start_matches("error: ");
+    if said.contains("could not find `Cargo.toml`") {
+        Error::usage(said).hint("run this in a Cargo project, or name C files with --source FILE.c")
+    } else if said.contains("manifest") || said.contains("Cargo.toml") || said.contains("feature") {
+        Error::usage(said)
+    } else {
+        Error::build(said)
+    }
+}

@@ -1,0 +1,112 @@
+//! Builds plain C files, with no Cargo project.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::c_wrapper::Compilation;
+use super::instrument::{Instrumenter, Unit};
+use super::records::Record;
+use super::{Options, Project, link};
+use crate::error::{Error, Result};
+use crate::files;
+use crate::report::Recipe;
+use crate::toolchain::Toolchain;
+
+const EXTENSIONS: [&str; 6] = ["c", "cc", "cpp", "cxx", "c++", "C"];
+
+fn is_for_linker(flag: &str) -> bool {
+    ["-l", "-L", "-Wl,"].iter().any(|prefix| flag.starts_with(prefix))
+        || (!flag.starts_with('-') && [".a", ".o", ".so"].iter().any(|end| flag.ends_with(end)))
+}
+
+pub(super) fn build(
+    recipe: &Recipe,
+    options: &Options,
+    project: &Project,
+    toolchain: &Toolchain,
+) -> Result<(PathBuf, File)> {
+    let mut sources = recipe.sources.iter().map(|s| checked(s)).collect::<Result<Vec<_>>>()?;
+    sources.sort();
+    sources.dedup();
+    let identity = (&toolchain.parts.key, &recipe.clang_flags, &project.root, options.operations);
+    let key = files::digest(format!("{identity:?}{}", env!("CARGO_PKG_VERSION")).as_bytes());
+    let folder = project.folder.join("build").join(key);
+    let lock = files::lock(&folder)?;
+    let instrumenter = Instrumenter::new(toolchain, options.operations, &folder);
+    let (link_flags, flags): (Vec<&String>, Vec<&String>) =
+        recipe.clang_flags.iter().partition(|flag| is_for_linker(flag));
+    let object =
+        |source: &PathBuf| folder.join(files::digest(source.as_os_str().as_encoded_bytes()) + ".o");
+    let compile = |source: &PathBuf| {
+        let flags = flags.iter().map(Into::into).collect();
+        let object = object(source);
+        let job = Compilation {
+            source: source.clone(),
+            object: object.clone(),
+            flags,
+            dependencies: None,
+        };
+        let inputs = job.run(&instrumenter, Unit::default())?.map_err(|said| {
+            Error::build(format!("cannot compile {}\n{}", source.display(), said.trim_end()))
+                .hint("flags such as -I and -D go last, after `--`")
+        })?;
+        Record::new(String::new(), &object, inputs.into_iter()).save(&instrumenter.records)
+    };
+    let objects: Vec<PathBuf> = sources.iter().map(object).collect();
+    sources.retain(|source| {
+        let record = Record::of(&instrumenter.records, &object(source));
+        record.is_none_or(|record| record.is_stale() || !record.object.is_file())
+    });
+    if !sources.is_empty() {
+        let what = sources.iter().map(|s| s.file_name().unwrap_or_default().to_string_lossy());
+        let what = what.collect::<Vec<_>>().join(", ");
+        options
+            .progress
+            .during("Compiling", what, |_| in_parallel(&sources, options.jobs, compile))?;
+    }
+    let mut clang = Command::new(&toolchain.llvm.clang);
+    let has_cpp = recipe.sources.iter().any(|source| source.extension() != Some("c".as_ref()));
+    clang.args(has_cpp.then_some("--driver-mode=g++")).arg("-shared").args(&objects);
+    clang.args(link::common_flags(toolchain)).args(&link_flags).arg("-lm");
+    let inputs = objects.iter().cloned().chain(link_flags.iter().map(PathBuf::from));
+    let library = link::unless_fresh(&folder, &mut clang, inputs, options.progress)?;
+    Ok((library, lock))
+}
+
+fn checked(source: &Path) -> Result<PathBuf> {
+    let shown = source.display();
+    if !source.is_file() {
+        return Err(Error::usage(format!("there is no file {shown}"))
+            .hint("--source takes one C or C++ file, and repeats"));
+    }
+    if !source.extension().is_some_and(|extension| EXTENSIONS.iter().any(|e| extension == *e)) {
+        return Err(Error::usage(format!("{shown} is not a C or C++ source file"))
+            .hint("give a .c or .cpp file; for Rust, run in its Cargo project without --source"));
+    }
+    if matches!(files::read(source)?[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
+        return Err(Error::usage(format!("{shown} is in UTF-16, which Clang does not read"))
+            .hint("save it as UTF-8"));
+    }
+    Ok(files::normalise(source))
+}
+
+fn in_parallel<T: Sync>(
+    items: &[T],
+    jobs: usize,
+    work: impl Fn(&T) -> Result<()> + Sync,
+) -> Result<()> {
+    let next = AtomicUsize::new(0);
+    let serve = || {
+        std::iter::from_fn(|| items.get(next.fetch_add(1, Ordering::Relaxed))).try_for_each(&work)
+    };
+    std::thread::scope(|scope| {
+        let others: Vec<_> = (1..jobs.min(items.len())).map(|_| scope.spawn(serve)).collect();
+        let own = serve();
+        let joined = others.into_iter().map(|other| other.join());
+        joined
+            .map(|r| r.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .fold(own, Result::and)
+    })
+}

@@ -1,0 +1,46 @@
+//! `cargo coverme [cover]`: inputs that cover every branch.
+
+use std::path::PathBuf;
+
+use super::Verdict;
+use super::deliver::Delivery;
+use super::options::SearchOptions;
+use crate::error::Result;
+use crate::report::{self, Report};
+use crate::session::{Job, Needs, Session, cover};
+
+#[derive(clap::Args)]
+pub(crate) struct Cover {
+    #[command(flatten)]
+    search: SearchOptions,
+    /// Start from the inputs of an earlier report (repeats)
+    #[arg(long, value_name = "REPORT", help_heading = "How to search")]
+    from: Vec<PathBuf>,
+    #[command(flatten)]
+    delivery: Delivery,
+}
+
+impl Cover {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let earlier: Vec<Report> =
+            self.from.iter().map(|path| report::load(path)).collect::<Result<_>>()?;
+        self.delivery.check()?;
+        let session = Session::open(self.search.request()?)?;
+        let entries = session.entries(Needs::Branches)?;
+        let report =
+            session.run("cover", &entries, |job| cover::run(job, &starts(job, &earlier)))?;
+        self.delivery.deliver(&session, &report)
+    }
+}
+
+/// The earlier inputs and nearest misses that still fit the function's signature.
+fn starts(job: &Job<'_>, earlier: &[Report]) -> Vec<Vec<u64>> {
+    let functions = earlier.iter().flat_map(|report| &report.functions);
+    let arguments =
+        functions.filter(|function| function.name == job.function.name).flat_map(|function| {
+            let misses =
+                function.branches.iter().filter_map(|branch| Some(&branch.closest.as_ref()?.args));
+            function.inputs.iter().map(|input| &input.args).chain(misses)
+        });
+    arguments.filter_map(|values| job.layout.point_of(values).ok()).collect()
+}

@@ -1,0 +1,52 @@
+//! The end of every searching command: save the report, show it, and apply the gates.
+
+use std::path::PathBuf;
+
+use super::gates::Gates;
+use super::{Verdict, output};
+use crate::error::{Error, Result};
+use crate::progress::Progress;
+use crate::report::{self, Report};
+use crate::session::Session;
+use crate::{files, view};
+
+#[derive(clap::Args, Clone, Debug)]
+pub(crate) struct Delivery {
+    /// Print the report as JSON
+    #[arg(long, help_heading = "Output")]
+    json: bool,
+    /// Where to keep report.json [default: target/coverme]
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    gates: Gates,
+}
+
+impl Delivery {
+    /// Refuses a folder that cannot be made, before any search is spent.
+    pub(crate) fn check(&self) -> Result<()> {
+        let made = self.output.iter().try_for_each(|folder| files::create_folder(folder));
+        made.map_err(|error| Error::usage(error.to_string()).hint("--output takes a folder"))
+    }
+
+    pub(crate) fn deliver(&self, session: &Session, report: &Report) -> Result<Verdict> {
+        let folder = self.output.as_ref().unwrap_or(&session.project.folder);
+        // A report with nothing in it is not worth the one before.
+        let is_worth_saving = !(report.interrupted && report.functions.is_empty());
+        let saved = is_worth_saving.then(|| report::save(report, folder)).transpose();
+        // Shown even if it could not be saved, so that the search is not lost.
+        output::print(&if self.json {
+            report::to_json(report)
+        } else {
+            view::text::render(report)
+        })?;
+        if let Some(path) = saved?.filter(|_| session.progress() > Progress::Quiet) {
+            let here = std::env::current_dir().unwrap_or_default();
+            output::status("Saved", path.strip_prefix(here).unwrap_or(&path).display());
+        }
+        if report.interrupted {
+            return Err(Error::interrupted());
+        }
+        Ok(self.gates.check(report))
+    }
+}

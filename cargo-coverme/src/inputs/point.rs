@@ -1,0 +1,181 @@
+//! A point as arguments, for a report or a command line, and back.
+
+use super::layout::{Argument, Buffer, Cell, Layout, Length};
+use super::scalar::Scalar;
+use super::shape::{Shape, aggregate, read_bits};
+use crate::report::Value;
+
+impl Layout {
+    pub fn values(&self, point: &[u64]) -> Vec<Value> {
+        self.arguments.iter().map(|a| a.value(&a.bytes(point), point)).collect()
+    }
+
+    /// The arguments as [`Self::parse`] reads them.
+    pub fn texts(&self, point: &[u64]) -> Vec<String> {
+        let text = |argument: &Argument| {
+            let cells = argument.used_cells(point).iter();
+            let list =
+                cells.map(|c| c.scalar.exact_text(c.bits(point))).collect::<Vec<_>>().join(",");
+            match argument.buffer {
+                Some(_) => format!("[{list}]"),
+                None if argument.shape.is_scalar() => list,
+                None => format!("{{{list}}}"),
+            }
+        };
+        self.arguments.iter().map(text).collect()
+    }
+
+    /// The point for typed arguments. Brackets only group: an argument is its numbers in order.
+    pub fn parse(&self, texts: &[String]) -> Result<Vec<u64>, String> {
+        self.check_count(texts.len())?;
+        let numbers = self.arguments.iter().zip(texts).map(|(argument, text)| {
+            let words =
+                text.split([',', '[', ']', '{', '}']).filter(|word| !word.trim().is_empty());
+            let scalars = argument.cells.iter().map(|cell| &cell.scalar).cycle();
+            let number = |(word, scalar): (&str, &Scalar)| {
+                let fault = || {
+                    format!(
+                        "`{}`: `{word}` is not a value of type {}",
+                        argument.name,
+                        scalar.kind()
+                    )
+                };
+                scalar.parse(word).ok_or_else(fault)
+            };
+            words.zip(scalars).map(number).collect()
+        });
+        self.point(numbers.collect::<Result<_, String>>()?)
+    }
+
+    /// The point for arguments from a report.
+    pub fn point_of(&self, values: &[Value]) -> Result<Vec<u64>, String> {
+        fn numbers(value: &Value) -> Vec<u128> {
+            let digits = value.bits.as_deref().map(|bits| bits.trim_start_matches("0x"));
+            let own = digits.and_then(|digits| u128::from_str_radix(digits, 16).ok());
+            own.into_iter().chain(value.parts.iter().flat_map(numbers)).collect()
+        }
+        self.check_count(values.len())?;
+        for (now, then) in self.values(&self.origin()).iter().zip(values) {
+            if now.kind != then.kind {
+                return Err(format!(
+                    "`{}` is now of type {}, not {}",
+                    now.name, now.kind, then.kind
+                ));
+            }
+        }
+        self.point(values.iter().map(numbers).collect())
+    }
+
+    /// The point nearest to all zeros.
+    pub fn origin(&self) -> Vec<u64> {
+        self.axes.iter().map(|axis| axis.nearest(0.0)).collect()
+    }
+
+    fn check_count(&self, given: usize) -> Result<(), String> {
+        let names: Vec<&str> = self.arguments.iter().map(|a| a.name.as_str()).collect();
+        let fault =
+            || format!("it takes {} arguments ({}), not {given}", names.len(), names.join(", "));
+        (given == names.len()).then_some(()).ok_or_else(fault)
+    }
+
+    /// Ranges are not enforced, so that any input can be replayed; lengths and fixed values are.
+    fn point(&self, numbers: Vec<Vec<u128>>) -> Result<Vec<u64>, String> {
+        let mut point = self.origin();
+        for (argument, numbers) in self.arguments.iter().zip(&numbers) {
+            for (cell, &bits) in argument.cells.iter().zip(numbers) {
+                let shown = || format!("`{}` cannot be {}", argument.name, cell.scalar.text(bits));
+                match cell.source {
+                    Ok(axis) => {
+                        let ranks = cell.scalar.decode(bits).ok_or_else(shown)?;
+                        point[axis..][..ranks.len()].copy_from_slice(&ranks);
+                    }
+                    Err(fixed) if fixed == bits => {}
+                    Err(fixed) => {
+                        return Err(format!(
+                            "{}: it is fixed at {}",
+                            shown(),
+                            cell.scalar.text(fixed)
+                        ));
+                    }
+                }
+            }
+            if let Some(Buffer {
+                length: Length::Axis(axis, number),
+                slice: Some(_),
+                capacity,
+                ..
+            }) = argument.buffer
+            {
+                point[axis] =
+                    number.rank((numbers.len() * capacity / argument.cells.len().max(1)) as u64);
+            }
+        }
+        for (argument, numbers) in self.arguments.iter().zip(&numbers) {
+            let name = &argument.name;
+            if let Some(buffer) =
+                argument.buffer.as_ref().filter(|b| argument.count(&point) > b.capacity)
+            {
+                return Err(format!("`{name}` holds 0 to {} elements here", buffer.capacity));
+            }
+            let expected = argument.used_cells(&point).len();
+            if numbers.len() != expected {
+                return Err(format!("`{name}` takes {expected} numbers, not {}", numbers.len()));
+            }
+        }
+        Ok(point)
+    }
+
+    /// The bits of each number in a result, with its type.
+    pub fn result_numbers(&self, bytes: &[u8]) -> Vec<(Scalar, u128)> {
+        let leaves = self.result.iter().flat_map(Shape::leaves);
+        leaves
+            .map(|l| (l.scalar.clone(), read_bits(&bytes[l.offset..][..l.scalar.bytes()])))
+            .collect()
+    }
+}
+
+impl Argument {
+    /// How many elements it has at `point`.
+    #[inline]
+    pub fn count(&self, point: &[u64]) -> usize {
+        match self.buffer {
+            None => 1,
+            Some(Buffer { length: Length::Fixed, capacity, .. }) => capacity,
+            Some(Buffer { length: Length::Axis(axis, number), .. }) => {
+                number.bits(point[axis]) as usize
+            }
+        }
+    }
+
+    #[inline]
+    pub fn used_cells(&self, point: &[u64]) -> &[Cell] {
+        match self.buffer {
+            Some(Buffer { length: Length::Axis(..), capacity: capacity @ 1.., .. }) => {
+                &self.cells[..self.cells.len() / capacity * self.count(point)]
+            }
+            _ => &self.cells,
+        }
+    }
+
+    fn bytes(&self, point: &[u64]) -> Vec<u8> {
+        let mut bytes = vec![0; self.count(point) * self.shape.size];
+        for cell in self.used_cells(point) {
+            let width = cell.scalar.bytes();
+            bytes[cell.offset..][..width].copy_from_slice(&cell.bits(point).to_le_bytes()[..width]);
+        }
+        bytes
+    }
+
+    /// Its value, when its memory holds `bytes`.
+    pub fn value(&self, bytes: &[u8], point: &[u64]) -> Value {
+        let element = |index: usize| self.shape.value(&bytes[index * self.shape.size..]);
+        let value = self.buffer.as_ref().map_or_else(
+            || element(0),
+            |buffer| {
+                let kind = if buffer.slice.is_some() { "slice" } else { "pointer" };
+                aggregate(kind, &buffer.declared, (0..self.count(point)).map(element).collect())
+            },
+        );
+        Value { name: self.name.clone(), ..value }
+    }
+}

@@ -1,0 +1,288 @@
+//! Single numbers: their bits, their text, and their place on the axes.
+
+use std::ffi::CString;
+
+use crate::engine::{Axis, Number};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Scalar {
+    F32,
+    F64,
+    /// The x87's `long double`. It is searched as a double and eleven further bits.
+    F80,
+    Bool,
+    Integer {
+        signed: bool,
+        bytes: usize,
+    },
+    Enum {
+        bytes: usize,
+        variants: Vec<(String, i64)>,
+    },
+}
+
+pub(super) const F80_EXTRA_BITS: u32 = 11;
+
+/// Decimal or hexadecimal, `inf` or `nan`.
+pub(super) fn parse_float(text: &str) -> Option<f64> {
+    let owned = CString::new(text.replace('_', "")).ok().filter(|text| !text.is_empty())?;
+    let mut end = std::ptr::null_mut();
+    // SAFETY: the string ends in a NUL, and strtod leaves `end` within it.
+    let (value, rest) = unsafe { (libc::strtod(owned.as_ptr(), &mut end), *end) };
+    (rest == 0).then_some(value)
+}
+
+pub(super) fn parse_integer(text: &str) -> Option<i128> {
+    let text = text.replace('_', "");
+    let (sign, digits) = text.strip_prefix('-').map_or((1, &*text), |digits| (-1, digits));
+    let size =
+        digits.strip_prefix("0x").map_or_else(|| digits.parse(), |d| u128::from_str_radix(d, 16));
+    Some((size.ok()? as i128).wrapping_mul(sign))
+}
+
+fn widen(bits: u64, extra: u64) -> u128 {
+    let (sign, exponent, fraction) = (bits >> 63, (bits >> 52) & 0x7ff, bits & ((1 << 52) - 1));
+    let shift = u64::from(fraction.leading_zeros());
+    let (exponent, significand) = match (exponent, fraction) {
+        (0, 0) => (0, 0),
+        (0, _) => (16383 - 1011 - shift, fraction << shift),
+        (0x7ff, _) => (0x7fff, 1 << 63 | fraction << F80_EXTRA_BITS),
+        _ => (exponent + 16383 - 1023, 1 << 63 | fraction << F80_EXTRA_BITS | extra),
+    };
+    u128::from(sign << 15 | exponent) << 64 | u128::from(significand)
+}
+
+/// The double towards zero from an x87 value, and the bits below it.
+fn narrow(bits: u128) -> (u64, u64) {
+    let (sign, exponent) = (((bits >> 79) as u64 & 1) << 63, (bits >> 64) as i64 & 0x7fff);
+    let significand = bits as u64;
+    let fraction = (significand << 1) >> (F80_EXTRA_BITS + 1);
+    match exponent - 16383 + 1023 {
+        _ if exponent == 0x7fff => (sign | 0x7ff << 52 | fraction, 0),
+        0x7ff.. => (sign | 0x7ff << 52, 0),
+        biased @ 1.. => (sign | (biased as u64) << 52 | fraction, significand & 0x7ff),
+        biased => (sign | significand.checked_shr((12 - biased) as u32).unwrap_or(0), 0),
+    }
+}
+
+impl Scalar {
+    /// How many bytes hold its value.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F64 => 8,
+            Self::F80 => 10,
+            Self::Bool => 1,
+            Self::Integer { bytes, .. } | Self::Enum { bytes, .. } => *bytes,
+        }
+    }
+
+    pub fn is_float(&self) -> bool {
+        matches!(self, Self::F32 | Self::F64 | Self::F80)
+    }
+
+    pub fn kind(&self) -> String {
+        match self {
+            Self::Bool => "bool".to_owned(),
+            Self::F32 | Self::F64 | Self::F80 => format!("f{}", 8 * self.bytes()),
+            _ => format!("{}{}", if self.is_signed() { 'i' } else { 'u' }, 8 * self.bytes()),
+        }
+    }
+
+    fn is_signed(&self) -> bool {
+        match self {
+            Self::Integer { signed, .. } => *signed,
+            Self::Enum { variants, .. } => variants.iter().any(|variant| variant.1 < 0),
+            _ => false,
+        }
+    }
+
+    fn truncate(&self, bits: u128) -> u128 {
+        bits & (u128::MAX >> (128 - 8 * self.bytes()))
+    }
+
+    fn integer(&self, bits: u128) -> i128 {
+        let unused = 128 - 8 * self.bytes();
+        if self.is_signed() { ((bits << unused) as i128) >> unused } else { bits as i128 }
+    }
+
+    /// The axes that span every value of the type.
+    pub fn axes(&self) -> Vec<Axis> {
+        let unused = 64 - 8 * self.bytes().min(8);
+        let word = |signed| match signed {
+            true => Axis::signed(i64::MIN >> unused, i64::MAX >> unused),
+            false => Axis::unsigned(0, u64::MAX >> unused),
+        };
+        match self {
+            Self::F32 => vec![Axis::F32],
+            Self::F64 => vec![Axis::F64],
+            Self::F80 => vec![Axis::F64, Axis::unsigned(0, (1 << F80_EXTRA_BITS) - 1)],
+            Self::Bool => vec![Axis::unsigned(0, 1)],
+            Self::Integer { signed, bytes: 16 } => vec![word(*signed); 2],
+            Self::Integer { signed, .. } => vec![word(*signed)],
+            Self::Enum { variants, .. } => vec![Axis::unsigned(0, variants.len() as u64 - 1)],
+        }
+    }
+
+    /// The bits for the ranks at the start of `ranks`.
+    #[inline]
+    pub fn encode(&self, ranks: &[u64]) -> u128 {
+        let signed = |rank| i128::from(Number::Signed.bits(rank) as i64);
+        match self {
+            Self::F64 => Number::F64.bits(ranks[0]).into(),
+            Self::F32 => Number::F32.bits(ranks[0]).into(),
+            Self::F80 => widen(Number::F64.bits(ranks[0]), ranks[1]),
+            // The low word carries a sign too, so that small numbers have a high word of zero.
+            Self::Integer { signed: true, bytes: 16 } => {
+                (signed(ranks[1]) << 64).wrapping_add(signed(ranks[0])) as u128
+            }
+            Self::Integer { bytes: 16, .. } => u128::from(ranks[1]) << 64 | u128::from(ranks[0]),
+            Self::Integer { signed: true, .. } => self.truncate(signed(ranks[0]) as u128),
+            Self::Integer { .. } | Self::Bool => ranks[0].into(),
+            Self::Enum { variants, .. } => self.truncate(variants[ranks[0] as usize].1 as u128),
+        }
+    }
+
+    /// The ranks for `bits`; `None` if no point has them.
+    pub fn decode(&self, bits: u128) -> Option<Vec<u64>> {
+        let signed = |word: i128| Number::Signed.rank(word as u64);
+        let ranks = match self {
+            Self::F64 => vec![Number::F64.rank(bits as u64)],
+            Self::F32 => vec![Number::F32.rank(bits as u64)],
+            Self::F80 => vec![Number::F64.rank(narrow(bits).0), narrow(bits).1],
+            Self::Integer { signed: true, bytes: 16 } => {
+                let low = i128::from(bits as i64);
+                vec![signed(low), signed((bits as i128).wrapping_sub(low) >> 64)]
+            }
+            Self::Integer { bytes: 16, .. } => vec![bits as u64, (bits >> 64) as u64],
+            Self::Integer { signed: true, .. } => vec![signed(self.integer(bits))],
+            Self::Integer { .. } | Self::Bool => vec![bits as u64],
+            Self::Enum { variants, .. } => {
+                vec![variants.iter().position(|v| self.truncate(v.1 as u128) == bits)? as u64]
+            }
+        };
+        (self.encode(&ranks) == bits).then_some(ranks)
+    }
+
+    /// The nearest double, for a float.
+    pub fn float(&self, bits: u128) -> Option<f64> {
+        match self {
+            Self::F32 => Some(f32::from_bits(bits as u32).into()),
+            Self::F64 => Some(f64::from_bits(bits as u64)),
+            Self::F80 => Some(f64::from_bits(narrow(bits).0)),
+            _ => None,
+        }
+    }
+
+    pub fn text(&self, bits: u128) -> String {
+        match self {
+            Self::F32 => format!("{:?}", f32::from_bits(bits as u32)),
+            Self::F80 if widen(narrow(bits).0, 0) != bits && (bits >> 64) & 0x7fff != 0x7fff => {
+                let sign = if bits >> 79 == 1 { "-" } else { "" };
+                let exponent = ((bits >> 64) as i32 & 0x7fff).max(1) - 16383 - 63;
+                format!("{sign}{:#x}p{exponent}", bits as u64)
+            }
+            Self::F64 | Self::F80 => format!("{:?}", self.float(bits).unwrap_or_default()),
+            Self::Bool => (bits != 0).to_string(),
+            Self::Integer { signed: false, .. } => bits.to_string(),
+            Self::Integer { .. } => self.integer(bits).to_string(),
+            Self::Enum { variants, .. } => {
+                let variant = variants.iter().find(|v| self.truncate(v.1 as u128) == bits);
+                variant.map_or_else(|| self.integer(bits).to_string(), |v| v.0.clone())
+            }
+        }
+    }
+
+    /// Text that [`Self::parse`] reads back to the same bits, those of a NaN included.
+    pub fn exact_text(&self, bits: u128) -> String {
+        if !self.float(bits).is_some_and(f64::is_nan) {
+            return self.text(bits);
+        }
+        let sign = if bits >> (8 * self.bytes() - 1) == 1 { "-" } else { "" };
+        let (word, width) = match self {
+            Self::F32 => (bits as u64, 23),
+            Self::F80 => (narrow(bits).0, 52),
+            _ => (bits as u64, 52),
+        };
+        match word & ((1 << width) - 1) {
+            fraction if fraction == 1 << (width - 1) => format!("{sign}nan"),
+            fraction => format!("{sign}nan({fraction:#x})"),
+        }
+    }
+
+    pub fn parse(&self, text: &str) -> Option<u128> {
+        let text = text.trim();
+        let integer = || {
+            let value = parse_integer(text)?;
+            let bits = self.truncate(value as u128);
+            let has_fitting_sign = self.is_signed() || !text.starts_with('-');
+            (self.integer(bits) == value && has_fitting_sign).then_some(bits)
+        };
+        match self {
+            Self::F32 | Self::F64 | Self::F80 => self.parse_real(text),
+            Self::Bool => {
+                ["false", "true", "0", "1"].iter().position(|&t| t == text).map(|i| i as u128 % 2)
+            }
+            Self::Integer { .. } => integer(),
+            Self::Enum { variants, .. } => {
+                let named = variants.iter().find(|variant| variant.0 == text);
+                named.map(|variant| self.truncate(variant.1 as u128)).or_else(integer)
+            }
+        }
+    }
+
+    fn parse_real(&self, text: &str) -> Option<u128> {
+        let (negative, size) = text.strip_prefix('-').map_or((false, text), |size| (true, size));
+        // What is in the brackets is the whole fraction, so that a signalling NaN can be written.
+        let fraction =
+            size.strip_prefix("nan(").and_then(|rest| parse_integer(rest.strip_suffix(')')?));
+        let bits = match (self, fraction) {
+            (Self::F32, Some(fraction @ 1..0x80_0000)) => 0x7f80_0000 | fraction as u128,
+            (Self::F64, Some(fraction @ 1..0x10_0000_0000_0000)) => 0x7ff << 52 | fraction as u128,
+            (Self::F80, Some(fraction @ 1..0x10_0000_0000_0000)) => {
+                widen(0x7ff << 52 | fraction as u64, 0)
+            }
+            (_, Some(_)) => return None,
+            // Rounding twice, by way of a double, can miss the nearest float.
+            (Self::F32, _) => {
+                size.parse().ok().or(Some(parse_float(size)? as f32))?.to_bits().into()
+            }
+            (Self::F64, _) => parse_float(size)?.to_bits().into(),
+            _ => whole_significand(size).or(Some(widen(parse_float(size)?.to_bits(), 0)))?,
+        };
+        Some(bits ^ u128::from(negative) << (8 * self.bytes() - 1))
+    }
+}
+
+/// A long double as [`Scalar::text`] writes one that no double equals.
+fn whole_significand(text: &str) -> Option<u128> {
+    let (digits, exponent) = text.strip_prefix("0x")?.split_once('p')?;
+    let significand = u64::from_str_radix(digits, 16).ok().filter(|bits| bits >> 63 == 1)?;
+    let exponent = u16::try_from(exponent.parse::<i32>().ok()?.checked_add(16383 + 63)?).ok()?;
+    (exponent < 0x7fff).then_some(u128::from(exponent) << 64 | u128::from(significand))
+}
+
+#[test]
+fn every_point_survives_being_written_and_read() {
+    let mut random = crate::engine::Random::new(3);
+    let integers = [1, 4, 8, 16]
+        .into_iter()
+        .flat_map(|bytes| [false, true].map(|signed| Scalar::Integer { signed, bytes }));
+    let variants = vec![("Down".to_owned(), -1), ("Up".to_owned(), 7)];
+    let others =
+        [Scalar::F32, Scalar::F64, Scalar::F80, Scalar::Bool, Scalar::Enum { bytes: 4, variants }];
+    for scalar in integers.chain(others) {
+        for _ in 0..20_000 {
+            let ranks: Vec<u64> =
+                scalar.axes().iter().map(|a| random.between(a.low, a.high)).collect();
+            let bits = scalar.encode(&ranks);
+            let text = scalar.exact_text(bits);
+            assert_eq!(scalar.parse(&text), Some(bits), "{scalar:?} {text}");
+            assert_eq!(
+                scalar.decode(bits).map(|ranks| scalar.encode(&ranks)),
+                Some(bits),
+                "{text}"
+            );
+        }
+    }
+}

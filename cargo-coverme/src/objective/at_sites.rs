@@ -1,0 +1,223 @@
+//! The common form of most questions: goals that each want something of the operands at one site.
+//!
+//! An objective of this form only says what its distances are. It gets the rest from here: sites
+//! that go quiet once their goals are solved, and the conditions that lead to each goal.
+
+use super::steer::Steering;
+use crate::engine::{Condition, Objective, Random, Reading};
+use crate::program::{Event, Program, Scope, SiteId, Test};
+use crate::worker::{Ending, Observer, Target};
+
+/// The distance of a goal that was met by a call which then did not return.
+const MET_IN_VAIN: f64 = 0.5;
+/// Hooks cost about this many to a unit of work.
+const EVENTS_PER_WORK: u64 = 3;
+
+pub(crate) trait SiteGoals {
+    /// The site of each goal.
+    fn sites(&self) -> Vec<SiteId>;
+
+    /// Zero exactly if `event` meets the goal. It runs amid the target's code, so must be quick.
+    fn distance(&self, goal: u32, test: &Test, event: Event) -> u64;
+
+    /// As [`Condition`] has them: the residual, and whether it must be exactly zero.
+    fn residual(&self, goal: u32, test: &Test, event: Event) -> (f64, bool);
+
+    /// As [`Objective::weight`].
+    fn weight(&self, _goal: u32) -> f32 {
+        1.0
+    }
+
+    /// Whether the call is expected to fail once it meets the goal.
+    fn is_fatal(&self, _goal: u32) -> bool {
+        false
+    }
+
+    fn solved(&mut self, _goal: u32) {}
+}
+
+/// Hears the sites of one call, and keeps the nearest event for each open goal.
+pub(super) struct Watch<'a, G> {
+    pub program: &'a Program,
+    pub goals: G,
+    /// For each site of the program, where its open goals are in `by_site`.
+    open: Vec<(u32, u32)>,
+    by_site: Vec<u32>,
+    nearest: Vec<Option<(u64, Event)>>,
+    touched: Vec<u32>,
+    events: u64,
+}
+
+impl<G: SiteGoals> Observer for Watch<'_, G> {
+    #[inline]
+    fn site(&mut self, site: SiteId, event: Event) -> u64 {
+        self.events += 1;
+        let (start, end) = self.open[site as usize];
+        let test = &self.program.site(site).test;
+        for &goal in &self.by_site[start as usize..end as usize] {
+            let distance = self.goals.distance(goal, test, event);
+            match &mut self.nearest[goal as usize] {
+                Some(nearest) if distance < nearest.0 => *nearest = (distance, event),
+                Some(_) => {}
+                nearest @ None => {
+                    *nearest = Some((distance, event));
+                    self.touched.push(goal);
+                }
+            }
+        }
+        event.value
+    }
+}
+
+impl<G> Watch<'_, G> {
+    pub fn is_open(&self, site: SiteId) -> bool {
+        let (start, end) = self.open[site as usize];
+        start < end
+    }
+
+    /// Forgets the last call, and gives the work that hearing it took.
+    pub fn discard(&mut self) -> u64 {
+        self.touched.drain(..).for_each(|goal| self.nearest[goal as usize] = None);
+        std::mem::take(&mut self.events) / EVENTS_PER_WORK
+    }
+}
+
+pub(crate) struct AtSites<'t, 'a, G> {
+    target: &'t mut Target<'a>,
+    watch: Watch<'t, G>,
+    sites: Vec<SiteId>,
+    /// `None` if calls must not be steered.
+    steering: Option<Steering<'t>>,
+    /// For each goal, the first point that met it without returning.
+    pub met_in_vain: Vec<Option<Vec<u64>>>,
+}
+
+impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
+    pub fn new(
+        target: &'t mut Target<'a>,
+        program: &'t Program,
+        scope: &'t Scope,
+        goals: G,
+        may_steer: bool,
+    ) -> Self {
+        let sites = goals.sites();
+        let mut by_site: Vec<u32> = (0..sites.len() as u32).collect();
+        by_site.sort_by_key(|&goal| sites[goal as usize]);
+        let mut open = vec![(0, 0); program.sites.len()];
+        for (&goal, index) in by_site.iter().zip(0..) {
+            let span = &mut open[sites[goal as usize] as usize];
+            *span = (if span.1 == 0 { index } else { span.0 }, index + 1);
+        }
+        target.arm(sites.iter().copied(), true);
+        let (nearest, touched) = (vec![None; sites.len()], Vec::with_capacity(sites.len()));
+        Self {
+            target,
+            watch: Watch { program, goals, open, by_site, nearest, touched, events: 0 },
+            steering: may_steer.then(|| Steering::new(program, scope)),
+            met_in_vain: vec![None; sites.len()],
+            sites,
+        }
+    }
+
+    #[inline]
+    fn stop_steering(&mut self) {
+        if let Some(steering) = &mut self.steering {
+            steering.release(self.target, &self.watch);
+        }
+    }
+
+    /// The event at `point` that comes nearest to an unsolved `goal`, with its distance.
+    pub fn nearest(&mut self, goal: u32, point: &[u64]) -> Option<(u64, Event)> {
+        self.stop_steering();
+        self.target.rerun(point, &mut self.watch);
+        let nearest = self.watch.nearest[goal as usize];
+        self.watch.discard();
+        nearest
+    }
+
+    #[inline]
+    fn read(&mut self, point: &[u64], ending: Ending, readings: &mut Vec<Reading>) {
+        let Watch { program, goals, nearest, touched, .. } = &self.watch;
+        for &goal in touched {
+            let Some((distance, event)) = nearest[goal as usize] else { continue };
+            let reading = if distance != 0 {
+                let test = &program.site(self.sites[goal as usize]).test;
+                (distance as f64, goals.residual(goal, test, event).0)
+            } else if ending == Ending::Returned || goals.is_fatal(goal) {
+                (0.0, 0.0)
+            } else {
+                self.met_in_vain[goal as usize].get_or_insert_with(|| {
+                    self.target.keep(point);
+                    point.to_vec()
+                });
+                (MET_IN_VAIN, f64::NAN)
+            };
+            readings.push(Reading { goal, distance: reading.0, residual: reading.1 });
+        }
+    }
+}
+
+impl<G> Drop for AtSites<'_, '_, G> {
+    fn drop(&mut self) {
+        if let Some(steering) = &mut self.steering {
+            steering.release(self.target, &self.watch);
+        }
+        self.target.arm(self.sites.iter().copied(), false);
+    }
+}
+
+impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
+    fn goals(&self) -> usize {
+        self.sites.len()
+    }
+
+    #[inline]
+    fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64 {
+        self.stop_steering();
+        let call = self.target.call(point, &mut self.watch);
+        if !call.is_void {
+            self.read(point, call.ending, readings);
+        }
+        call.work + self.watch.discard()
+    }
+
+    fn weight(&self, goal: u32) -> f32 {
+        // An input that also returns would make a better test, but may not exist.
+        let share = if self.met_in_vain[goal as usize].is_some() { 0.2 } else { 1.0 };
+        share * self.watch.goals.weight(goal)
+    }
+
+    fn solved(&mut self, goal: u32, point: &[u64]) {
+        self.target.keep(point);
+        self.watch.goals.solved(goal);
+        let site = self.sites[goal as usize];
+        let (start, end) = &mut self.watch.open[site as usize];
+        let open = &mut self.watch.by_site[*start as usize..*end as usize];
+        if let Some(index) = open.iter().position(|&other| other == goal) {
+            open.swap(0, index);
+            *start += 1;
+        }
+        if start == end && !self.steering.as_ref().is_some_and(Steering::is_engaged) {
+            self.target.arm([site], false);
+        }
+    }
+
+    fn plan(&mut self, goal: u32, point: &[u64], random: &mut Random) -> Option<u64> {
+        let aim = (goal, self.sites[goal as usize]);
+        Some(self.steering.as_mut()?.plan(aim, point, random, self.target, &mut self.watch))
+    }
+
+    fn conditions(
+        &mut self,
+        point: &[u64],
+        conditions: &mut Vec<Condition>,
+        readings: &mut Vec<Reading>,
+    ) -> u64 {
+        let Some(steering) = &mut self.steering else { return 1 };
+        let call = steering.measure(point, conditions, self.target, &mut self.watch);
+        if !call.is_void {
+            self.read(point, call.ending, readings);
+        }
+        call.work + self.watch.discard()
+    }
+}

@@ -1,0 +1,6 @@
+//! Questions about a function, each as representing functions for the engine to minimise.
+
+pub(crate) mod at_sites;
+pub(crate) mod cover;
+pub(crate) mod saturate;
+mod steer;

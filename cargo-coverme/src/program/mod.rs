@@ -1,0 +1,214 @@
+//! The instrumented code as data: its functions, their control flow, and their sites.
+
+mod distance;
+mod flow;
+mod names;
+mod scope;
+mod table;
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::path::PathBuf;
+
+pub(crate) use distance::{Event, Operands, Test};
+pub(crate) use flow::{Coverage, Flow};
+pub(crate) use scope::{Branch, Scope};
+pub(crate) use table::{Kind, Parameter, Role, Signature, Type};
+
+use crate::build::Unit;
+use crate::error::{Error, Result};
+use crate::report::Language;
+
+pub(crate) type FunctionId = usize;
+pub(crate) type SiteId = u32;
+
+#[derive(Default)]
+pub(crate) struct Program {
+    pub modules: Vec<Module>,
+    pub functions: Vec<Function>,
+    pub sites: Vec<Site>,
+    pub files: Vec<PathBuf>,
+}
+
+/// One object file. Its own numbers for functions and sites count from the start of these ranges.
+pub(crate) struct Module {
+    pub unit: Unit,
+    pub functions: Range<FunctionId>,
+    pub sites: Range<SiteId>,
+}
+
+pub(crate) struct Function {
+    /// The C name or the Rust path. Two that share one are copies of the same source.
+    pub name: String,
+    pub symbol: String,
+    pub module: usize,
+    pub language: Language,
+    /// An index into `files`. `None` for a library's function, which has no sites.
+    pub file: Option<usize>,
+    pub line: u32,
+    pub is_public: bool,
+    pub is_unsafe: bool,
+    pub signature: Signature,
+    /// The entry is the first.
+    pub blocks: Vec<Block>,
+    pub sites: Range<SiteId>,
+    pub floats: Vec<f64>,
+    pub integers: Vec<i64>,
+    /// The module's globals that hold numbers, each with their width in bytes.
+    pub tables: Vec<(usize, usize)>,
+    /// The module's globals that it may write.
+    pub state: Vec<usize>,
+}
+
+pub(crate) struct Block {
+    /// By outcome, if the block ends in a site.
+    pub next: Vec<u32>,
+    pub site: Option<SiteId>,
+    /// In order; only functions that are in the program.
+    pub calls: Vec<FunctionId>,
+    pub lines: Vec<u32>,
+    pub returns: bool,
+}
+
+pub(crate) struct Site {
+    pub function: FunctionId,
+    pub block: u32,
+    pub file: usize,
+    pub line: u32,
+    pub column: u32,
+    pub role: Role,
+    pub test: Test,
+    /// The outcome that leads straight to a panic, an abort or an exit.
+    pub fatal: Option<u32>,
+    /// That outcome is an assertion on the function's own arguments.
+    pub precondition: bool,
+    pub in_loop: bool,
+    /// The outcome that leaves the innermost loop.
+    pub exit: Option<u32>,
+}
+
+impl Function {
+    pub fn callees(&self) -> impl Iterator<Item = FunctionId> {
+        self.blocks.iter().flat_map(|block| &block.calls).copied()
+    }
+}
+
+impl Program {
+    /// From the table of each object.
+    pub fn read<'a>(tables: impl Iterator<Item = &'a [u8]>) -> Result<Self> {
+        let modules = tables.map(serde_json::from_slice).collect::<Result<Vec<table::Module>, _>>();
+        let modules = modules.map_err(|cause| {
+            Error::build(format!("an instrumented object has a table that we cannot read: {cause}"))
+                .hint("remove target/coverme/build and run again")
+        })?;
+        let mut exported = HashMap::new();
+        let all =
+            modules.iter().flat_map(|m| m.functions.iter().map(move |function| (m, function)));
+        for (id, (module, function)) in all.enumerate().filter(|(_, (_, f))| !f.local) {
+            exported.entry(module.symbols[function.symbol].clone()).or_insert(id);
+        }
+        let mut program = Self::default();
+        let mut files = HashMap::new();
+        let mut sources = names::Sources::default();
+        for module in modules {
+            program.add(module, &exported, &mut files, &mut sources);
+        }
+        names::disambiguate(&mut program);
+        Ok(program)
+    }
+
+    fn add(
+        &mut self,
+        module: table::Module,
+        exported: &HashMap<String, FunctionId>,
+        known_files: &mut HashMap<PathBuf, usize>,
+        sources: &mut names::Sources,
+    ) {
+        let table::Module { unit, files, symbols, functions, sites } = module;
+        let (first_function, first_site) = (self.functions.len(), self.sites.len() as SiteId);
+        let number = |path: PathBuf| {
+            *known_files.entry(path).or_insert_with_key(|path| {
+                self.files.push(path.clone());
+                self.files.len() - 1
+            })
+        };
+        let files: Vec<usize> = files.into_iter().map(number).collect();
+        let mut callees: Vec<_> =
+            symbols.iter().map(|symbol| exported.get(symbol).copied()).collect();
+        for (index, function) in functions.iter().enumerate() {
+            callees[function.symbol] = Some(first_function + index);
+        }
+        for function in functions {
+            let symbol = symbols[function.symbol].clone();
+            let file = function.file.map(|file| files[file]);
+            let path = file.map(|file| self.files[file].as_path());
+            let identity = names::identify(&function, &symbol, path, &unit, sources);
+            let blocks = function.blocks.into_iter().map(|block| Block {
+                next: block.next,
+                site: None,
+                calls: block.calls.iter().filter_map(|&symbol| callees[symbol]).collect(),
+                lines: block.lines,
+                returns: block.returns || file.is_none(),
+            });
+            let mut signature = function.signature;
+            if function.method && !unit.rust {
+                signature.obstacle = Some("it is a member of a class".to_owned());
+            }
+            self.functions.push(Function {
+                name: identity.name,
+                symbol,
+                module: self.modules.len(),
+                language: identity.language,
+                file,
+                line: function.line,
+                is_public: identity.is_public,
+                is_unsafe: identity.is_unsafe,
+                signature,
+                blocks: blocks.collect(),
+                sites: 0..0,
+                floats: function.floats.iter().map(|&bits| f64::from_bits(bits as u64)).collect(),
+                integers: function.integers,
+                tables: function.tables,
+                state: function.state,
+            });
+        }
+        for site in sites {
+            self.add_site(site, first_function, &files);
+        }
+        let (functions, sites) =
+            (first_function..self.functions.len(), first_site..self.sites.len() as SiteId);
+        self.modules.push(Module { unit, functions, sites });
+    }
+
+    fn add_site(&mut self, site: table::Site, first_function: FunctionId, files: &[usize]) {
+        let id = self.sites.len() as SiteId;
+        let function = &mut self.functions[first_function + site.function];
+        function.sites = if function.sites.is_empty() { id } else { function.sites.start }..id + 1;
+        if site.role != Role::Operation {
+            function.blocks[site.block as usize].site = Some(id);
+        }
+        self.sites.push(Site {
+            function: first_function + site.function,
+            block: site.block,
+            file: files[site.file],
+            line: site.line,
+            column: site.column,
+            role: site.role,
+            test: site.test.into(),
+            fatal: site.fatal,
+            precondition: site.precondition,
+            in_loop: site.in_loop,
+            exit: site.exit,
+        });
+    }
+
+    #[inline]
+    pub fn site(&self, id: SiteId) -> &Site {
+        &self.sites[id as usize]
+    }
+
+    /// The sites of these functions, in their order.
+    pub fn sites_of(&self, functions: &[FunctionId]) -> impl Iterator<Item = SiteId> {
+        functions.iter().flat_map(|&function| self.functions[function].sites.clone())
+    }
+}

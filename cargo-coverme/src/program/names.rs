@@ -1,0 +1,102 @@
+//! What a function is called, and whether code outside its library can call it.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Path, PathBuf};
+
+use super::{Program, table};
+use crate::build::Unit;
+use crate::files;
+use crate::report::Language;
+
+pub(super) struct Identity {
+    pub name: String,
+    pub language: Language,
+    pub is_public: bool,
+    pub is_unsafe: bool,
+}
+
+/// The lines of each Rust file, read once.
+#[derive(Default)]
+pub(super) struct Sources(HashMap<PathBuf, Vec<String>>);
+
+impl Sources {
+    fn line(&mut self, path: &Path, number: u32) -> &str {
+        let lines = self.0.entry(path.to_owned()).or_insert_with(|| {
+            let text = files::decode_source(&std::fs::read(path).unwrap_or_default());
+            text.lines().map(String::from).collect()
+        });
+        lines.get((number as usize).wrapping_sub(1)).map_or("", String::as_str)
+    }
+}
+
+pub(super) fn identify(
+    function: &table::Function,
+    symbol: &str,
+    path: Option<&Path>,
+    unit: &Unit,
+    sources: &mut Sources,
+) -> Identity {
+    let Some(path) = path.filter(|_| unit.rust) else {
+        return Identity {
+            name: function.name.clone(),
+            language: if unit.cpp { Language::Cpp } else { Language::C },
+            is_public: path.is_some() && !function.local && !function.hidden && symbol != "main",
+            is_unsafe: false,
+        };
+    };
+    let name = rust_path(&function.name, symbol);
+    let qualifiers = sources.line(path, function.line).split("fn ").next().unwrap_or_default();
+    let says = |word| qualifiers.split([' ', '\t', ']']).any(|other| other == word);
+    let is_public = if name.contains("{{") {
+        // A closure.
+        false
+    } else if name.contains(" as ") || name.contains(" for ") {
+        // A trait's method is as public as the trait and the type.
+        let mut words = name.split(|c: char| !c.is_alphanumeric() && c != '_');
+        unit.binary || !words.any(|word| unit.private_types.iter().any(|other| other == word))
+    } else if unit.binary {
+        !name.ends_with("::main")
+    } else {
+        says("pub") && !unit.unexported.iter().any(|(p, line)| *line == function.line && p == path)
+    };
+    Identity { name, language: Language::Rust, is_public, is_unsafe: says("unsafe") }
+}
+
+/// The symbol has the clearest path, and the debug name has the generic arguments.
+fn rust_path(debug_name: &str, symbol: &str) -> String {
+    let Ok(demangled) = rustc_demangle::try_demangle(symbol) else { return debug_name.to_owned() };
+    let path = format!("{demangled:#}");
+    let own_name = path.rsplit("::").next().unwrap_or_default();
+    let arguments =
+        debug_name.find(&format!("::{own_name}<")).filter(|_| debug_name.ends_with('>'));
+    let arguments = arguments.map_or("", |start| &debug_name[start + own_name.len() + 2..]);
+    format!("{path}{arguments}")
+}
+
+/// Tells apart different functions of one name: overloads by their parameters, and the rest by
+/// their file and line.
+pub(super) fn disambiguate(program: &mut Program) {
+    let Program { functions, files, .. } = program;
+    for round in 0..3 {
+        let mut places: HashMap<String, BTreeSet<_>> = HashMap::new();
+        for function in functions.iter() {
+            let place = (function.file, function.line, function.is_public);
+            places.entry(function.name.clone()).or_default().insert(place);
+        }
+        for function in functions.iter_mut() {
+            let (Some(file), rivals) = (function.file, &places[&function.name]) else { continue };
+            let public_rivals = rivals.iter().filter(|place| place.2).count();
+            let is_overloaded = function.language == Language::Cpp && round == 0;
+            if rivals.len() == 1 || (function.is_public && public_rivals == 1 && !is_overloaded) {
+                continue;
+            }
+            let parameters = function.signature.parameters.iter().map(|p| p.declared.name.as_str());
+            function.name += &match round {
+                0 if is_overloaded => format!("({})", parameters.collect::<Vec<_>>().join(", ")),
+                0 => String::new(),
+                1 => format!("@{}", files[file].file_name().unwrap_or_default().display()),
+                _ => format!(":{}", function.line),
+            };
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Branch coverage of one entry point, from the search to its part of the report.
+
+use serde::{Deserialize, Serialize};
+
+use super::job::Attempt;
+use super::ledger::Ledger;
+use super::polish::{Tracer, simplify_suspects};
+use super::{Job, ranges};
+use crate::engine::{self, Budget, Method, Problem};
+use crate::error::Result;
+use crate::objective::at_sites::AtSites;
+use crate::objective::cover::Cover;
+use crate::objective::saturate::Saturate;
+use crate::program::{Coverage, Event};
+use crate::report::{self, Closest, PathRange, Status};
+use crate::worker::Target;
+
+/// What a search believes, before any of it is checked.
+#[derive(Default, Serialize, Deserialize)]
+struct Found {
+    /// Few and simple.
+    inputs: Vec<Vec<u64>>,
+    /// For each branch, the point that first took it, whether or not that call returned.
+    witnesses: Vec<Option<Vec<u64>>>,
+    /// For each other branch whose condition was reached.
+    misses: Vec<Option<Miss>>,
+    suspected_infeasible: Vec<usize>,
+    ranges: Vec<PathRange>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Miss {
+    point: Vec<u64>,
+    distance: u64,
+    event: Event,
+}
+
+/// `starts` are tried before anything else.
+pub(crate) fn run(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function> {
+    let searched = job.supervise(starts, |target, attempt| search(job, target, attempt))?;
+    let nothing = Found::default();
+    let found = searched.answer.as_ref().unwrap_or(&nothing);
+    let mut ledger = Ledger::new(job);
+    for point in &found.inputs {
+        ledger.offer(point)?;
+    }
+    ledger.investigate(&searched)?;
+    for (branch, witness) in job.scope.branches.iter().zip(&found.witnesses) {
+        if let Some(point) =
+            witness.as_ref().filter(|_| !ledger.is_covered(branch.site, branch.outcome))
+        {
+            ledger.offer(point)?;
+        }
+    }
+    let mut function = ledger.finish();
+    let branches = job.scope.branches.iter().zip(&mut function.branches).enumerate();
+    for (index, (branch, reported)) in branches.filter(|(_, (_, b))| b.status == Status::Open) {
+        reported.suspected_infeasible = found.suspected_infeasible.contains(&index);
+        reported.closest = found.misses.get(index).and_then(Option::as_ref).map(|miss| {
+            let (needed, unit) =
+                job.program.site(branch.site).test.explain(branch.outcome, miss.event);
+            let args = job.layout.values(&miss.point);
+            Closest { args, needed, distance: miss.distance as f64, unit: unit.to_owned() }
+        });
+    }
+    if function
+        .branches
+        .iter()
+        .zip(&found.witnesses)
+        .any(|(b, w)| b.status == Status::Open && w.is_some())
+    {
+        function.notes.push(
+            "some branches were taken during the search but not in a fresh process, so they stay \
+             open: the target keeps state, or depends on more than its arguments"
+                .to_owned(),
+        );
+    }
+    function.ranges = found.ranges.clone();
+    Ok(function)
+}
+
+fn search(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
+    let Method::Paper(paper) = attempt.settings.method else {
+        return search_all_goals(job, target, attempt);
+    };
+    let most = paper.n_start.saturating_add(attempt.problem.starts.len() as u32 + 1);
+    let mut saturate = Saturate::new(target, job.program, &job.scope, most);
+    engine::search(&mut saturate, &attempt.problem, &attempt.settings);
+    let is_suspected = |index: &usize| saturate.coverage[*index] == Coverage::Excluded;
+    let suspected_infeasible = (0..job.scope.branches.len()).filter(is_suspected).collect();
+    let starts = std::mem::take(&mut saturate.inputs);
+    drop(saturate);
+    // Only the paper's own inputs count. They are measured as the other methods' are.
+    let budget = Budget::new(Some(starts.len() as u64), None);
+    let review = Attempt {
+        settings: engine::Settings { method: Method::Random, budget, ..attempt.settings },
+        problem: Problem { starts, axes: attempt.problem.axes.clone(), ..Problem::default() },
+        may_steer: false,
+    };
+    let found = if review.problem.starts.is_empty() {
+        Found::default()
+    } else {
+        search_all_goals(job, target, &review)
+    };
+    Found { suspected_infeasible, ..found }
+}
+
+fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
+    let cover = Cover::new(job.program, &job.scope);
+    let mut objective = AtSites::new(target, job.program, &job.scope, cover, attempt.may_steer);
+    let outcome = engine::search(&mut objective, &attempt.problem, &attempt.settings);
+    let (mut found, mut answers) = (Found::default(), Vec::new());
+    for (best, goal) in outcome.best.into_iter().take(job.scope.branches.len()).zip(0..) {
+        let (answer, nearest) = match best {
+            Some(best) if best.distance == 0.0 => (Some(best.point), None),
+            best => (None, best.map(|best| best.point)),
+        };
+        answers.extend(answer.clone());
+        found.witnesses.push(answer.or(objective.met_in_vain[goal as usize].take()));
+        found.misses.push(nearest.and_then(|point| {
+            let (distance, event) =
+                objective.nearest(goal, &point).filter(|nearest| nearest.0 > 0)?;
+            Some(Miss { point, distance, event })
+        }));
+    }
+    drop(objective);
+    if job.scope.branches.is_empty() {
+        answers.push(job.layout.axes.iter().map(|axis| axis.nearest(1.0)).collect());
+    }
+    simplify_suspects(target);
+    let mut tracer = Tracer::new(target, job.program, &job.scope);
+    found.inputs = tracer.condense(&answers);
+    found.ranges = ranges::sample(job, &mut tracer, &found.inputs);
+    found
+}

@@ -1,0 +1,168 @@
+//! The search of one entry point, supervised.
+//!
+//! The process that holds a job never runs the target itself. It forks one child to search and one
+//! for each check, so every check starts from the library as it was loaded.
+
+use std::collections::HashSet;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Entry, Session};
+use crate::engine::{self, Budget, Constants, Problem};
+use crate::error::{Error, Result};
+use crate::inputs::Layout;
+use crate::program::{Function, Program, Scope};
+use crate::worker::{self, Death, Journal, Runner, Suspect, Target, interrupt};
+
+/// A search that the target has killed this often is not started again.
+const MAX_DEATHS: usize = 4;
+const MAX_TABLE_ENTRIES: usize = 1 << 15;
+
+pub(crate) struct Job<'a> {
+    pub session: &'a Session,
+    pub program: &'a Program,
+    pub function: &'a Function,
+    pub layout: &'a Layout,
+    pub scope: Scope,
+}
+
+/// What one go at a search is given.
+pub(crate) struct Attempt<'a> {
+    pub problem: Problem,
+    pub settings: engine::Settings<'a>,
+    /// False once a process has died, in case it was steering that did it.
+    pub may_steer: bool,
+}
+
+pub(crate) struct Searched<T> {
+    /// `None` if no attempt lived to give one.
+    pub answer: Option<T>,
+    /// The points that attempts had saved when they died.
+    pub rescued: Vec<Vec<u64>>,
+    pub suspects: Vec<Suspect>,
+    /// The inputs that were running when attempts died.
+    pub fatal: Vec<Vec<u64>>,
+    pub evaluations: u64,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(session: &'a Session, entry: &'a Entry) -> Self {
+        let program = &session.program;
+        let (function, scope) = (&program.functions[entry.function], session.scope(entry.function));
+        Self { session, program, function, layout: &entry.layout, scope }
+    }
+
+    /// Only for a process that may be lost.
+    pub fn runner(&self) -> Result<Runner<'a>, String> {
+        Runner::new(&self.session.library, self.program, &self.scope, self.layout)
+            .map_err(|cause| format!("cannot prepare to call `{}`: {cause}", self.function.name))
+    }
+
+    /// Runs `work` in a fresh process.
+    pub fn isolate<T: Serialize + DeserializeOwned>(
+        &self,
+        work: impl FnOnce(Runner<'a>) -> T,
+    ) -> Result<Result<T, Death>> {
+        match worker::isolate(|| self.runner().map(work))? {
+            Ok(answer) => answer.map(Ok).map_err(Error::build),
+            Err(death) => Ok(Err(death)),
+        }
+    }
+
+    /// Runs `search` in a fresh process, and again from what it had found if that process dies.
+    pub fn supervise<T: Serialize + DeserializeOwned>(
+        &self,
+        starts: &[Vec<u64>],
+        search: impl Fn(&mut Target<'_>, &Attempt<'_>) -> T,
+    ) -> Result<Searched<T>> {
+        let journal = Journal::new(self.layout.axes.len())
+            .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
+        let (budget, started) = (self.session.budget(), std::time::Instant::now());
+        let mut searched = Searched {
+            answer: None,
+            rescued: Vec::new(),
+            suspects: Vec::new(),
+            fatal: Vec::new(),
+            evaluations: 0,
+        };
+        for deaths in 0..MAX_DEATHS {
+            let budget = Budget {
+                max_evaluations: budget
+                    .max_evaluations
+                    .map(|most| most.saturating_sub(journal.evaluations())),
+                max_time: budget.max_time.map(|most| most.saturating_sub(started.elapsed())),
+                ..budget
+            };
+            let answer = self.isolate(|runner| {
+                let starts = searched.rescued.iter().chain(starts).cloned().collect();
+                let mut target = Target::new(runner, &journal);
+                let answer = search(&mut target, &self.attempt(starts, budget, deaths));
+                (answer, target.suspects)
+            })?;
+            searched.evaluations = journal.evaluations();
+            match answer {
+                Ok((answer, suspects)) => {
+                    return Ok(Searched { answer: Some(answer), suspects, ..searched });
+                }
+                Err(Death::Interrupted) => {}
+                Err(Death::Panic(fault)) if deaths + 1 == MAX_DEATHS => {
+                    return Err(Error::build(fault));
+                }
+                Err(_) => searched.fatal.push(journal.current()),
+            }
+            searched.rescued = journal.kept();
+            if interrupt::is_set() {
+                break;
+            }
+        }
+        Ok(searched)
+    }
+
+    fn attempt(&self, starts: Vec<Vec<u64>>, budget: Budget, deaths: usize) -> Attempt<'static> {
+        // By name, so that a function's search is the same whatever else is searched.
+        let seed = xxhash_rust::xxh3::xxh3_64_with_seed(
+            self.function.name.as_bytes(),
+            self.session.seed(),
+        );
+        Attempt {
+            problem: Problem {
+                axes: self.layout.axes.clone(),
+                starts,
+                constants: self.constants(),
+            },
+            settings: engine::Settings {
+                seed: seed.wrapping_add(deaths as u64),
+                method: self.session.request.method,
+                budget,
+                interrupt: Some(interrupt::flag()),
+            },
+            may_steer: deaths == 0,
+        }
+    }
+
+    /// The numbers in the counted functions, and in what they call within the same file.
+    fn constants(&self) -> Constants {
+        let function = |id: &usize| &self.program.functions[*id];
+        let files: HashSet<_> = self.scope.counted.iter().map(|id| function(id).file).collect();
+        let near = self.scope.reached.iter().map(function).filter(|f| files.contains(&f.file));
+        let (mut constants, mut tables, mut seen) =
+            (Constants::default(), Vec::new(), HashSet::new());
+        for function in near {
+            constants.floats.extend(&function.floats);
+            constants.integers.extend(&function.integers);
+            let new =
+                function.tables.iter().filter(|&&table| seen.insert((function.module, table)));
+            tables.extend(new.map(|&table| self.session.library.table(function.module, table)));
+        }
+        // A short table is a list of special cases more often than a long one is.
+        tables.sort_by_key(Vec::len);
+        constants.floats.extend(tables.iter().filter(|table| table.len() == 1).flatten());
+        constants.tables = tables.into_iter().flatten().take(MAX_TABLE_ENTRIES).collect();
+        constants.floats.sort_by(f64::total_cmp);
+        constants.floats.dedup_by_key(|value| value.to_bits());
+        constants.integers.sort_unstable();
+        constants.integers.dedup();
+        constants
+    }
+}

@@ -1,0 +1,286 @@
+//! Gathers what trials have shown about one entry point, and makes its part of the report.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use super::Job;
+use super::hang::Prognosis;
+use super::job::Searched;
+use super::trial::Trial;
+use crate::error::Result;
+use crate::program::{Branch, Coverage, Flow, Role, SiteId};
+use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status};
+use crate::worker::{Ending, interrupt};
+
+/// The steps of a first trial: some milliseconds.
+const TRIAL_FUEL: u64 = 1 << 20;
+/// The steps after which a call that shows no sign of ending is a hang, and how many calls of one
+/// entry point get so long.
+const HANG_FUEL: u64 = 1 << 26;
+const LONG_WAITS: u32 = 2;
+
+pub(crate) struct Ledger<'j, 'a> {
+    job: &'j Job<'a>,
+    inputs: Vec<Input>,
+    indices: HashMap<Vec<u64>, usize>,
+    /// The site outcomes of calls that returned.
+    completed: HashSet<(SiteId, u32)>,
+    /// For each branch that is covered, the input that covers it.
+    covered_by: HashMap<(SiteId, u32), usize>,
+    findings: Vec<Finding>,
+    notes: BTreeSet<String>,
+    examined: HashSet<Vec<u64>>,
+    long_waits: u32,
+    slow_loops: BTreeSet<(String, u32)>,
+    pub evaluations: u64,
+}
+
+/// A trial, and what it amounts to.
+struct Verdict {
+    trial: Trial,
+    outcome: Outcome,
+    finding: Option<Finding>,
+}
+
+impl<'j, 'a> Ledger<'j, 'a> {
+    pub fn new(job: &'j Job<'a>) -> Self {
+        Self {
+            job,
+            inputs: Vec::new(),
+            indices: HashMap::new(),
+            completed: HashSet::new(),
+            covered_by: HashMap::new(),
+            findings: Vec::new(),
+            notes: BTreeSet::new(),
+            examined: HashSet::new(),
+            long_waits: 0,
+            slow_loops: BTreeSet::new(),
+            evaluations: 0,
+        }
+    }
+
+    pub fn note(&mut self, note: String) {
+        self.notes.insert(note);
+    }
+
+    pub fn is_covered(&self, site: SiteId, outcome: u32) -> bool {
+        self.covered_by.contains_key(&(site, outcome))
+    }
+
+    /// Lists `point` as an input if it covers a new branch or fails in a new place.
+    pub fn offer(&mut self, point: &[u64]) -> Result<Option<usize>> {
+        if !self.examined.insert(point.to_vec()) || self.indices.contains_key(point) {
+            return Ok(self.indices.get(point).copied());
+        }
+        self.enter(point, false)
+    }
+
+    /// Lists `point` as an input whatever it covers, unless it breaks a guess of ours.
+    pub fn keep(&mut self, point: &[u64]) -> Result<Option<usize>> {
+        self.indices
+            .get(point)
+            .copied()
+            .map_or_else(|| self.enter(point, true), |index| Ok(Some(index)))
+    }
+
+    /// Adds a finding that the caller has confirmed at `point`.
+    pub fn add_finding(&mut self, finding: Finding, point: &[u64]) -> Result<()> {
+        let input = self.keep(point)?;
+        self.findings.extend(input.map(|input| Finding { input, ..finding }));
+        Ok(())
+    }
+
+    /// Tries again whatever failed during a search, and saves what a dead one had found.
+    pub fn investigate<T>(&mut self, searched: &Searched<T>) -> Result<()> {
+        self.evaluations += searched.evaluations;
+        let suspects = searched.suspects.iter().map(|suspect| &suspect.point);
+        for point in searched.rescued.iter().chain(&searched.fatal).chain(suspects) {
+            self.offer(point)?;
+        }
+        if searched.answer.is_none() && !interrupt::is_set() {
+            self.note(
+                "the target killed the search again and again, so it was cut short".to_owned(),
+            );
+        }
+        Ok(())
+    }
+
+    fn enter(&mut self, point: &[u64], regardless: bool) -> Result<Option<usize>> {
+        let Verdict { trial, outcome, finding } = match self.examine(point) {
+            Ok(Some(verdict)) => verdict,
+            // What has been checked so far is still worth a report.
+            Err(_) if interrupt::is_set() => return Ok(None),
+            other => return other.map(|_| None),
+        };
+        let finding = finding.filter(|new| !self.is_known(new));
+        let is_new = |&&(site, outcome): &&(SiteId, u32)| {
+            self.job.program.site(site).role == Role::Branch && !self.is_covered(site, outcome)
+        };
+        let branches: Vec<(SiteId, u32)> = trial.taken.iter().filter(is_new).copied().collect();
+        // Even a function without branches deserves one input that shows it working.
+        let is_first_to_return = outcome == Outcome::Returned && !self.has_returned();
+        if branches.is_empty() && finding.is_none() && !regardless && !is_first_to_return {
+            return Ok(None);
+        }
+        let index = self.inputs.len();
+        self.covered_by.extend(branches.into_iter().map(|branch| (branch, index)));
+        if outcome == Outcome::Returned {
+            self.completed.extend(trial.taken);
+        }
+        self.findings.extend(finding.map(|finding| Finding { input: index, ..finding }));
+        let args = self.job.layout.values(point);
+        self.inputs.push(Input { args, outcome, result: trial.result, outputs: trial.outputs });
+        self.indices.insert(point.to_vec(), index);
+        Ok(Some(index))
+    }
+
+    fn has_returned(&self) -> bool {
+        self.inputs.iter().any(|input| input.outcome == Outcome::Returned)
+    }
+
+    fn is_known(&self, new: &Finding) -> bool {
+        self.findings
+            .iter()
+            .any(|old| (old.kind, &old.file, old.line) == (new.kind, &new.file, new.line))
+    }
+
+    /// `None` if the call failed through a limit or a guess of ours.
+    fn examine(&mut self, point: &[u64]) -> Result<Option<Verdict>> {
+        let job = self.job;
+        let mut trial = job.trial(point, TRIAL_FUEL, &self.completed)?;
+        if trial.ending == Ending::OutOfFuel {
+            match self.wait_for(point, &trial)? {
+                Some((outcome, finding)) => return Ok(Some(Verdict { trial, outcome, finding })),
+                None => trial = job.trial(point, HANG_FUEL, &self.completed)?,
+            }
+        }
+        let outcome = match trial.ending {
+            Ending::Returned => Outcome::Returned,
+            Ending::OutOfFuel => Outcome::Slow,
+            Ending::TimedOut => Outcome::Hung,
+            Ending::Signalled | Ending::Aborted => Outcome::Crashed,
+            Ending::Exited => Outcome::Exited,
+            Ending::Panicked => Outcome::Panicked,
+        };
+        let has_failed = !matches!(outcome, Outcome::Returned | Outcome::Slow);
+        let overrun = trial.failure.overrun.map(|index| &job.layout.arguments[index]);
+        if let Some(argument) = overrun.filter(|a| a.buffer.iter().any(|buffer| buffer.is_guessed))
+        {
+            let (name, count) = (&argument.name, argument.count(point));
+            self.note(format!(
+                "missing contract: it goes beyond the {count} elements guessed for `{name}`. Give \
+                 `args.{name}.length` a count, or the name of the parameter that holds it"
+            ));
+            return Ok(None);
+        }
+        if has_failed && trial.failure.is_out_of_memory {
+            let note = "missing contract: some inputs need more memory than a worker may have. \
+                        Give the sizes a range";
+            self.note(note.to_owned());
+            return Ok(None);
+        }
+        let finding = has_failed.then(|| job.failure(&trial, point));
+        Ok(Some(Verdict { trial, outcome, finding }))
+    }
+
+    /// For a call that ran out of fuel. `None` if it does end, given much more.
+    fn wait_for(
+        &mut self,
+        point: &[u64],
+        trial: &Trial,
+    ) -> Result<Option<(Outcome, Option<Finding>)>> {
+        let job = self.job;
+        let diagnosis = job.diagnose(point)?;
+        let place =
+            diagnosis.site.map_or_else(|| job.place_of(trial), |site| job.place_of_site(site));
+        let mut finding = job.finding(FindingKind::Hang, place, String::new(), point);
+        let may_wait =
+            self.long_waits < LONG_WAITS && !self.is_known(&finding) && !interrupt::is_set();
+        let why = match diagnosis.prognosis {
+            Prognosis::Frozen => "this loop makes no progress".to_owned(),
+            Prognosis::Remote(steps) => format!("this loop would take about {steps:.0e} steps"),
+            Prognosis::Unclear if may_wait => {
+                self.long_waits += 1;
+                if !job.outlasts(point, HANG_FUEL)? {
+                    return Ok(None);
+                }
+                format!("still in this loop after {} million steps", HANG_FUEL / 1_000_000)
+            }
+            Prognosis::Unclear | Prognosis::Slow => {
+                if self.slow_loops.insert((finding.file.clone(), finding.line))
+                    && !self.is_known(&finding)
+                {
+                    let (file, line, arguments) =
+                        (finding.file, finding.line, job.layout.texts(point).join(", "));
+                    self.note(format!(
+                        "slow: at ({arguments}) the loop at {file}:{line} was stopped after a million steps"
+                    ));
+                }
+                return Ok(Some((Outcome::Slow, None)));
+            }
+        };
+        finding.message = format!("does not return: {why}");
+        Ok(Some((Outcome::Hung, Some(finding))))
+    }
+
+    /// Its `branches` are those of the job's scope, in order.
+    pub fn finish(mut self) -> report::Function {
+        let Job { session, program, function, scope, .. } = self.job;
+        let flow = Flow::new(program, scope);
+        let input_of =
+            |branch: &Branch| self.covered_by.get(&(branch.site, branch.outcome)).copied();
+        let coverage = scope
+            .branches
+            .iter()
+            .map(|b| input_of(b).map_or(Coverage::Open, |_| Coverage::Covered));
+        let saturated = flow.saturated(&coverage.collect::<Vec<_>>());
+        let mut names = HashMap::new();
+        let mut file_name = |file: usize| {
+            names.entry(file).or_insert_with(|| session.file_name(&program.files[file])).clone()
+        };
+        let branches = scope.branches.iter().zip(saturated).map(|(branch, saturated)| {
+            let site = program.site(branch.site);
+            report::Branch {
+                id: branch.id(program),
+                function: program.functions[site.function].name.clone(),
+                local_id: (site.function != scope.entry).then(|| branch.local_id(program)),
+                file: file_name(site.file),
+                line: site.line,
+                column: site.column,
+                label: site.test.label(branch.outcome),
+                status: input_of(branch).map_or(Status::Open, |_| Status::Covered),
+                saturated,
+                input: input_of(branch),
+                ..report::Branch::default()
+            }
+        });
+        let branches = branches.collect();
+        let reached = self.covered_by.keys().map(|branch| branch.0).collect();
+        let lines = flow.lines(&self.completed, &reached, self.has_returned()).into_iter();
+        let lines = lines.map(|(file, [covered, missed])| Lines {
+            file: file_name(file),
+            covered: covered.into_iter().collect(),
+            missed: missed.into_iter().collect(),
+        });
+        let mut lines: Vec<Lines> = lines.collect();
+        lines.sort_by(|a, b| a.file.cmp(&b.file));
+        self.findings
+            .sort_by_key(|finding| (finding.precondition, finding.file.clone(), finding.line));
+        report::Function {
+            name: function.name.clone(),
+            language: function.language,
+            file: session.file_name(&self.job.place_of_entry().0),
+            line: function.line,
+            symbol: function.symbol.clone(),
+            package: session.package_of(function).map(|package| package.name.clone()),
+            private: !function.is_public,
+            returns: function.signature.result.as_ref().map(|result| result.name.clone()),
+            evaluations: self.evaluations,
+            inputs: self.inputs,
+            branches,
+            findings: self.findings,
+            notes: self.notes.into_iter().collect(),
+            lines,
+            ..report::Function::default()
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Names and globs for functions and files.
+
+use std::str::FromStr;
+
+use globset::{Glob, GlobMatcher};
+
+use crate::program::Function;
+use crate::report::Language;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Pattern {
+    text: String,
+    glob: Option<GlobMatcher>,
+}
+
+impl FromStr for Pattern {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let glob = text.contains(['*', '?', '[', '{']).then(|| Glob::new(text));
+        let glob = glob.transpose().map_err(|fault| fault.to_string());
+        // The name of a Rust closure or instance may have brackets that are no glob.
+        let glob = if text.contains("::") { glob.unwrap_or_default() } else { glob? };
+        Ok(Self { text: text.to_owned(), glob: glob.map(|glob| glob.compile_matcher()) })
+    }
+}
+
+impl Pattern {
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.glob.is_none()
+    }
+
+    fn matches(&self, text: &str) -> bool {
+        self.text == text || self.glob.as_ref().is_some_and(|glob| glob.is_match(text))
+    }
+
+    /// `text`, or any tail of it that starts after a `separator`.
+    pub fn matches_tail(&self, text: &str, separator: &str) -> bool {
+        let mut tails = text.match_indices(separator).map(|(at, _)| &text[at + separator.len()..]);
+        self.matches(text) || tails.any(|tail| self.matches(tail))
+    }
+
+    /// By its whole name, or without its modules, its generic arguments or its file.
+    pub fn names(&self, function: &Function) -> bool {
+        let name = function.name.as_str();
+        let mut depth = 0;
+        let opens_arguments = |&(_, character): &(usize, char)| {
+            depth += i32::from(character == '>') - i32::from(character == '<');
+            depth == 0
+        };
+        let end = match name.ends_with('>') {
+            true => name.char_indices().rev().find(opens_arguments).map(|(at, _)| at),
+            false if function.language == Language::Rust => name.find('@'),
+            false => name.find(['@', '(']),
+        };
+        let plain = &name[..end.unwrap_or(name.len())];
+        self.matches(name) || self.matches_tail(plain, "::") || self.text == function.symbol
+    }
+}

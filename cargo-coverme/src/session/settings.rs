@@ -1,0 +1,99 @@
+//! The lasting settings in `[package.metadata.coverme]` and `[workspace.metadata.coverme]`.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU64;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::{Callees, Pattern};
+use crate::build::Project;
+use crate::error::{Error, Result};
+use crate::inputs::Contract;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+struct Table {
+    seed: Option<u64>,
+    max_evals: Option<NonZeroU64>,
+    max_time: Option<f64>,
+    callees: Option<Callees>,
+    functions: BTreeMap<String, Contract>,
+}
+
+pub(crate) struct Clause {
+    /// The table that it is in, for messages.
+    pub origin: String,
+    pub pattern: Pattern,
+    pub contract: Contract,
+    /// The folder of the package that wrote it; `None` for the workspace.
+    pub owner: Option<PathBuf>,
+}
+
+#[derive(Default)]
+pub(crate) struct Settings {
+    pub seed: Option<u64>,
+    pub max_evaluations: Option<u64>,
+    pub max_time: Option<Duration>,
+    pub callees: Option<Callees>,
+    /// A later one wins.
+    pub clauses: Vec<Clause>,
+}
+
+impl Settings {
+    /// A dependency's own settings yield to the workspace's, and those to a member's.
+    pub fn read(project: &Project) -> Result<Self> {
+        let tables = |members| {
+            let packages = project.packages.iter().filter(move |p| p.is_member == members);
+            packages.map(|package| {
+                let origin = format!("[package.metadata.coverme] of `{}`", package.name);
+                (&package.settings, origin, Some(package.folder.clone()))
+            })
+        };
+        let workspace = (&project.settings, "[workspace.metadata.coverme]".to_owned(), None);
+        let mut settings = Self::default();
+        for (value, origin, owner) in tables(false).chain([workspace]).chain(tables(true)) {
+            if !value.is_null() {
+                settings.add(value, origin, owner)?;
+            }
+        }
+        Ok(settings)
+    }
+
+    fn add(
+        &mut self,
+        value: &serde_json::Value,
+        origin: String,
+        owner: Option<PathBuf>,
+    ) -> Result<()> {
+        let invalid = |fault: String| {
+            Error::usage(format!("in {origin}: {fault}")).hint("mend that key in Cargo.toml")
+        };
+        let table: Table =
+            serde_path_to_error::deserialize(value).map_err(|fault| invalid(fault.to_string()))?;
+        let duration = |seconds| Duration::try_from_secs_f64(seconds).ok().filter(|d| !d.is_zero());
+        let max_time = table.max_time.map(|seconds| {
+            duration(seconds)
+                .ok_or_else(|| invalid("max-time must be a positive number of seconds".into()))
+        });
+        self.seed = table.seed.or(self.seed);
+        self.max_evaluations = table.max_evals.map(u64::from).or(self.max_evaluations);
+        self.max_time = max_time.transpose()?.or(self.max_time);
+        self.callees = table.callees.or(self.callees);
+        let mut clauses = Vec::new();
+        for (pattern, contract) in table.functions {
+            let pattern = pattern.parse().map_err(invalid)?;
+            clauses.push(Clause {
+                origin: origin.clone(),
+                pattern,
+                contract,
+                owner: owner.clone(),
+            });
+        }
+        // The more exact a pattern, the later it comes.
+        clauses.sort_by_key(|clause| (clause.pattern.is_exact(), clause.pattern.text().len()));
+        self.clauses.extend(clauses);
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! Finds a Clang and the LLVM headers of the same version.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::error::{Error, Result};
+use crate::shell;
+
+/// A major version, or the path of an `llvm-config`.
+const CHOICE: &str = "COVERME_LLVM";
+const SUPPORTED: RangeInclusive<u32> = 14..=22;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Llvm {
+    pub major: u32,
+    pub version: String,
+    pub clang: PathBuf,
+    pub flags: String,
+    pub host: String,
+    tools: PathBuf,
+}
+
+pub(super) fn major(version: &str) -> Option<u32> {
+    version.split('.').next()?.trim().parse().ok()
+}
+
+/// For the package manager that this machine has.
+pub(crate) fn install_command(major: u32) -> String {
+    let has = |tool: &str| Path::new("/usr/bin").join(tool).exists();
+    if has("dnf") {
+        "sudo dnf install clang llvm-devel".to_owned()
+    } else if has("pacman") {
+        "sudo pacman -S clang llvm".to_owned()
+    } else {
+        format!("sudo apt-get install clang-{major} llvm-{major}-dev")
+    }
+}
+
+impl Llvm {
+    /// Prefers the version that rustc uses, since an older one cannot read its bitcode.
+    pub fn find(rustc_major: Option<u32>) -> Result<Self> {
+        let wanted = rustc_major.unwrap_or(*SUPPORTED.end());
+        let choice = std::env::var(CHOICE).ok().filter(|choice| !choice.is_empty());
+        let (wanted, names): (u32, Vec<String>) = match choice.as_deref().map(|c| (c, c.parse())) {
+            Some((_, Ok(chosen))) => (chosen, vec![format!("llvm-config-{chosen}")]),
+            Some((path, Err(_))) => (wanted, vec![path.to_owned()]),
+            None => {
+                let majors = [wanted].into_iter().chain(SUPPORTED.rev().filter(|&m| m != wanted));
+                let mut names: Vec<String> = majors.map(|m| format!("llvm-config-{m}")).collect();
+                names.insert(1, "llvm-config".to_owned());
+                (wanted, names)
+            }
+        };
+        let mut best: Option<Self> = None;
+        let mut faults = Vec::new();
+        for config in names.iter().filter_map(shell::find) {
+            match Self::at(&config) {
+                Ok(llvm) if llvm.major == wanted => return Ok(llvm),
+                Ok(llvm) if best.as_ref().is_none_or(|best| best.major < llvm.major) => {
+                    best = Some(llvm);
+                }
+                Ok(_) => {}
+                Err(fault) => faults.push(format!("\n  {}: {fault}", config.display())),
+            }
+        }
+        best.ok_or_else(|| {
+            let chosen = choice.map(|choice| format!(" for {CHOICE}={choice}")).unwrap_or_default();
+            let faults = faults.concat();
+            Error::build(format!("no Clang with matching LLVM headers was found{chosen}{faults}"))
+                .hint(format!("run: {}", install_command(wanted.max(*SUPPORTED.start()))))
+        })
+    }
+
+    fn at(config: &Path) -> Result<Self, String> {
+        let questions = ["--version", "--bindir", "--includedir", "--host-target", "--cxxflags"];
+        let text =
+            shell::output(Command::new(config).args(questions)).map_err(|e| e.to_string())?;
+        let [version, tools, headers, host, flags] = text.lines().collect::<Vec<_>>()[..] else {
+            return Err("it does not answer as llvm-config does".to_owned());
+        };
+        let major = major(version).filter(|major| major >= SUPPORTED.start()).ok_or_else(|| {
+            format!("LLVM {version} is too old; {} is the least", SUPPORTED.start())
+        })?;
+        if !Path::new(headers).join("llvm/Passes/PassBuilder.h").is_file() {
+            return Err(format!("the headers of LLVM {major} are not in {headers}"));
+        }
+        let beside = Some(Path::new(tools).join("clang")).filter(|clang| clang.is_file());
+        let clang = beside.or_else(|| shell::find(format!("clang-{major}")));
+        let clang = clang.or_else(|| shell::find("clang"));
+        let clang = clang.ok_or_else(|| format!("LLVM {major} has no Clang beside it"))?;
+        let said = shell::output(Command::new(&clang).arg("-dumpversion")).unwrap_or_default();
+        if self::major(&said) != Some(major) {
+            return Err(format!("LLVM is {version}, but {} is {}", clang.display(), said.trim()));
+        }
+        let (version, flags, host) = (version.to_owned(), flags.to_owned(), host.to_owned());
+        Ok(Self { major, version, clang, flags, host, tools: tools.into() })
+    }
+
+    /// `llvm-ar`, `llvm-symbolizer` and the like.
+    pub fn tool(&self, name: &str) -> PathBuf {
+        self.tools.join(name)
+    }
+}

@@ -1,0 +1,62 @@
+//! The compilers on this machine, and the parts of ours that are built with them.
+
+mod cache;
+mod llvm;
+
+use std::ffi::OsString;
+use std::process::Command;
+
+pub(crate) use cache::Parts;
+pub(crate) use llvm::{Llvm, install_command};
+
+use crate::error::Result;
+use crate::progress::Progress;
+use crate::shell;
+
+pub(crate) struct Rustc {
+    pub program: OsString,
+    pub version: String,
+    pub host: String,
+    pub llvm_major: Option<u32>,
+}
+
+impl Rustc {
+    pub fn find() -> Result<Self> {
+        let program = std::env::var_os("RUSTC").unwrap_or_else(|| "rustc".into());
+        let text = shell::output(Command::new(&program).arg("-vV"))
+            .map_err(|error| error.hint("install Rust with rustup, or set RUSTC"))?;
+        let field = |name| text.lines().find_map(|line| line.strip_prefix(name)).unwrap_or("");
+        Ok(Self {
+            version: field("release: ").to_owned(),
+            host: field("host: ").to_owned(),
+            llvm_major: llvm::major(field("LLVM version: ")),
+            program,
+        })
+    }
+}
+
+pub(crate) struct Toolchain {
+    /// Plain C files need none.
+    pub rustc: Option<Rustc>,
+    pub llvm: Llvm,
+    pub parts: Parts,
+}
+
+impl Toolchain {
+    pub fn find(rustc: Option<Rustc>, progress: Progress) -> Result<Self> {
+        let llvm = Llvm::find(rustc.as_ref().and_then(|rustc| rustc.llvm_major))?;
+        let parts = Parts::build(&llvm, progress)?;
+        Ok(Self { rustc, llvm, parts })
+    }
+
+    /// Why Rust functions cannot be instrumented, and what to install; `None` if they can.
+    pub fn rust_obstacle(&self) -> Option<String> {
+        let needed = self.rustc.as_ref()?.llvm_major.filter(|&needed| needed > self.llvm.major)?;
+        Some(format!(
+            "LLVM {} cannot read the bitcode of this rustc, which uses LLVM {needed}, so only C is \
+             covered. For Rust too, run: {}",
+            self.llvm.major,
+            install_command(needed)
+        ))
+    }
+}

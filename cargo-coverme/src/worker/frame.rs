@@ -1,0 +1,96 @@
+//! The memory that a thunk reads its arguments from and writes its result to.
+
+use std::ffi::c_void;
+use std::io;
+
+use super::memory::Guarded;
+use crate::inputs::{Argument, Layout};
+use crate::report::Value;
+
+pub(super) struct Frame<'a> {
+    layout: &'a Layout,
+    /// In 16-byte units for alignment, with one to spare for the thunk's whole-register accesses.
+    arguments: Vec<u128>,
+    result: Vec<u128>,
+    /// For each argument that has one.
+    buffers: Vec<Option<Guarded>>,
+}
+
+impl<'a> Frame<'a> {
+    pub fn new(layout: &'a Layout) -> io::Result<Self> {
+        let room = |size: usize| vec![0; size.div_ceil(16) + 1];
+        let buffer = |argument: &Argument| {
+            let size = argument.buffer.as_ref().map(|b| b.capacity * argument.shape.size);
+            size.map(Guarded::new).transpose()
+        };
+        let buffers = layout.arguments.iter().map(buffer).collect::<io::Result<_>>()?;
+        Ok(Self {
+            layout,
+            arguments: room(layout.frame_size),
+            result: room(layout.result_size),
+            buffers,
+        })
+    }
+
+    /// Where the arguments and the result are. They never move.
+    pub fn addresses(&mut self) -> (*mut c_void, *mut c_void) {
+        (self.arguments.as_mut_ptr().cast(), self.result.as_mut_ptr().cast())
+    }
+
+    /// Writes everything again each time, since the last call may have changed any of it.
+    #[inline]
+    pub fn fill(&mut self, point: &[u64]) {
+        let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
+        for (argument, memory) in self.layout.arguments.iter().zip(&self.buffers) {
+            let mut start = frame.wrapping_add(argument.offset);
+            if let (Some(buffer), Some(memory)) = (&argument.buffer, memory) {
+                // It ends at the guard, so that one element too many is a fault.
+                let count = argument.count(point).min(buffer.capacity);
+                let data = memory.last(count * argument.shape.size);
+                // SAFETY: the parameter is a pointer, or a slice with its two words at these offsets.
+                unsafe {
+                    start.add(buffer.slice.map_or(0, |at| at.0)).cast::<*mut u8>().write(data);
+                    buffer.slice.inspect(|at| start.add(at.1).cast::<usize>().write(count));
+                }
+                start = data;
+            }
+            for cell in argument.used_cells(point) {
+                let (to, bits) = (start.wrapping_add(cell.offset), cell.bits(point));
+                // SAFETY: the layout puts each cell within its parameter or its buffer.
+                unsafe {
+                    match cell.scalar.bytes() {
+                        8 => to.cast::<u64>().write_unaligned(bits as u64),
+                        4 => to.cast::<u32>().write_unaligned(bits as u32),
+                        size => to.copy_from_nonoverlapping(bits.to_le_bytes().as_ptr(), size),
+                    }
+                }
+            }
+        }
+    }
+
+    pub fn result(&self) -> &[u8] {
+        // SAFETY: the vector is at least that long, and any bytes are valid.
+        unsafe { std::slice::from_raw_parts(self.result.as_ptr().cast(), self.layout.result_size) }
+    }
+
+    /// What the last call, at `point`, left behind its writable pointers.
+    pub fn outputs(&self, point: &[u64]) -> Vec<Value> {
+        let outputs =
+            self.layout.arguments.iter().zip(&self.buffers).filter_map(|(argument, memory)| {
+                let memory =
+                    memory.as_ref().filter(|_| argument.buffer.iter().any(|b| b.is_writable))?;
+                let size = argument.count(point) * argument.shape.size;
+                // SAFETY: `fill` wrote these very bytes.
+                let bytes = unsafe { std::slice::from_raw_parts(memory.last(size), size) };
+                Some(argument.value(bytes, point))
+            });
+        outputs.collect()
+    }
+
+    /// The argument whose guard pages hold `address`.
+    pub fn overrun(&self, address: u64) -> Option<usize> {
+        self.buffers
+            .iter()
+            .position(|memory| memory.iter().any(|m| m.addresses().contains(&address)))
+    }
+}

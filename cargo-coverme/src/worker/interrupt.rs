@@ -1,0 +1,47 @@
+//! Ctrl-C, as a flag that every process of the search sees at once.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::memory::Mapping;
+
+const STATUS: i32 = 130;
+
+static FLAG: OnceLock<&'static AtomicBool> = OnceLock::new();
+static IS_DEFERRED: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn flag() -> &'static AtomicBool {
+    static UNSHARED: AtomicBool = AtomicBool::new(false);
+    FLAG.get_or_init(|| {
+        Mapping::shared(1).map_or(&UNSHARED, |mapping| {
+            // SAFETY: the byte is zeroed, and never unmapped.
+            unsafe { AtomicBool::from_ptr(std::mem::ManuallyDrop::new(mapping).start().cast()) }
+        })
+    })
+}
+
+pub(crate) fn is_set() -> bool {
+    flag().load(Ordering::Relaxed)
+}
+
+extern "C" fn on_signal(_: i32) {
+    if !IS_DEFERRED.load(Ordering::Relaxed) {
+        // SAFETY: _exit is safe in a signal handler.
+        unsafe { libc::_exit(STATUS) };
+    }
+    flag().store(true, Ordering::Relaxed);
+}
+
+/// From now on Ctrl-C and SIGTERM exit with status 130.
+pub(crate) fn install() {
+    flag();
+    for signal in [libc::SIGINT, libc::SIGTERM] {
+        // SAFETY: the handler only touches atomics and exits.
+        unsafe { libc::signal(signal, on_signal as extern "C" fn(i32) as libc::sighandler_t) };
+    }
+}
+
+/// From now on they only set the flag, since there are results to save.
+pub(crate) fn defer() {
+    IS_DEFERRED.store(true, Ordering::Relaxed);
+}

@@ -1,0 +1,76 @@
+//! What a searching process has found so far, in memory that outlives it.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::memory::Mapping;
+
+const EVALUATIONS: usize = 0;
+const COUNT: usize = 1;
+const POINTS: usize = 2;
+const WORDS: usize = 1 << 22;
+
+/// The counters, then the point being run, then the points kept.
+pub(crate) struct Journal {
+    mapping: Mapping,
+    width: usize,
+}
+
+impl Journal {
+    pub fn new(width: usize) -> io::Result<Self> {
+        Ok(Self { mapping: Mapping::shared(WORDS * size_of::<u64>())?, width })
+    }
+
+    #[inline]
+    fn words(&self) -> &[AtomicU64] {
+        // SAFETY: the mapping is that long, aligned to a page, and only ever used as atomics.
+        unsafe { std::slice::from_raw_parts(self.mapping.start().cast(), WORDS) }
+    }
+
+    #[inline]
+    fn slot(&self, index: usize) -> Option<&[AtomicU64]> {
+        self.words().get(POINTS + index * self.width..)?.get(..self.width)
+    }
+
+    #[inline]
+    fn write(&self, index: usize, point: &[u64]) -> bool {
+        let fill =
+            |slot: &[AtomicU64]| slot.iter().zip(point).for_each(|(to, &r)| to.store(r, Relaxed));
+        self.slot(index).map(fill).is_some()
+    }
+
+    fn read(&self, index: usize) -> Option<Vec<u64>> {
+        Some(self.slot(index)?.iter().map(|word| word.load(Relaxed)).collect())
+    }
+
+    #[inline]
+    pub(super) fn begin_call(&self, point: &[u64]) {
+        self.write(0, point);
+        // There is one writer at a time, so this need not be an atomic addition.
+        self.words()[EVALUATIONS].store(self.evaluations() + 1, Relaxed);
+    }
+
+    pub(super) fn keep(&self, point: &[u64]) {
+        let count = self.words()[COUNT].load(Relaxed) + 1;
+        if self.write(count as usize, point) {
+            self.words()[COUNT].store(count, Relaxed);
+        }
+    }
+
+    #[inline]
+    pub fn evaluations(&self) -> u64 {
+        self.words()[EVALUATIONS].load(Relaxed)
+    }
+
+    /// The last point that was run.
+    pub fn current(&self) -> Vec<u64> {
+        self.read(0).unwrap_or_default()
+    }
+
+    pub fn kept(&self) -> Vec<Vec<u64>> {
+        let count = (self.words()[COUNT].load(Relaxed) as usize).min(WORDS);
+        let mut points: Vec<_> = (1..=count).map_while(|index| self.read(index)).collect();
+        points.dedup();
+        points
+    }
+}

@@ -1,0 +1,126 @@
+//! The instrumented library, loaded, and what its runtime says is in it.
+
+use std::ffi::{CStr, c_void};
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::path::{Path, PathBuf};
+
+use coverme_runtime::abi;
+use libloading::os::unix;
+
+use super::process::{isolate, silence};
+use crate::error::{Error, Result};
+use crate::program::{FunctionId, Program, SiteId};
+
+/// It is never unloaded, so everything in it lives for ever.
+pub(crate) struct Library {
+    pub path: PathBuf,
+    pub(super) runtime: &'static abi::coverme_runtime,
+    /// In the order of the program's modules.
+    modules: Vec<&'static abi::coverme_module>,
+    /// For each site, the byte that arms it.
+    switches: Vec<*mut u8>,
+}
+
+impl Library {
+    pub fn load(path: &Path) -> Result<(Self, Program)> {
+        // Constructors are the target's code too, so a child finds out whether they come back.
+        let trial = isolate(|| {
+            silence().map_err(|cause| cause.to_string())?;
+            open(path).map(drop)
+        })?;
+        let runtime = trial
+            .unwrap_or_else(|death| Err(format!("it ended the process while loading ({death})")))
+            .and_then(|()| silenced(|| open(path)).map_err(|cause| cause.to_string())?)
+            .map_err(|cause| {
+                let error = Error::build(format!("cannot load the instrumented code: {cause}"));
+                if cause.contains("undefined symbol") {
+                    error.hint("add the --source file that defines it, or its library after `--`")
+                } else {
+                    error
+                }
+            })?;
+        let mut records = Vec::new();
+        let mut next = runtime.modules;
+        // SAFETY: the runtime keeps a list of records that the pass laid out as the header says.
+        while let Some(module) = unsafe { next.as_mut() } {
+            next = module.next;
+            records.push(module);
+        }
+        records.reverse();
+        // SAFETY: each table is a constant string that ends in a NUL.
+        let tables =
+            records.iter().map(|module| unsafe { CStr::from_ptr(module.table) }.to_bytes());
+        let program = Program::read(tables)?;
+        let mut switches = Vec::new();
+        for (record, module) in records.iter_mut().zip(&program.modules) {
+            record.first_site = module.sites.start.into();
+            switches.extend((0..module.sites.len()).map(|site| record.armed.wrapping_add(site)));
+        }
+        let modules = records.into_iter().map(|record| &*record).collect();
+        Ok((Self { path: path.to_owned(), runtime, modules, switches }, program))
+    }
+
+    /// An armed site reports to the observer of a call.
+    #[inline]
+    pub fn arm(&self, site: SiteId, armed: bool) {
+        // SAFETY: the pass made a byte for every site.
+        unsafe { self.switches[site as usize].write_volatile(armed.into()) };
+    }
+
+    pub(super) fn thunk(&self, program: &Program, function: FunctionId) -> abi::coverme_thunk {
+        let module = program.functions[function].module;
+        let index = function - program.modules[module].functions.start;
+        // SAFETY: the pass made an entry for every function of the table.
+        unsafe { *self.modules[module].thunks.add(index) }
+    }
+
+    /// The memory of a global that a function of `module` names in its table.
+    pub(super) fn global(&self, module: usize, index: usize) -> *mut [u8] {
+        // SAFETY: the pass made an entry for every global that the table names.
+        let global = unsafe { *self.modules[module].globals.add(index) };
+        std::ptr::slice_from_raw_parts_mut(global.address.cast(), global.size as usize)
+    }
+
+    /// The contents of one of a function's tables, read as floats.
+    pub fn table(&self, module: usize, (index, width): (usize, usize)) -> Vec<f64> {
+        // SAFETY: it is a whole global, and no target is running.
+        let bytes = unsafe { &*self.global(module, index) };
+        if width == size_of::<f64>() {
+            bytes.as_chunks().0.iter().map(|&chunk| f64::from_ne_bytes(chunk)).collect()
+        } else {
+            bytes.as_chunks().0.iter().map(|&chunk| f32::from_ne_bytes(chunk).into()).collect()
+        }
+    }
+}
+
+fn open(path: &Path) -> Result<&'static abi::coverme_runtime, String> {
+    type Open = unsafe extern "C" fn(*const c_void) -> *const abi::coverme_runtime;
+    // SAFETY: this is the library that we built, and it defines one of the two entries as the
+    // header says. Loading it locally keeps its `sin` away from ours.
+    unsafe {
+        let library = unix::Library::open(Some(path), unix::RTLD_LAZY | unix::RTLD_LOCAL);
+        let library = std::mem::ManuallyDrop::new(library.map_err(|cause| cause.to_string())?);
+        let open =
+            library.get::<Open>(b"coverme_open_rust").or_else(|_| library.get(b"coverme_open"));
+        let runtime = open.map_err(|cause| cause.to_string())?(std::ptr::null());
+        // What constructors printed must go where it was sent, not wait for a later flush.
+        libc::fflush(std::ptr::null_mut());
+        Ok(&*runtime)
+    }
+}
+
+fn silenced<T>(work: impl FnOnce() -> T) -> io::Result<T> {
+    let saved: [OwnedFd; 3] = [
+        io::stdin().as_fd().try_clone_to_owned()?,
+        io::stdout().as_fd().try_clone_to_owned()?,
+        io::stderr().as_fd().try_clone_to_owned()?,
+    ];
+    silence()?;
+    let result = work();
+    for (descriptor, standard) in saved.iter().zip(0..) {
+        // SAFETY: both descriptors are open.
+        unsafe { libc::dup2(descriptor.as_raw_fd(), standard) };
+    }
+    Ok(result)
+}

@@ -1,0 +1,185 @@
+//! One call of an entry point, observed. Only for a process that may be lost.
+
+use std::ffi::{CStr, c_char, c_void};
+use std::io;
+
+use coverme_runtime::abi;
+use serde::{Deserialize, Serialize};
+
+use super::Library;
+use super::frame::Frame;
+use super::process::limit_resources;
+use super::state::State;
+use crate::inputs::Layout;
+use crate::program::{Event, Program, Scope, SiteId};
+use crate::report::Value;
+
+/// For a call that neither returns nor takes steps, as one that is blocked or in a system library.
+const TIMEOUT_MILLISECONDS: u32 = 1000;
+
+/// The paper's `pen`: hears of each armed site that a call passes.
+pub(crate) trait Observer {
+    /// Returns the value to go on with, which is `event.value` unless it means to steer the call.
+    fn site(&mut self, site: SiteId, event: Event) -> u64;
+
+    /// Whether it changed the course of the last call, which then says nothing about the target.
+    fn has_steered(&self) -> bool {
+        false
+    }
+}
+
+impl<F: FnMut(SiteId, Event)> Observer for F {
+    fn site(&mut self, site: SiteId, event: Event) -> u64 {
+        self(site, event);
+        event.value
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Ending {
+    Returned,
+    OutOfFuel,
+    TimedOut,
+    Signalled,
+    Aborted,
+    Exited,
+    Panicked,
+}
+
+/// The details of a call that did not return.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Failure {
+    /// The signal or the exit status.
+    pub code: i32,
+    /// An offset into the library, or 0.
+    pub place: u64,
+    /// The file, line and message of a panic or a failed assertion.
+    pub said: Option<(String, u32, String)>,
+    pub is_stack_overflow: bool,
+    pub is_out_of_memory: bool,
+    /// The argument whose buffer it ran off.
+    pub overrun: Option<usize>,
+}
+
+pub(crate) struct Runner<'a> {
+    pub library: &'a Library,
+    pub layout: &'a Layout,
+    call: Box<abi::coverme_call>,
+    frame: Frame<'a>,
+    state: State,
+}
+
+/// The runtime's way back into Rust.
+unsafe extern "C" fn pen<O: Observer>(
+    observer: *mut c_void,
+    site: u32,
+    value: u64,
+    left: u64,
+    right: u64,
+) -> u64 {
+    // SAFETY: `Runner::run` passed this pointer with this type, and lends it for the whole call.
+    unsafe { &mut *observer.cast::<O>() }.site(site, Event { value, left, right })
+}
+
+fn text(field: &[c_char]) -> String {
+    let bytes: Vec<u8> = field.iter().map(|&byte| byte.to_ne_bytes()[0]).collect();
+    CStr::from_bytes_until_nul(&bytes).unwrap_or_default().to_string_lossy().into_owned()
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(
+        library: &'a Library,
+        program: &Program,
+        scope: &Scope,
+        layout: &'a Layout,
+    ) -> io::Result<Self> {
+        let mut frame = Frame::new(layout)?;
+        let (arguments, result) = frame.addresses();
+        let thunk = library.thunk(program, scope.entry);
+        let call =
+            Box::new(abi::coverme_call { thunk, frame: arguments, result, ..Default::default() });
+        let state = State::save(library, program, &scope.reached);
+        limit_resources();
+        let runner = Self { library, layout, call, frame, state };
+        runner.set_timeout(TIMEOUT_MILLISECONDS)?;
+        Ok(runner)
+    }
+
+    pub(super) fn set_timeout(&self, milliseconds: u32) -> io::Result<()> {
+        // SAFETY: this process is there to run the target, so its signals are the runtime's to take.
+        let status =
+            self.library.runtime.supervise.map(|supervise| unsafe { supervise(milliseconds) });
+        if status == Some(0) { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+
+    /// Gives how the call ended, and how many of the `fuel` steps it took.
+    #[inline]
+    pub fn run<O: Observer>(
+        &mut self,
+        point: &[u64],
+        fuel: u64,
+        observer: &mut O,
+    ) -> (Ending, u64) {
+        self.frame.fill(point);
+        self.call.pen = Some(pen::<O>);
+        self.call.observer = std::ptr::from_mut(observer).cast();
+        self.call.fuel = fuel;
+        // SAFETY: the thunk is the entry's, and the frame is laid out for it. Whatever else the
+        // target does to this process is the risk that the process was made to bear.
+        let ending = self.library.runtime.call.map(|call| unsafe { call(&mut *self.call) });
+        self.state.restore();
+        let ending = match ending {
+            Some(abi::COVERME_RETURNED) => Ending::Returned,
+            Some(abi::COVERME_OUT_OF_FUEL) => Ending::OutOfFuel,
+            Some(abi::COVERME_TIMED_OUT) => Ending::TimedOut,
+            Some(abi::COVERME_ABORTED) => Ending::Aborted,
+            Some(abi::COVERME_EXITED) => Ending::Exited,
+            Some(abi::COVERME_PANICKED) => Ending::Panicked,
+            _ => Ending::Signalled,
+        };
+        (ending, fuel.saturating_sub(self.call.fuel))
+    }
+
+    /// A number that is the same for calls that fail at the same place.
+    pub fn failure_key(&self, ending: Ending) -> u64 {
+        let call = &self.call;
+        if call.line != 0 {
+            let file = call.file.iter().take_while(|&&byte| byte != 0);
+            file.fold(call.line.into(), |key: u64, &byte| {
+                key.wrapping_mul(31).wrapping_add(byte as u64)
+            })
+        } else if ending == Ending::Signalled && call.stack_overflow != 0 {
+            u64::MAX
+        } else {
+            call.place
+        }
+    }
+
+    pub fn overrun(&self, ending: Ending) -> Option<usize> {
+        let is_fault = ending == Ending::Signalled && self.call.code == libc::SIGSEGV;
+        self.frame.overrun(self.call.fault_address).filter(|_| is_fault)
+    }
+
+    /// For the last call, which had this `ending`. Ask at once.
+    pub fn failure(&self, ending: Ending) -> Failure {
+        let is_out_of_memory = io::Error::last_os_error().kind() == io::ErrorKind::OutOfMemory;
+        let call = &self.call;
+        Failure {
+            code: call.code,
+            place: call.place,
+            said: (call.line != 0).then(|| (text(&call.file), call.line, text(&call.message))),
+            is_stack_overflow: ending == Ending::Signalled && call.stack_overflow != 0,
+            is_out_of_memory,
+            overrun: self.overrun(ending),
+        }
+    }
+
+    /// The bytes that the last call returned.
+    pub fn result(&self) -> &[u8] {
+        self.frame.result()
+    }
+
+    pub fn outputs(&self, point: &[u64]) -> Vec<Value> {
+        self.frame.outputs(point)
+    }
+}

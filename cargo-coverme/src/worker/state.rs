@@ -1,0 +1,59 @@
+//! Puts the target's globals back between calls, so that each call is like the first.
+
+use super::Library;
+use crate::program::{FunctionId, Program};
+
+/// Resetting more than this would cost more than the call. What is left out can only waste some of
+/// the search, because every claim is checked in a fresh process.
+const MAX_BYTES: usize = 1 << 16;
+/// Most globals that may be written never are, so they are only watched: at first after each call,
+/// later after one in this many.
+const WATCH_PERIOD: u64 = 256;
+
+struct Saved {
+    memory: *mut [u8],
+    original: Box<[u8]>,
+}
+
+pub(super) struct State {
+    watched: Vec<Saved>,
+    changing: Vec<Saved>,
+    calls: u64,
+}
+
+impl State {
+    pub fn save(library: &Library, program: &Program, reached: &[FunctionId]) -> Self {
+        let functions = reached.iter().map(|&function| &program.functions[function]);
+        let globals = functions.flat_map(|f| f.state.iter().map(|&g| library.global(f.module, g)));
+        let mut globals: Vec<*mut [u8]> = globals.collect();
+        globals.sort_by_key(|memory| (memory.len(), memory.addr()));
+        globals.dedup_by_key(|memory| memory.addr());
+        let mut total = 0;
+        globals.retain(|memory| {
+            total += memory.len();
+            total <= MAX_BYTES
+        });
+        // SAFETY: each is a whole global, and no target is running.
+        let save = |memory: *mut [u8]| Saved { memory, original: unsafe { &*memory }.into() };
+        Self { watched: globals.into_iter().map(save).collect(), changing: Vec::new(), calls: 0 }
+    }
+
+    #[inline]
+    pub fn restore(&mut self) {
+        self.calls += 1;
+        if self.calls < WATCH_PERIOD || self.calls.is_multiple_of(WATCH_PERIOD) {
+            self.watch();
+        }
+        for saved in &self.changing {
+            // SAFETY: as in `save`; and it has been written before, so it is writable.
+            unsafe { &mut *saved.memory }.copy_from_slice(&saved.original);
+        }
+    }
+
+    #[cold]
+    fn watch(&mut self) {
+        // SAFETY: as in `save`.
+        let changed = |saved: &mut Saved| unsafe { &*saved.memory } != &*saved.original;
+        self.changing.extend(self.watched.extract_if(.., changed));
+    }
+}

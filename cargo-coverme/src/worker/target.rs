@@ -1,0 +1,126 @@
+//! An entry point as a search sees it: cheap to call again and again, however it behaves.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Ending, Journal, Observer, Runner};
+use crate::program::SiteId;
+
+/// The steps allowed to a call while calls that were cut off have not used up their share.
+const AMPLE_FUEL: u64 = 1 << 17;
+/// The least allowed when they have.
+const SCANT_FUEL: u64 = 512;
+/// That share: one part in this many of all steps, after an allowance.
+const WASTE_SHARE: u64 = 6;
+const WASTE_ALLOWANCE: u64 = 4 * AMPLE_FUEL;
+
+// What things cost, in steps; eight of those are one unit of work.
+const STEPS_PER_WORK: u64 = 8;
+const SIGNAL_STEPS: u64 = 1600;
+const TIMEOUT_STEPS: u64 = 1 << 19;
+/// Once one call has stood still, the next ones get little patience.
+const SHORT_TIMEOUT_MILLISECONDS: u32 = 20;
+
+const MAX_SUSPECTS: usize = 64;
+/// One loop may be slow for one input and endless for another.
+const SUSPECTS_PER_LOOP: usize = 3;
+
+/// An input that did not return during the search. It is no finding until it is run again.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Suspect {
+    pub ending: Ending,
+    pub key: u64,
+    pub point: Vec<u64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Call {
+    pub ending: Ending,
+    /// It broke a guess of ours, or was steered: nothing that it did counts.
+    pub is_void: bool,
+    pub work: u64,
+}
+
+pub(crate) struct Target<'a> {
+    pub runner: Runner<'a>,
+    pub suspects: Vec<Suspect>,
+    journal: &'a Journal,
+    spent: u64,
+    wasted: u64,
+    /// A moving average of the steps of calls that return, times 64.
+    usual: u64,
+}
+
+impl<'a> Target<'a> {
+    pub fn new(runner: Runner<'a>, journal: &'a Journal) -> Self {
+        Self { runner, suspects: Vec::new(), journal, spent: 0, wasted: 0, usual: 0 }
+    }
+
+    pub fn arm(&self, sites: impl IntoIterator<Item = SiteId>, armed: bool) {
+        sites.into_iter().for_each(|site| self.runner.library.arm(site, armed));
+    }
+
+    /// Saves `point` from the death of this process.
+    pub fn keep(&self, point: &[u64]) {
+        self.journal.keep(point);
+    }
+
+    #[inline]
+    pub fn call(&mut self, point: &[u64], observer: &mut impl Observer) -> Call {
+        let is_ample = self.wasted <= self.spent / WASTE_SHARE + WASTE_ALLOWANCE;
+        let fuel =
+            if is_ample { AMPLE_FUEL } else { (self.usual / 16).clamp(SCANT_FUEL, AMPLE_FUEL) };
+        self.journal.begin_call(point);
+        let (ending, mut steps) = self.runner.run(point, fuel, observer);
+        let mut is_void = observer.has_steered();
+        if ending == Ending::Returned {
+            self.usual = self.usual - self.usual / 64 + steps;
+        } else {
+            steps += self.fail(point, ending, fuel, &mut is_void);
+        }
+        self.spent += steps + STEPS_PER_WORK;
+        Call { ending, is_void, work: 1 + steps / STEPS_PER_WORK }
+    }
+
+    /// Runs `point` again outside the search, where nothing is counted or suspected.
+    pub fn rerun(&mut self, point: &[u64], observer: &mut impl Observer) -> (Ending, u64) {
+        self.runner.run(point, AMPLE_FUEL, observer)
+    }
+
+    /// Gives the steps that the failure cost beyond those that the call took.
+    #[cold]
+    fn fail(&mut self, point: &[u64], ending: Ending, fuel: u64, is_void: &mut bool) -> u64 {
+        let is_steered = *is_void;
+        let arguments = &self.runner.layout.arguments;
+        let overrun =
+            self.runner.overrun(ending).and_then(|index| arguments[index].buffer.as_ref());
+        *is_void |= overrun.is_some_and(|buffer| buffer.is_guessed);
+        if !is_steered && (ending != Ending::OutOfFuel || fuel == AMPLE_FUEL) {
+            self.suspect(point, ending);
+        }
+        match ending {
+            Ending::OutOfFuel => {
+                self.wasted += fuel;
+                0
+            }
+            Ending::TimedOut => {
+                // If the clock cannot be set, the longer timeout stays.
+                let _ = self.runner.set_timeout(SHORT_TIMEOUT_MILLISECONDS);
+                TIMEOUT_STEPS
+            }
+            Ending::Signalled | Ending::Panicked => SIGNAL_STEPS,
+            Ending::Returned | Ending::Aborted | Ending::Exited => STEPS_PER_WORK,
+        }
+    }
+
+    fn suspect(&mut self, point: &[u64], ending: Ending) {
+        let key = self.runner.failure_key(ending);
+        let mut alike = self.suspects.iter().filter(|s| s.key == key && s.ending == ending);
+        let room = if ending == Ending::OutOfFuel { SUSPECTS_PER_LOOP } else { 1 };
+        if alike.clone().count() < room
+            && !alike.any(|suspect| suspect.point == point)
+            && self.suspects.len() < MAX_SUSPECTS
+        {
+            self.suspects.push(Suspect { ending, key, point: point.to_vec() });
+        }
+    }
+}
