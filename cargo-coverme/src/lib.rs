@@ -10,6 +10,7 @@ mod inputs;
 mod objective;
 mod program;
 mod progress;
+mod prove;
 mod report;
 mod sat;
 mod session;

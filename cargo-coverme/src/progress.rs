@@ -31,10 +31,16 @@ impl Progress {
         }
     }
 
+    pub fn status(self, verb: &str, text: impl Display) {
+        if self > Self::Quiet {
+            Self::line(AnsiColor::Green, &format!("{verb:>12}"), format_args!(" {text}"));
+        }
+    }
+
     /// Shown only with `-v`.
     pub fn detail(self, verb: &str, text: impl Display) {
         if self == Self::Verbose {
-            Self::line(AnsiColor::Green, &format!("{verb:>12}"), format_args!(" {text}"));
+            self.status(verb, text);
         }
     }
 
@@ -42,9 +48,7 @@ impl Progress {
     /// to, since a thread of its own would not survive the forks of the search.
     pub fn bar(self, verb: &str, what: impl Display, steps: Option<usize>) -> ProgressBar {
         if !self.draws_bars() {
-            if self > Self::Quiet {
-                Self::line(AnsiColor::Green, &format!("{verb:>12}"), format_args!(" {what}"));
-            }
+            self.status(verb, what);
             return ProgressBar::hidden();
         }
         let template = match steps {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::Verdict;
 use super::deliver::Delivery;
 use super::options::SearchOptions;
+use super::prove::ProveOptions;
 use crate::error::Result;
 use crate::report::{self, Report};
 use crate::session::{Job, Needs, Session, cover};
@@ -18,6 +19,8 @@ pub(crate) struct Cover {
     from: Vec<PathBuf>,
     #[command(flatten)]
     delivery: Delivery,
+    #[command(flatten)]
+    prove: ProveOptions,
 }
 
 impl Cover {
@@ -25,11 +28,16 @@ impl Cover {
         let earlier: Vec<Report> =
             self.from.iter().map(|path| report::load(path)).collect::<Result<_>>()?;
         self.delivery.check()?;
+        let proving = self.prove.check()?;
         let session = Session::open(self.search.request()?)?;
         let entries = session.entries(Needs::Branches)?;
-        let report =
+        let mut report =
             session.run("cover", &entries, |job| cover::run(job, &starts(job, &earlier)))?;
-        self.delivery.deliver(&session, &report)
+        let proving = proving.filter(|_| !report.interrupted);
+        let proved = proving.map(|proving| proving.settle(&session, &entries, &mut report));
+        // A solver that fails must not cost the search.
+        let verdict = self.delivery.deliver(&session, &report);
+        proved.transpose().and(verdict)
     }
 }
 

@@ -5,6 +5,7 @@ use anstyle::AnsiColor;
 use super::{Verdict, output};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
+use crate::prove::Solver;
 use crate::toolchain::{Llvm, Parts, Rustc, Toolchain};
 
 #[derive(clap::Args)]
@@ -35,6 +36,8 @@ impl Doctor {
             let ready = "this LLVM reads rustc's bitcode".to_owned();
             say("Rust targets", toolchain.rust_obstacle().map_or(Ok(ready), Err))?;
         }
+        let describe = |solver: Solver| format!("{} at {}", solver.name, solver.program.display());
+        say("SMT solver", Solver::find().map(describe).map_err(|error| error.to_string()))?;
         Ok(Verdict::Done)
     }
 }

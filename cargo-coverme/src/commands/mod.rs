@@ -10,6 +10,7 @@ mod list;
 mod merge;
 mod options;
 mod output;
+mod prove;
 mod report;
 mod sat;
 mod saved;

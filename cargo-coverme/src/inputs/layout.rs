@@ -7,7 +7,7 @@ use crate::engine::{Axis, Number};
 use crate::program::{Kind, Parameter, Signature, Type};
 
 /// The most elements of a slice or a paired array, and those of a guessed buffer, by default.
-const DEFAULT_LENGTH: usize = 16;
+pub(crate) const DEFAULT_LENGTH: usize = 16;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Obstacle {

@@ -7,4 +7,5 @@ mod scalar;
 mod shape;
 
 pub(crate) use contract::{Contract, Range, Rules};
-pub(crate) use layout::{Argument, Layout, Obstacle};
+pub(crate) use layout::{Argument, Cell, DEFAULT_LENGTH, Layout, Length, Obstacle};
+pub(crate) use scalar::Scalar;

@@ -61,6 +61,12 @@ impl Library {
         Ok((Self { path: path.to_owned(), runtime, modules, switches }, program))
     }
 
+    /// Each module's code, for the prover.
+    pub fn code(&self) -> impl Iterator<Item = &[u8]> {
+        // SAFETY: it is a constant string that ends in a NUL.
+        self.modules.iter().map(|module| unsafe { CStr::from_ptr(module.ir) }.to_bytes())
+    }
+
     /// An armed site reports to the observer of a call.
     #[inline]
     pub fn arm(&self, site: SiteId, armed: bool) {

@@ -1,0 +1,398 @@
+//! Runs a function on terms, along all its paths at once, to get the condition for one branch.
+//!
+//! Invariant: for every real run that takes the branch, some choice of the `Any` terms makes the
+//! condition true. So whatever is not modelled exactly must become `Any`, and a call that is not
+//! followed must count as taking the branch if it might.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use super::Step;
+use super::flow::Flow;
+use super::ir::{Block, Instruction, Operand};
+use super::link::{Body, Callee, Code, exact_operation};
+use super::memory::{Memory, Object, Objects};
+use super::operations;
+use super::path::Path;
+use super::term::{Term, Terms};
+
+/// How many instructions may be followed before no more calls are: any, and those that may lead
+/// to the branch.
+const MAX_WORK: (usize, usize) = (10_000, 100_000);
+/// In instructions. A larger callee is followed only if it may lead to the branch.
+const MAX_CALLEE: usize = 400;
+const MAX_DEPTH: usize = 24;
+const MAX_COPY: u128 = 256;
+
+pub(super) struct Encoding {
+    pub terms: Terms,
+    pub arguments: Vec<Term>,
+    pub path: Path,
+    /// The results of calls of the C library that were modelled.
+    pub library: Vec<(Term, &'static str)>,
+}
+
+pub(super) struct Goal<'a> {
+    pub step: Step,
+    /// Calls that count as taking the branch unless they are followed.
+    pub leading: &'a HashSet<Callee>,
+    /// Floats round to nearest throughout.
+    pub default_mode: bool,
+}
+
+/// `None` if `root` is not modelled.
+pub(super) fn encode(code: &Code, root: Body, goal: &Goal) -> Option<Encoding> {
+    let mut encoder = Encoder {
+        code,
+        goal,
+        terms: Terms::default(),
+        objects: Objects::new(),
+        globals: HashMap::new(),
+        stack: Vec::new(),
+        work: 0,
+        hits: Vec::new(),
+        library: Vec::new(),
+    };
+    let flow = Flow::of(&code.function(root).blocks)?;
+    let widths = code.function(root).arguments.iter().map(|argument| argument.width);
+    let arguments: Vec<Term> = widths.map(|width| encoder.terms.any(width)).collect();
+    encoder.run(root, &flow, &arguments, State::default());
+    let Encoder { mut terms, hits, library, .. } = encoder;
+    let (path, _) = Path::join(&mut terms, &hits.iter().collect::<Vec<_>>());
+    Some(Encoding { terms, arguments, path, library })
+}
+
+#[derive(Clone, Default)]
+struct State {
+    path: Path,
+    memory: Memory,
+}
+
+/// A way into a block or out of a function, with the values of its phis or the result.
+struct Edge {
+    state: State,
+    values: Vec<Term>,
+}
+
+/// One call of a function.
+struct Frame<'a> {
+    id: Body,
+    blocks: &'a [Block],
+    /// The number of each block's first value.
+    first: Vec<usize>,
+    values: Vec<Option<Term>>,
+    incoming: Vec<Vec<Edge>>,
+    returns: Vec<Edge>,
+}
+
+struct Encoder<'a> {
+    code: &'a Code,
+    goal: &'a Goal<'a>,
+    terms: Terms,
+    objects: Objects,
+    globals: HashMap<(usize, usize), Term>,
+    stack: Vec<Body>,
+    work: usize,
+    hits: Vec<Path>,
+    library: Vec<(Term, &'static str)>,
+}
+
+impl<'a> Encoder<'a> {
+    /// `None` if it never returns.
+    fn run(&mut self, id: Body, flow: &Flow, args: &[Term], state: State) -> Option<Edge> {
+        let blocks = &self.code.function(id).blocks[..];
+        let mut values: Vec<_> = args.iter().copied().map(Some).collect();
+        let mut first = Vec::new();
+        for block in blocks {
+            first.push(values.len());
+            values.resize(values.len() + block.code.len(), None);
+        }
+        self.work += values.len();
+        let incoming = blocks.iter().map(|_| Vec::new()).collect();
+        let mut frame = Frame { id, blocks, first, values, incoming, returns: Vec::new() };
+        frame.incoming[0].push(Edge { state, values: Vec::new() });
+        self.stack.push(id);
+        for &block in &flow.order {
+            let Some(mut edge) = self.merge(std::mem::take(&mut frame.incoming[block])) else {
+                continue;
+            };
+            // One pass through a loop stands for any of its turns, so its back edges are dropped.
+            let body = &flow.loops[block];
+            if !body.is_empty() {
+                for value in &mut edge.values {
+                    *value = self.terms.any(self.terms[*value].width);
+                }
+                if body.iter().flat_map(|&b| &blocks[b].code).any(Instruction::may_write) {
+                    edge.state.memory.forget();
+                }
+            }
+            self.block(&mut frame, block, edge);
+        }
+        self.stack.pop();
+        self.merge(frame.returns)
+    }
+
+    fn merge(&mut self, mut edges: Vec<Edge>) -> Option<Edge> {
+        if edges.len() < 2 {
+            return edges.pop();
+        }
+        let paths: Vec<&Path> = edges.iter().map(|edge| &edge.state.path).collect();
+        let (path, ways) = Path::join(&mut self.terms, &paths);
+        let Edge { state: State { mut memory, .. }, mut values } = edges.pop()?;
+        for (edge, way) in edges.into_iter().zip(ways) {
+            memory = edge.state.memory.or_else(&mut self.terms, way, memory);
+            for (merged, value) in values.iter_mut().zip(edge.values) {
+                *merged = self.terms.choose(way, value, *merged);
+            }
+        }
+        Some(Edge { state: State { path, memory }, values })
+    }
+
+    fn block(&mut self, frame: &mut Frame<'a>, number: usize, edge: Edge) -> Option<()> {
+        let (block, mut state) = (&frame.blocks[number], edge.state);
+        for (index, instruction) in block.code.iter().enumerate() {
+            let slot = frame.first[number] + index;
+            if let Some(&phi) = edge.values.get(index) {
+                frame.values[slot] = Some(phi);
+                continue;
+            }
+            let args: Vec<Term> =
+                instruction.operands.iter().map(|&each| self.operand(frame, each)).collect();
+            let (name, width) = (&*instruction.name, instruction.width);
+            let value = match (name, &args[..]) {
+                ("br" | "switch", _) => {
+                    self.branch(frame, number, &args, &state);
+                    break;
+                }
+                ("ret", _) => {
+                    frame.returns.push(Edge { state, values: args });
+                    break;
+                }
+                // Anything may happen after `__builtin_unreachable()`, the branch included.
+                ("undefined", _) => {
+                    self.hits.push(state.path);
+                    break;
+                }
+                ("invoke", _) => {
+                    let unwinds = self.terms.any(1);
+                    let path = state.path.clone().and(&self.terms, unwinds, None);
+                    self.jump(frame, number, block.next[1], State { path, ..State::default() });
+                    let returns = self.terms.not(unwinds);
+                    state.path = state.path.and(&self.terms, returns, None);
+                    frame.values[slot] =
+                        Some(self.call(frame.id, instruction, &args, &mut state)?);
+                    self.jump(frame, number, block.next[0], state);
+                    break;
+                }
+                ("call" | "pure", _) => {
+                    Some(self.call(frame.id, instruction, &args, &mut state)?)
+                }
+                ("alloca", &[size]) => {
+                    let (address, size) = (self.terms.any(width), self.terms.value(size));
+                    let size = size.unwrap_or(0) as u64;
+                    self.objects.insert(address, Object { size, bytes: None });
+                    Some(address)
+                }
+                ("load", &[at]) if self.terms[at].width == 64 => {
+                    Some(state.memory.load(&mut self.terms, &self.objects, at, width))
+                }
+                ("store", &[value, at]) if self.terms[at].width == 64 => {
+                    state.memory.store(&mut self.terms, &self.objects, at, value);
+                    None
+                }
+                _ if instruction.may_write() => {
+                    state.memory.forget();
+                    None
+                }
+                _ if width == 0 || args.iter().any(|&arg| self.terms[arg].width == 0) => None,
+                _ if !self.goal.default_mode && operations::depends_on_mode(name) => None,
+                _ => operations::instruction(&mut self.terms, name, width, &args),
+            };
+            frame.values[slot] = Some(value.unwrap_or_else(|| self.terms.any(width)));
+        }
+        Some(())
+    }
+
+    fn operand(&mut self, frame: &Frame, operand: Operand) -> Term {
+        match operand {
+            Operand::Value(number) => {
+                frame.values[number].expect("a definition is met before its uses")
+            }
+            Operand::Constant { width, bits } => self.terms.constant(width, bits),
+            Operand::Any { width } => self.terms.any(width),
+            Operand::Address { symbol, offset } => {
+                let (module, symbol) = self.code.definition(frame.id.module, symbol);
+                let base = *self.globals.entry((module, symbol)).or_insert_with(|| {
+                    let (base, symbol) = (self.terms.any(64), self.code.symbol(module, symbol));
+                    if let Some(size) = symbol.size {
+                        let bytes = symbol.bytes.as_deref().and_then(from_hexadecimal);
+                        self.objects.insert(base, Object { size, bytes });
+                    }
+                    base
+                });
+                let offset = self.terms.constant(64, offset.into());
+                self.terms.binary("bvadd", base, offset)
+            }
+        }
+    }
+
+    fn jump(&mut self, frame: &mut Frame<'a>, from: usize, to: usize, state: State) {
+        let this = Operand::Constant { width: 64, bits: from as u128 };
+        let phis = frame.blocks[to].code.iter().take_while(|each| &*each.name == "phi");
+        let values = phis
+            .map(|phi| {
+                let pair = phi.operands.chunks(2).find(|pair| pair[0] == this);
+                self.operand(frame, pair.map_or(Operand::Any { width: phi.width }, |pair| pair[1]))
+            })
+            .collect();
+        frame.incoming[to].push(Edge { state, values });
+    }
+
+    fn branch(&mut self, frame: &mut Frame<'a>, number: usize, args: &[Term], state: &State) {
+        let block = &frame.blocks[number];
+        let conditions = match (block.code.last().map(|last| &*last.name), args) {
+            (_, []) => vec![self.terms.truth(true)],
+            (Some("br"), &[condition]) => vec![condition, self.terms.not(condition)],
+            (_, [value, cases @ ..]) => {
+                let exhaustive = self.code.is_rust(frame.id.module)
+                    && matches!(&frame.blocks[block.next[0]].code[..], [only] if &*only.name == "undefined");
+                self.cases(*value, cases, exhaustive)
+            }
+        };
+        let ways = block.next.iter().enumerate().map(|(way, &to)| (to, block.outcomes.get(way)));
+        for (to, outcome) in ways.clone().collect::<BTreeSet<_>>() {
+            let same = ways.clone().zip(&conditions).filter(|&(way, _)| way == (to, outcome));
+            let condition = self.terms.either(same.map(|(_, &condition)| condition));
+            let step = block.site.zip(outcome);
+            let step = step.map(|(site, &outcome)| Step { module: frame.id.module, site, outcome });
+            let path = state.path.clone().and(&self.terms, condition, step);
+            if step == Some(self.goal.step) {
+                self.hits.push(path.clone());
+            }
+            if self.terms.value(condition) != Some(0) {
+                self.jump(frame, number, to, State { path, memory: state.memory.clone() });
+            }
+        }
+    }
+
+    /// The conditions of the default and of each case. An exhaustive `match` has no default: on a
+    /// discriminant that cannot be, it may go to any case.
+    fn cases(&mut self, mut value: Term, cases: &[Term], exhaustive: bool) -> Vec<Term> {
+        let t = &mut self.terms;
+        let matches = |t: &mut Terms, value| {
+            let each: Vec<Term> = cases.iter().map(|&case| t.compare("=", value, case)).collect();
+            (t.either(each.iter().copied()), each)
+        };
+        if exhaustive {
+            let ((some, _), any) = (matches(t, value), t.any(t[value].width));
+            value = t.choose(some, value, any);
+        }
+        let (some, mut conditions) = matches(t, value);
+        conditions.insert(0, if exhaustive { t.truth(false) } else { t.not(some) });
+        conditions
+    }
+
+    /// `None` if it never returns.
+    fn call(
+        &mut self,
+        caller: Body,
+        call: &Instruction,
+        operands: &[Term],
+        state: &mut State,
+    ) -> Option<Term> {
+        let (shape, args) = (self.terms.value(operands[1]), &operands[2..]);
+        let (name, targets) = match call.operands[0] {
+            Operand::Address { symbol, .. } => (
+                self.code.symbol(caller.module, symbol).name.as_deref(),
+                self.code.targets(caller.module, symbol),
+            ),
+            _ => (None, &[Callee::Pointer][..]),
+        };
+        let leads = targets.iter().any(|target| self.goal.leading.contains(target));
+        if let &[Callee::Function(id)] = targets
+            && let Some(flow) = self.flow_if_followed(id, leads, shape, call.width, args)
+        {
+            let edge = self.run(id, &flow, args, std::mem::take(state))?;
+            *state = edge.state;
+            return Some(edge.values.first().copied().unwrap_or_else(|| self.terms.any(0)));
+        }
+        if leads {
+            self.hits.push(state.path.clone());
+        }
+        let name = name.filter(|_| targets.is_empty()).unwrap_or_default();
+        if call.may_write() && self.copy(name, args, &mut state.memory).is_none() {
+            state.memory.forget();
+        }
+        let value = self.primitive(name, shape, call.width, args);
+        Some(value.unwrap_or_else(|| self.terms.any(call.width)))
+    }
+
+    fn flow_if_followed(
+        &self,
+        id: Body,
+        leads: bool,
+        shape: Option<u128>,
+        width: u32,
+        args: &[Term],
+    ) -> Option<Flow> {
+        let callee = self.code.function(id);
+        let size: usize = callee.blocks.iter().map(|block| block.code.len()).sum();
+        let affordable = match leads {
+            true => self.work < MAX_WORK.1,
+            false => self.work < MAX_WORK.0 && size <= MAX_CALLEE,
+        };
+        let passed = args.iter().map(|&arg| self.terms[arg].width);
+        let agrees = shape == Some(callee.shape.into())
+            && width == callee.result
+            && passed.eq(callee.arguments.iter().map(|argument| argument.width));
+        let ends = self.stack.len() < MAX_DEPTH && !self.stack.contains(&id);
+        (affordable && agrees && ends).then(|| Flow::of(&callee.blocks))?
+    }
+
+    /// An intrinsic, or a function of the C library that is declared as it should be.
+    fn primitive(
+        &mut self,
+        name: &str,
+        shape: Option<u128>,
+        width: u32,
+        args: &[Term],
+    ) -> Option<Term> {
+        let exact = exact_operation(name).filter(|&exact| {
+            // LLVM numbers `float` 2 and `double` 3.
+            let (kind, bits) = if name == exact { (3, 64) } else { (2, 32) };
+            width == bits && shape == Some(args.iter().fold(kind, |shape, _| shape * 31 + kind))
+        });
+        let operation = exact.or(name.strip_prefix("llvm."))?;
+        if !self.goal.default_mode && operations::depends_on_mode(operation) {
+            return None;
+        }
+        let value = operations::intrinsic(&mut self.terms, operation, width, args)?;
+        self.library.extend(exact.map(|exact| (value, exact)));
+        Some(value)
+    }
+
+    /// A `memcpy`, `memmove` or `memset` of a few bytes.
+    fn copy(&mut self, name: &str, args: &[Term], memory: &mut Memory) -> Option<()> {
+        let t = &mut self.terms;
+        let (&[to, from, size, volatile], Some(name)) = (args, name.strip_prefix("llvm.mem"))
+        else {
+            return None;
+        };
+        let size = t.value(size).filter(|size| (1..=MAX_COPY).contains(size))? as u32;
+        let value = match (name.split('.').next(), t.value(volatile), t[to].width, t[from].width) {
+            (Some("set"), Some(0), 64, 8) => (1..size).fold(from, |low, _| t.concat(from, low)),
+            (Some("cpy" | "move"), Some(0), 64, 64) => {
+                memory.load(t, &self.objects, from, size * 8)
+            }
+            _ => return None,
+        };
+        memory.store(t, &self.objects, to, value);
+        Some(())
+    }
+}
+
+fn from_hexadecimal(text: &str) -> Option<Vec<u8>> {
+    (0..text.len())
+        .step_by(2)
+        .map(|at| u8::from_str_radix(text.get(at..at + 2)?, 16).ok())
+        .collect()
+}

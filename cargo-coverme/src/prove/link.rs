@@ -1,0 +1,181 @@
+//! Joins the modules by name, and says what a call may end up running.
+
+use std::collections::{HashMap, HashSet};
+
+use super::ir::{Function, Module, Symbol};
+use crate::error::{Error, Result};
+
+/// A function by its module, and its place in that module's table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Body {
+    pub module: usize,
+    pub index: usize,
+}
+
+/// A node of the call graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Callee {
+    Function(Body),
+    /// Through a pointer, or by the system's libraries: any function whose address is taken.
+    Pointer,
+    /// Code that we have not seen: also any function that it could name.
+    Foreign,
+    /// Changes how floats are rounded.
+    Rounding,
+}
+
+/// Functions of the C library that the prover models, since IEEE 754 fixes their results.
+const EXACT: [&str; 6] = ["fabs", "copysign", "sqrt", "floor", "ceil", "trunc"];
+
+const SET_ROUNDING: [&str; 9] = [
+    "fesetround",
+    "fesetenv",
+    "fesetmode",
+    "feupdateenv",
+    "llvm.set.rounding",
+    "llvm.set.fpenv",
+    "llvm.set.fpmode",
+    "llvm.x86.sse.ldmxcsr",
+    "llvm.aarch64.set.fpcr",
+];
+
+/// The code of every module of a library.
+pub(super) struct Code {
+    modules: Vec<Module>,
+    /// For each module and symbol, what a call of it may run.
+    targets: Vec<Vec<Vec<Callee>>>,
+    variables: HashMap<String, (usize, usize)>,
+    callers: HashMap<Callee, Vec<Callee>>,
+}
+
+impl Code {
+    /// Reads the `ir` of each module record.
+    pub(super) fn new<'a>(modules: impl IntoIterator<Item = &'a [u8]>) -> Result<Self> {
+        let modules: Result<Vec<Module>, _> =
+            modules.into_iter().map(serde_json::from_slice).collect();
+        let modules = modules.map_err(|cause| {
+            Error::build(format!("cannot read the code that the pass recorded: {cause}"))
+                .hint("remove target/coverme/build and run again")
+        })?;
+        let mut variables = HashMap::new();
+        let mut named: HashMap<&str, Vec<Callee>> = HashMap::new();
+        let mut targets: Vec<_> = modules.iter().map(|m| vec![vec![]; m.symbols.len()]).collect();
+        let mut edges = vec![(Callee::Foreign, Callee::Pointer)];
+        for (number, module) in modules.iter().enumerate() {
+            for (index, function) in module.functions.iter().enumerate() {
+                let callee = Callee::Function(Body { module: number, index });
+                if let Some(name) = &module.symbols[function.symbol].name {
+                    named.entry(name).or_default().push(callee);
+                    edges.push((Callee::Foreign, callee));
+                    if function.replaceable {
+                        named.entry(name).or_default().push(Callee::Foreign);
+                    }
+                } else {
+                    targets[number][function.symbol].push(callee);
+                }
+            }
+            for (index, symbol) in module.symbols.iter().enumerate() {
+                if let (Some(name), Some(_)) = (&symbol.name, symbol.size) {
+                    variables.insert(name.clone(), (number, index));
+                }
+            }
+        }
+        for (number, module) in modules.iter().enumerate() {
+            let targets = &mut targets[number];
+            for (symbol, targets) in module.symbols.iter().zip(targets.iter_mut()) {
+                if let Some(name) = &symbol.name {
+                    *targets = resolve(name, symbol.standard, &named);
+                }
+                if symbol.taken {
+                    edges.extend(targets.iter().map(|&target| (Callee::Pointer, target)));
+                }
+            }
+            for (index, function) in module.functions.iter().enumerate() {
+                let caller = Callee::Function(Body { module: number, index });
+                let callees = function.calls.iter().flat_map(|&symbol| &targets[symbol]).copied();
+                let callees = callees
+                    .chain(function.indirect.then_some(Callee::Pointer))
+                    .chain(function.sets_rounding.then_some(Callee::Rounding));
+                edges.extend(callees.map(|callee| (caller, callee)));
+            }
+        }
+        let mut callers: HashMap<Callee, Vec<Callee>> = HashMap::new();
+        for (caller, callee) in edges {
+            callers.entry(callee).or_default().push(caller);
+        }
+        Ok(Self { modules, targets, variables, callers })
+    }
+
+    pub(super) fn function(&self, id: Body) -> &Function {
+        &self.modules[id.module].functions[id.index]
+    }
+
+    pub(super) fn is_rust(&self, module: usize) -> bool {
+        self.modules[module].rust
+    }
+
+    pub(super) fn symbol(&self, module: usize, symbol: usize) -> &Symbol {
+        &self.modules[module].symbols[symbol]
+    }
+
+    pub(super) fn targets(&self, module: usize, symbol: usize) -> &[Callee] {
+        &self.targets[module][symbol]
+    }
+
+    /// The module and symbol that define a variable, if any does.
+    pub(super) fn definition(&self, module: usize, symbol: usize) -> (usize, usize) {
+        let name = self.symbol(module, symbol).name.as_ref();
+        name.and_then(|name| self.variables.get(name)).copied().unwrap_or((module, symbol))
+    }
+
+    /// Everything whose call may lead to one of `callee`, itself included.
+    pub(super) fn leading_to(&self, callee: Callee) -> HashSet<Callee> {
+        let (mut found, mut pending) = (HashSet::from([callee]), vec![callee]);
+        while let Some(next) = pending.pop() {
+            let callers = self.callers.get(&next).into_iter().flatten().copied();
+            pending.extend(callers.filter(|&caller| found.insert(caller)));
+        }
+        found
+    }
+}
+
+/// The operation behind a name of the C library, if it is one that we model.
+pub(super) fn exact_operation(name: &str) -> Option<&'static str> {
+    EXACT.into_iter().find(|&exact| name == exact || name.strip_suffix('f') == Some(exact))
+}
+
+fn resolve(name: &str, standard: bool, named: &HashMap<&str, Vec<Callee>>) -> Vec<Callee> {
+    if let Some(defined) = named.get(name) {
+        defined.clone()
+    } else if SET_ROUNDING.iter().any(|setter| name.starts_with(setter)) {
+        vec![Callee::Rounding]
+    } else if let Some(intrinsic) = name.strip_prefix("llvm.") {
+        // `llvm.floor.f64` may become a call of `floor`, and the target may have its own.
+        let name = match intrinsic.split_once('.') {
+            Some(("fabs" | "copysign" | "sqrt", _)) | None => return vec![],
+            Some((operation, "f32")) => format!("{operation}f"),
+            Some((operation, _)) => operation.to_owned(),
+        };
+        let own = named.get(name.as_str()).into_iter().flatten().copied();
+        // Never alone, since it is just as likely to become an instruction.
+        own.flat_map(|own| [own, Callee::Pointer]).collect()
+    } else if exact_operation(name).is_some() {
+        vec![]
+    } else if standard || is_runtime(name) {
+        vec![Callee::Pointer]
+    } else {
+        vec![Callee::Foreign]
+    }
+}
+
+/// Part of Rust's standard library or of a language's runtime, which name no function of the user's.
+fn is_runtime(name: &str) -> bool {
+    let library = |path: &str| {
+        ["4core", "3std", "5alloc", "7___rustc"].iter().any(|library| path.starts_with(library))
+    };
+    let first_crate = || name.strip_prefix("_R")?.split_once("Cs")?.1.split_once('_');
+    name.strip_prefix("_ZN").is_some_and(library)
+        || first_crate().is_some_and(|(_hash, path)| library(path))
+        || ["abort", "exit", "__assert_fail", "__errno_location", "rust_eh_personality"]
+            .contains(&name)
+}

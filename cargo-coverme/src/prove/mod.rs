@@ -1,0 +1,164 @@
+//! Proves that a branch cannot be taken, by asking an SMT solver about the code's IR.
+//!
+//! `link` reads the modules, `encode` turns the way to a branch into terms, `query` slices them and
+//! `attempt` asks. Only `unsat` is ever believed: a model is a hint for the search.
+
+mod attempt;
+mod encode;
+mod flow;
+mod inputs;
+mod ir;
+mod link;
+mod memory;
+mod operations;
+mod path;
+mod query;
+mod settle;
+mod solver;
+mod term;
+mod wording;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use attempt::{Asker, Attempt, Outcome};
+use encode::{Goal, encode};
+use inputs::{Bound, Start};
+use link::{Body, Callee, Code};
+use query::Precision;
+pub(crate) use settle::{Audit, Proving};
+pub(crate) use solver::Solver;
+
+use crate::error::Result;
+
+/// One outcome of a site, by the numbers that the site's module uses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Step {
+    module: usize,
+    site: usize,
+    outcome: usize,
+}
+
+/// Can a call of `entry` take `step`, which is in `owner`?
+struct Question {
+    entry: Body,
+    bounds: Vec<Bound>,
+    owner: Body,
+    step: Step,
+    /// Another entry point takes it, so only this one's way of calling can rule it out.
+    taken_elsewhere: bool,
+}
+
+#[derive(Clone, Default)]
+struct Evidence {
+    /// What cannot all hold. An item of several steps stands for the ways through them.
+    conflict: Vec<Vec<Step>>,
+    contracts: Vec<String>,
+    assumptions: Vec<String>,
+    /// It holds for calls from the entry point, and need not for others.
+    needs_entry: bool,
+    /// The script that the solver answered with `unsat`.
+    query: String,
+}
+
+struct Verdict {
+    outcome: Outcome,
+    starts: Vec<Start>,
+}
+
+struct Prover<'a> {
+    code: &'a Code,
+    asker: Asker<'a>,
+    /// What may change the rounding mode.
+    rounding: HashSet<Callee>,
+    /// A helper's branch on its own is the same question under every entry point.
+    alone: Mutex<HashMap<(Step, bool), Shared>>,
+}
+
+type Shared = Arc<Mutex<Option<Outcome>>>;
+
+impl<'a> Prover<'a> {
+    fn new(code: &'a Code, asker: Asker<'a>) -> Self {
+        Self { code, asker, rounding: code.leading_to(Callee::Rounding), alone: Mutex::default() }
+    }
+
+    /// First within its own function, for any arguments; then as called from the entry point.
+    fn answer(&self, question: &Question) -> Result<Verdict> {
+        let is_own = question.owner == question.entry;
+        let mut verdict = Verdict { outcome: Outcome::Possible, starts: Vec::new() };
+        if is_own && question.bounds.is_empty() {
+            return self.attempt(question, false, &Precision::ALL);
+        }
+        if !question.taken_elsewhere {
+            let key = (question.step, self.keeps_mode(question.entry));
+            let shared = Arc::clone(lock(&self.alone).entry(key).or_default());
+            let mut known = lock(&shared);
+            verdict.outcome = match known.take() {
+                Some(outcome) => outcome,
+                None => self.attempt(question, false, &Precision::ALL)?.outcome,
+            };
+            *known = Some(verdict.outcome.clone());
+        }
+        match verdict.outcome {
+            Outcome::Proved(_) => Ok(verdict),
+            Outcome::Possible => self.attempt(question, true, &Precision::ALL),
+            // The same arithmetic would be no easier with the callers around it.
+            Outcome::TimedOut(_) => match self.attempt(question, true, &[Precision::Bits])? {
+                Verdict { outcome: Outcome::Possible, starts } => Ok(Verdict { starts, ..verdict }),
+                other => Ok(other),
+            },
+        }
+    }
+
+    /// With one exact query from the entry point, for arguments that are all given.
+    fn answer_exactly(&self, question: &Question) -> Result<Verdict> {
+        self.attempt(question, true, &[Precision::Exact])
+    }
+
+    fn attempt(
+        &self,
+        question: &Question,
+        from_entry: bool,
+        levels: &[Precision],
+    ) -> Result<Verdict> {
+        let Some(mut attempt) = self.prepare(question, from_entry) else {
+            return Ok(Verdict { outcome: Outcome::Possible, starts: Vec::new() });
+        };
+        let mut outcome = attempt.run(&self.asker, levels)?;
+        if let Outcome::Proved(evidence) = &mut outcome {
+            evidence.needs_entry = from_entry && question.owner != question.entry;
+        }
+        Ok(Verdict { outcome, starts: attempt.starts })
+    }
+
+    fn prepare<'q>(&self, question: &'q Question, from_entry: bool) -> Option<Attempt<'q>> {
+        // With any arguments, one call of the owner stands for all, the recursive ones too.
+        let (root, bounds, leading) = match from_entry {
+            true => (
+                question.entry,
+                &question.bounds[..],
+                self.code.leading_to(Callee::Function(question.owner)),
+            ),
+            false => (question.owner, &[][..], HashSet::new()),
+        };
+        let goal = Goal {
+            step: question.step,
+            leading: &leading,
+            default_mode: self.keeps_mode(question.entry),
+        };
+        Some(Attempt::new(self.code, root, encode(self.code, root, &goal)?, bounds))
+    }
+
+    fn keeps_mode(&self, entry: Body) -> bool {
+        !self.rounding.contains(&Callee::Function(entry))
+    }
+}
+
+/// At most 16 bytes, the lowest first.
+fn number(bytes: &[u8]) -> u128 {
+    bytes.iter().rev().fold(0, |high, &byte| high << 8 | u128::from(byte))
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,160 @@
+//! An SMT solver, run as a process for each query.
+
+use std::ffi::OsString;
+use std::io::{self, Read, Seek, Write};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use crate::error::{Error, Result};
+use crate::shell;
+
+const VARIABLE: &str = "COVERME_SOLVER";
+/// The limit is on processor time, so that a busy machine proves the same. The clock only ends a
+/// solver that waits for something.
+const PATIENCE: u32 = 30;
+const MAX_MEMORY: libc::rlim_t = 4 << 30;
+
+pub(crate) struct Solver {
+    pub program: PathBuf,
+    /// With its version: `z3 4.8.12`.
+    pub name: String,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Answer {
+    Unsat,
+    /// With the values that were asked for.
+    Sat(Vec<u128>),
+    /// It gave up, or ran out of time or memory.
+    Unknown,
+}
+
+impl Solver {
+    /// The one that `COVERME_SOLVER` names, or else Bitwuzla or Z3 from `PATH`.
+    pub(crate) fn find() -> Result<Self> {
+        let chosen = std::env::var_os(VARIABLE).filter(|name| !name.is_empty());
+        let names =
+            chosen.clone().map_or(["bitwuzla", "z3"].map(OsString::from).to_vec(), |n| vec![n]);
+        let locate = |name: &OsString| match name.as_encoded_bytes().contains(&b'/') {
+            true => std::path::absolute(name).ok().filter(|path| path.is_file()),
+            false => shell::find(name),
+        };
+        let program = names.iter().find_map(locate).ok_or_else(|| match &chosen {
+            Some(name) => {
+                Error::build(format!("{VARIABLE} names `{}`, which is not there", name.display()))
+                    .hint(format!("set {VARIABLE} to the path of z3 or bitwuzla, or unset it"))
+            }
+            None => {
+                Error::build("--prove needs an SMT solver, and neither z3 nor bitwuzla is on PATH")
+                    .hint(format!("install one (`apt install z3`), or set {VARIABLE} to its path"))
+            }
+        })?;
+        let about = shell::output(Command::new(&program).arg("--version"))?;
+        let version = about.split_whitespace().find(|word| word.starts_with(char::is_numeric));
+        let file = program.file_name().unwrap_or_default().to_string_lossy();
+        Ok(Self {
+            name: format!("{file} {}", version.unwrap_or_default()).trim_end().into(),
+            program,
+        })
+    }
+
+    /// Checks the assertions of `script`, and asks for the values of `wanted`.
+    pub(super) fn check(
+        &self,
+        script: &str,
+        wanted: &[String],
+        seconds: u32,
+        interrupted: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Answer> {
+        let script = match wanted {
+            [] => format!("{script}(check-sat)\n"),
+            _ => format!(
+                "(set-option :produce-models true)\n{script}(check-sat)\n(get-value ({}))\n",
+                wanted.join(" ")
+            ),
+        };
+        let said = self.run(&script, seconds, interrupted).map_err(|cause| {
+            Error::build(format!("cannot run {}: {cause}", self.program.display()))
+        })?;
+        let Some(said) = said.filter(|_| !interrupted()) else {
+            return Ok(Answer::Unknown);
+        };
+        // Z3 goes on after an assertion that it cannot read, so the answer must be the first word.
+        let mut words =
+            said.split(|c: char| c.is_whitespace() || "()".contains(c)).filter(|w| !w.is_empty());
+        match words.next() {
+            Some("unsat") => Ok(Answer::Unsat),
+            Some("sat") => Ok(Answer::Sat(words.filter_map(literal).collect())),
+            Some("unknown" | "timeout") => Ok(Answer::Unknown),
+            _ if said.contains("memory") || said.contains("bad_alloc") => Ok(Answer::Unknown),
+            _ => Err(Error::build(format!(
+                "{} did not answer a query, but said: {}",
+                self.name,
+                said.lines().next().unwrap_or("nothing")
+            ))
+            .hint(format!("set {VARIABLE} to a solver for QF_BVFP, such as z3 or bitwuzla"))),
+        }
+    }
+
+    /// What the solver printed; `None` if it was killed.
+    fn run(
+        &self,
+        script: &str,
+        seconds: u32,
+        interrupted: &dyn Fn() -> bool,
+    ) -> io::Result<Option<String>> {
+        let mut input = tempfile::Builder::new().suffix(".smt2").tempfile()?;
+        input.write_all(script.as_bytes())?;
+        let mut output = tempfile::tempfile()?;
+        let mut command = Command::new(&self.program);
+        command
+            .arg(input.path())
+            .stdin(Stdio::null())
+            .stdout(output.try_clone()?)
+            .stderr(output.try_clone()?);
+        // SAFETY: between fork and exec this only makes system calls, on values that it owns.
+        unsafe {
+            command.pre_exec(move || {
+                let limits = [
+                    (libc::RLIMIT_CPU, seconds.into()),
+                    (libc::RLIMIT_AS, MAX_MEMORY),
+                    (libc::RLIMIT_CORE, 0),
+                ];
+                for (resource, limit) in limits {
+                    // It fails where a lower limit is already set.
+                    libc::setrlimit(resource, &libc::rlimit { rlim_cur: limit, rlim_max: limit });
+                }
+                Ok(())
+            });
+        }
+        // A group of its own, since the program may be a script that starts the real solver.
+        let (mut child, start) = (command.process_group(0).spawn()?, Instant::now());
+        let status = loop {
+            if let Some(status) = child.try_wait()? {
+                break status;
+            }
+            if interrupted() || start.elapsed() / PATIENCE > Duration::from_secs(seconds.into()) {
+                // SAFETY: the child is not yet waited for, so the group is still ours.
+                unsafe { libc::killpg(child.id() as libc::pid_t, libc::SIGKILL) };
+            }
+            std::thread::sleep(
+                (start.elapsed() / 16).clamp(Duration::from_millis(1), Duration::from_millis(25)),
+            );
+        };
+        let mut said = Vec::new();
+        output.rewind()?;
+        output.read_to_end(&mut said)?;
+        let killed = status.signal().is_some() || status.code().is_some_and(|code| code > 128);
+        Ok((!killed).then(|| String::from_utf8_lossy(&said).into_owned()))
+    }
+}
+
+fn literal(word: &str) -> Option<u128> {
+    match word.split_at_checked(2)? {
+        ("#x", digits) => u128::from_str_radix(digits, 16).ok(),
+        ("#b", digits) => u128::from_str_radix(digits, 2).ok(),
+        _ => word.parse::<bool>().ok().map(u128::from),
+    }
+}
