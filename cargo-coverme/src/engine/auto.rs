@@ -9,7 +9,8 @@ use std::collections::BinaryHeap;
 use super::hop::{self, Hopper};
 use super::search::{Sample, Search, Step, Stop};
 use super::system::Solver;
-use super::{Objective, Random, line};
+use super::valley::Valley;
+use super::{Axis, Objective, Random, line};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Tactic {
@@ -38,14 +39,21 @@ struct Auto<'s, 'a, O> {
     point: Vec<u64>,
     base: Vec<u64>,
     solver: Solver,
+    valley: Valley,
     next_table_entry: usize,
 }
 
 pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
     let point: Vec<u64> = search.axes.iter().map(|axis| axis.nearest(1.0)).collect();
     let mut efforts = vec![Effort::default(); search.objective.goals()];
-    let mut auto =
-        Auto { search, base: point.clone(), point, solver: Solver::default(), next_table_entry: 0 };
+    let mut auto = Auto {
+        search,
+        base: point.clone(),
+        point,
+        solver: Solver::default(),
+        valley: Valley::default(),
+        next_table_entry: 0,
+    };
     auto.try_special_values()?;
     let mut queue = BinaryHeap::new();
     let mut explored = 0;
@@ -226,6 +234,9 @@ impl<O: Objective> Auto<'_, '_, O> {
                         self.search.evaluate(&self.point).map(rescale)
                     })?;
             }
+            if count > 1 {
+                sample = self.slide(sample, thorough, &mut random, rescale)?;
+            }
             if sample.distance > 0.75 * before {
                 if thorough || !(first || random.one_in(2)) {
                     break;
@@ -233,7 +244,56 @@ impl<O: Objective> Auto<'_, '_, O> {
                 thorough = true;
             }
         }
+        if count > 1 && sample.distance < rescale(start).distance && (first || random.one_in(2)) {
+            self.valley.follow(self.search, &mut self.point)?;
+        }
         Ok(())
+    }
+
+    /// A line search that scales or shifts several floats together. Where one argument must stay
+    /// above another, neither can go far alone.
+    fn slide(
+        &mut self,
+        start: Sample,
+        thorough: bool,
+        random: &mut Random,
+        rescale: impl Fn(Sample) -> Sample,
+    ) -> Step<Sample> {
+        let axes = self.search.axes;
+        self.base.copy_from_slice(&self.point);
+        // A bit for each axis, repeating: whether it moves, and whether against the others.
+        let moves = if axes.len() == 2 || random.one_in(2) { u64::MAX } else { random.bits() };
+        let opposes = if random.one_in(3) { random.bits() } else { 0 };
+        let scales = !random.one_in(3);
+        let (along, neutral) = match scales {
+            true => (Axis { low: Axis::F64.nearest(5e-324), ..Axis::F64.finite() }, 1.0),
+            false => (Axis::F64.finite(), axes[0].value(self.base[0]).clamp(-1e300, 1e300)),
+        };
+        let place = |point: &mut [u64], rank: u64| {
+            let amount = along.value(rank);
+            for (index, axis) in axes.iter().enumerate() {
+                let (value, bit) = (axis.value(self.base[index]), 1 << (index % 64));
+                let moved = match (scales, opposes & bit == 0) {
+                    (true, true) => value * amount,
+                    (true, false) => value / amount,
+                    (false, true) => value + (amount - neutral),
+                    (false, false) => value - (amount - neutral),
+                };
+                let stays = moves & bit == 0 || !axis.number.is_float() || !value.is_finite();
+                point[index] = if stays { self.base[index] } else { axis.nearest(moved) };
+            }
+        };
+        let from = along.nearest(neutral);
+        let (rank, sample) = line::minimise(&along, (from, start), thorough, random, |rank| {
+            place(&mut self.point, rank);
+            self.search.evaluate(&self.point).map(&rescale)
+        })?;
+        if rank == from {
+            self.point.copy_from_slice(&self.base);
+        } else {
+            place(&mut self.point, rank);
+        }
+        Ok(sample)
     }
 
     /// Returns false if the objective cannot split the goal into conditions.

@@ -10,10 +10,13 @@ const GOLDEN: f64 = 1.618_033_988_749_895;
 const TOLERANCE: f64 = 1e-4;
 const MAX_ITERATIONS: usize = 50;
 
-fn along(origin: &[f64], direction: &[f64], distance: f64) -> Vec<f64> {
+fn moved(origin: &[f64], direction: &[f64], distance: f64) -> impl Iterator<Item = f64> {
     // An axis that does not move keeps its value even when the step has overflowed.
-    let moved = |(&x, &d): (&f64, &f64)| if d == 0.0 { x } else { x + distance * d };
-    origin.iter().zip(direction).map(moved).collect()
+    origin.iter().zip(direction).map(move |(&x, &d)| if d == 0.0 { x } else { x + distance * d })
+}
+
+fn along(origin: &[f64], direction: &[f64], distance: f64) -> Vec<f64> {
+    moved(origin, direction, distance).collect()
 }
 
 fn difference(to: &[f64], from: &[f64]) -> Vec<f64> {
@@ -59,7 +62,12 @@ fn minimise_along(
 ) -> Step<Vertex> {
     const MAX_GROWTH: usize = 1000;
     const MAX_SECTIONS: usize = 80;
-    let mut at = |distance: f64| Ok((distance, f(&along(&origin.0, direction, distance))?));
+    let mut point = Vec::new();
+    let mut at = |distance: f64| {
+        point.clear();
+        point.extend(moved(&origin.0, direction, distance));
+        Ok((distance, f(&point)?))
+    };
     let (mut behind, mut best) = ((0.0, origin.1), at(1.0)?);
     if best.1 > behind.1 {
         std::mem::swap(&mut behind, &mut best);

@@ -13,6 +13,7 @@ mod search;
 mod system;
 #[cfg(test)]
 mod tests;
+mod valley;
 
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;

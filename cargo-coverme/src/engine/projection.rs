@@ -11,11 +11,11 @@ pub(super) struct Row {
 /// What is left of a gradient that the earlier ones nearly span is rounding noise.
 const DEPENDENT: f64 = 1e-6;
 
-fn dot(left: &[f64], right: &[f64]) -> f64 {
+pub(super) fn dot(left: &[f64], right: &[f64]) -> f64 {
     left.iter().zip(right).map(|(a, b)| a * b).sum()
 }
 
-fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
+pub(super) fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
     to.iter_mut().zip(from).for_each(|(a, b)| *a += factor * b);
 }
 

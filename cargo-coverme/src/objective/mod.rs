@@ -2,5 +2,6 @@
 
 pub(crate) mod at_sites;
 pub(crate) mod cover;
+mod plan;
 pub(crate) mod saturate;
 mod steer;

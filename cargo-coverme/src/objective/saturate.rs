@@ -3,7 +3,6 @@
 //!
 //! The function changes with every input found, so goal `k` is the search for the `k`th input.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::engine::{Objective, Reading};
@@ -36,7 +35,7 @@ pub(crate) struct Saturate<'t, 'a> {
     scope: &'t Scope,
     flow: Flow<'t>,
     /// Where each site's branches are in the scope's list.
-    branches_at: HashMap<SiteId, Range<usize>>,
+    branches_at: Vec<Range<usize>>,
     /// `Excluded` is what the heuristic of the paper's Appendix B deems infeasible.
     pub coverage: Vec<Coverage>,
     saturated: Vec<bool>,
@@ -54,11 +53,12 @@ impl<'t, 'a> Saturate<'t, 'a> {
         scope: &'t Scope,
         most: u32,
     ) -> Self {
-        let mut branches_at: HashMap<SiteId, Range<usize>> = HashMap::new();
+        let mut branches_at = vec![0..0; program.sites.len()];
         for (index, branch) in scope.branches.iter().enumerate() {
-            branches_at.entry(branch.site).or_insert(index..index).end += 1;
+            let own = &mut branches_at[branch.site as usize];
+            *own = if own.end == 0 { index } else { own.start }..index + 1;
         }
-        target.arm(branches_at.keys().copied(), true);
+        target.arm(scope.branches.iter().map(|branch| branch.site), true);
         let count = scope.branches.len();
         Self {
             target,
@@ -77,10 +77,10 @@ impl<'t, 'a> Saturate<'t, 'a> {
     /// The paper's `FOO_R`, and the work that it took.
     pub fn represent(&mut self, point: &[u64]) -> (f64, u64) {
         let mut r = 1.0;
-        let mut pen = |site, event| {
+        let mut pen = |site: SiteId, event| {
             let test = &self.program.site(site).test;
             let unsaturated =
-                self.branches_at[&site].clone().filter(|&index| !self.saturated[index]);
+                self.branches_at[site as usize].clone().filter(|&index| !self.saturated[index]);
             let distances =
                 unsaturated.map(|i| branch_distance(test, self.scope.branches[i].outcome, event));
             // With neither branch saturated one of them is taken, so this is the paper's zero.
@@ -93,9 +93,9 @@ impl<'t, 'a> Saturate<'t, 'a> {
     /// The branches that `point` takes, in order.
     pub fn path(&mut self, point: &[u64]) -> Vec<usize> {
         let mut path = Vec::new();
-        self.target.rerun(point, &mut |site, event| {
+        self.target.rerun(point, &mut |site: SiteId, event| {
             let outcome = self.program.site(site).test.outcome(event);
-            let mut own = self.branches_at[&site].clone();
+            let mut own = self.branches_at[site as usize].clone();
             path.extend(own.find(|&index| self.scope.branches[index].outcome == outcome));
         });
         path
@@ -104,7 +104,7 @@ impl<'t, 'a> Saturate<'t, 'a> {
 
 impl Drop for Saturate<'_, '_> {
     fn drop(&mut self) {
-        self.target.arm(self.branches_at.keys().copied(), false);
+        self.target.arm(self.scope.branches.iter().map(|branch| branch.site), false);
     }
 }
 
@@ -140,7 +140,7 @@ impl Objective for Saturate<'_, '_> {
     /// Deems the unvisited branch of the path's last condition infeasible.
     fn missed(&mut self, point: &[u64]) {
         let Some(&last) = self.path(point).last() else { return };
-        let mut others = self.branches_at[&self.scope.branches[last].site].clone();
+        let mut others = self.branches_at[self.scope.branches[last].site as usize].clone();
         if let Some(other) = others.find(|&i| i != last && self.coverage[i] == Coverage::Open) {
             self.coverage[other] = Coverage::Excluded;
             self.saturated = self.flow.saturated(&self.coverage);

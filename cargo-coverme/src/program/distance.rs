@@ -41,6 +41,10 @@ impl Relation {
         !self.contains(Self::EQUAL)
     }
 
+    pub fn is_equality(self) -> bool {
+        self.0 & 7 == Self::EQUAL.0
+    }
+
     /// The operator, leaving NaN aside.
     pub fn symbol(self) -> &'static str {
         ["is unordered with", "<", "==", "<=", ">", "!=", ">=", "is ordered with"]
