@@ -1,0 +1,215 @@
+//! A project in a temporary folder, the command run in it, and what came out.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// What the command may inherit: where the tools are, and nothing that changes a build.
+const INHERITED: [&str; 7] =
+    ["PATH", "HOME", "TMPDIR", "CARGO_HOME", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN", "COVERME_LLVM"];
+
+pub struct Project(TempDir);
+
+impl Project {
+    /// From paths and their contents.
+    pub fn new(files: &[(&str, &str)]) -> Self {
+        let project = Self(tempfile::Builder::new().prefix("coverme-").tempdir().unwrap());
+        files.iter().for_each(|(name, text)| project.write(name, text));
+        project
+    }
+
+    /// A copy of a crate in `fixtures/`.
+    pub fn fixture(name: &str) -> Self {
+        let project = Self::new(&[]);
+        copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures").join(name), project.root());
+        project
+    }
+
+    pub fn root(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.root().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Any program, to run in the project's folder with a scrubbed environment.
+    pub fn tool(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.root()).stdin(Stdio::null()).env_clear();
+        command.envs(INHERITED.iter().filter_map(|name| Some((name, std::env::var_os(name)?))));
+        // The plugin takes seconds to compile, so all tests share one.
+        command.env("COVERME_CACHE", Path::new(env!("CARGO_TARGET_TMPDIR")).join("coverme-cache"));
+        command
+    }
+
+    /// `cargo coverme` with `arguments`, which are split as a shell would.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = self.tool(env!("CARGO_BIN_EXE_cargo-coverme"));
+        command.arg("coverme").args(shlex::split(arguments).unwrap());
+        command
+    }
+
+    pub fn run(&self, arguments: &str) -> Run {
+        Run::of(&mut self.command(arguments))
+    }
+
+    /// The report of a searching command that succeeds.
+    #[track_caller]
+    pub fn report(&self, arguments: &str) -> Report {
+        let (ours, flags) = arguments.split_at(arguments.find(" -- ").unwrap_or(arguments.len()));
+        self.run(&format!("{ours} --json{flags}")).exits(0).report()
+    }
+}
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_file() {
+            fs::copy(from, to).unwrap();
+        } else if entry.file_name() != "target" {
+            copy(&from, &to);
+        }
+    }
+}
+
+/// A command that has ended.
+pub struct Run {
+    /// `None` if a signal ended it.
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl From<Output> for Run {
+    fn from(output: Output) -> Self {
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        let (stdout, stderr) = (text(&output.stdout), text(&output.stderr));
+        Self { status: output.status.code(), stdout, stderr }
+    }
+}
+
+impl Run {
+    pub fn of(command: &mut Command) -> Self {
+        command.output().unwrap_or_else(|cause| panic!("{command:?}: {cause}")).into()
+    }
+
+    #[track_caller]
+    pub fn exits(self, status: i32) -> Self {
+        assert_eq!(self.status, Some(status), "{}{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// Asserts that stdout holds `text`.
+    #[track_caller]
+    pub fn prints(self, text: &str) -> Self {
+        assert!(self.stdout.contains(text), "expected {text:?} in:\n{}", self.stdout);
+        self
+    }
+
+    /// Asserts that stderr holds `text`.
+    #[track_caller]
+    pub fn says(self, text: &str) -> Self {
+        assert!(self.stderr.contains(text), "expected {text:?} in:\n{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn report(&self) -> Report {
+        Report::parse(&self.stdout)
+    }
+}
+
+pub struct Report(pub Value);
+
+impl Report {
+    #[track_caller]
+    pub fn parse(text: &str) -> Self {
+        Self(serde_json::from_str(text).unwrap_or_else(|cause| panic!("{cause} in:\n{text}")))
+    }
+
+    pub fn functions(&self) -> impl Iterator<Item = Function<'_>> {
+        items(&self.0["functions"]).iter().map(Function)
+    }
+
+    /// Those of the entry points, sorted.
+    pub fn names(&self) -> Vec<&str> {
+        let mut names: Vec<_> = self.functions().map(Function::name).collect();
+        names.sort_unstable();
+        names
+    }
+
+    #[track_caller]
+    pub fn function(&self, name: &str) -> Function<'_> {
+        let found = self.functions().find(|function| function.name() == name);
+        found.unwrap_or_else(|| panic!("no {name} among {:?}", self.names()))
+    }
+}
+
+/// The elements of an array, which the report may leave out when it is empty.
+pub fn items(array: &Value) -> &[Value] {
+    array.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// An entry point's part of a report.
+#[derive(Clone, Copy)]
+pub struct Function<'a>(pub &'a Value);
+
+impl<'a> Function<'a> {
+    pub fn name(self) -> &'a str {
+        self.0["name"].as_str().unwrap()
+    }
+
+    pub fn branches(self) -> &'a [Value] {
+        items(&self.0["branches"])
+    }
+
+    pub fn inputs(self) -> &'a [Value] {
+        items(&self.0["inputs"])
+    }
+
+    pub fn findings(self) -> &'a [Value] {
+        items(&self.0["findings"])
+    }
+
+    #[track_caller]
+    pub fn branch(self, id: &str) -> &'a Value {
+        let found = self.branches().iter().find(|branch| branch["id"] == id);
+        found.unwrap_or_else(|| panic!("no branch {id} in {:#}", self.0))
+    }
+
+    /// The ids of the branches that are not covered.
+    pub fn open(self) -> Vec<&'a str> {
+        let open = self.branches().iter().filter(|branch| branch["status"] != "covered");
+        open.map(|branch| branch["id"].as_str().unwrap()).collect()
+    }
+
+    /// The input that a branch or a finding names.
+    #[track_caller]
+    pub fn input(self, of: &Value) -> &'a Value {
+        let index = of["input"].as_u64().unwrap_or_else(|| panic!("no input for {of}"));
+        &self.inputs()[index as usize]
+    }
+
+    /// The arguments, as text, of the input that a branch or a finding names.
+    #[track_caller]
+    pub fn arguments(self, of: &Value) -> Vec<&'a str> {
+        items(&self.input(of)["args"]).iter().map(|value| value["text"].as_str().unwrap()).collect()
+    }
+}
