@@ -11,6 +11,7 @@ mod merge;
 mod options;
 mod output;
 mod prove;
+mod replay;
 mod report;
 mod sat;
 mod saved;
@@ -51,6 +52,8 @@ enum Command {
     Export(export::Export),
     /// Show the saved report as text, JSON, HTML or lcov
     Report(report::Show),
+    /// Run the saved inputs on today's code, or call one function
+    Replay(replay::Replay),
     /// Join the reports of a run's shards
     Merge(merge::Merge),
     /// Check that this machine has what is needed
@@ -101,6 +104,7 @@ fn dispatch(command: Command) -> Result<Verdict> {
         Command::Sat(command) => command.run(),
         Command::Export(command) => command.run(),
         Command::Report(command) => command.run(),
+        Command::Replay(command) => command.run(),
         Command::Merge(command) => command.run(),
         Command::Completions(command) => command.run(),
     }

@@ -111,7 +111,7 @@ pub(crate) struct TargetOptions {
     clang_flags: Vec<String>,
 }
 
-fn named_range(text: &str) -> Result<(String, Range), String> {
+pub(crate) fn named_range(text: &str) -> Result<(String, Range), String> {
     let named = text.split_once('=').filter(|(name, _)| !name.contains(".."));
     let (name, range) = named.ok_or("write the parameter's name first, as in x=0..1")?;
     Ok((name.trim().to_owned(), range.parse()?))

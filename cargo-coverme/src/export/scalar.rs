@@ -21,9 +21,7 @@ enum Float {
 }
 
 pub(super) fn bits(value: &Value) -> Result<u128, Reason> {
-    let digits = value.bits.as_deref().and_then(|bits| bits.strip_prefix("0x"));
-    let bits = digits.and_then(|digits| u128::from_str_radix(digits, 16).ok());
-    bits.ok_or_else(|| "the report lacks the exact bits of a value".into())
+    value.number().ok_or_else(|| "the report lacks the exact bits of a value".into())
 }
 
 impl Scalar {

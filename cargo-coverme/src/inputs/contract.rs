@@ -73,7 +73,7 @@ impl TryFrom<serde_json::Value> for Literal {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "String")]
 pub(crate) struct Range {
-    text: String,
+    pub text: String,
     /// Each as a float, and as the nearest integer within the range.
     low: (f64, i128),
     high: (f64, i128),

@@ -23,7 +23,7 @@ pub(crate) fn merge(parts: Vec<(PathBuf, Report)>) -> Result<Report> {
     whole.shard = None;
     whole.sources.sort_by(|a, b| a.file.cmp(&b.file));
     whole.sources.dedup_by(|a, b| a.file == b.file);
-    whole.functions.sort_by(|a, b| (&a.name, &a.file).cmp(&(&b.name, &b.file)));
+    whole.functions.sort_by(|a, b| (&a.file, a.line, &a.name).cmp(&(&b.file, b.line, &b.name)));
     Ok(whole)
 }
 

@@ -1,5 +1,6 @@
 //! The report: what a search found, as it is saved and as every view reads it.
 
+mod changes;
 mod format;
 mod merge;
 #[cfg(test)]
@@ -8,6 +9,7 @@ mod shard;
 mod store;
 mod totals;
 
+pub(crate) use changes::{Change, Replayed};
 pub(crate) use format::*;
 pub(crate) use merge::merge;
 pub(crate) use store::{default_folder, load, save, to_json};

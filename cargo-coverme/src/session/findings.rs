@@ -5,6 +5,7 @@ use std::process::Command;
 
 use super::Job;
 use super::trial::Trial;
+use crate::inputs::Layout;
 use crate::program::SiteId;
 use crate::report::{Finding, FindingKind};
 use crate::worker::Ending;
@@ -120,10 +121,19 @@ impl Job<'_> {
         };
         recipe.manifest_path.iter().for_each(|path| option("--manifest-path", &path.display()));
         recipe.sources.iter().for_each(|path| option("--source", &path.display()));
+        recipe.clang_flags.iter().for_each(|flag| option("--clang-flag", flag));
         let package = self.session.package_of(self.function).filter(|_| recipe.workspace);
         package.iter().for_each(|package| option("-p", &package.name));
         recipe.packages.iter().for_each(|package| option("-p", package));
         recipe.features.iter().for_each(|features| option("--features", features));
+        // A range can make room for a longer array.
+        if self.layout.arguments.iter().any(|argument| argument.buffer.is_some()) {
+            let names: Vec<_> = Layout::names(&self.function.signature).collect();
+            let ranges = self.session.request.selection.ranges.iter();
+            for (name, range) in ranges.filter(|(name, _)| names.contains(name)) {
+                option("--range", &format_args!("{name}={}", range.text));
+            }
+        }
         option("--function", &self.function.name);
         let switches = [
             ("--all-features", recipe.all_features),

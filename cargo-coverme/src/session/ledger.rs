@@ -12,10 +12,10 @@ use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status};
 use crate::worker::{Ending, interrupt};
 
 /// The steps of a first trial: some milliseconds.
-const TRIAL_FUEL: u64 = 1 << 20;
+pub(super) const TRIAL_FUEL: u64 = 1 << 20;
 /// The steps after which a call that shows no sign of ending is a hang, and how many calls of one
 /// entry point get so long.
-const HANG_FUEL: u64 = 1 << 26;
+pub(super) const HANG_FUEL: u64 = 1 << 26;
 const LONG_WAITS: u32 = 2;
 
 pub(crate) struct Ledger<'j, 'a> {

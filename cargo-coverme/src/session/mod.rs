@@ -8,6 +8,7 @@ mod ledger;
 mod pattern;
 mod polish;
 mod ranges;
+pub(crate) mod replay;
 mod select;
 mod settings;
 mod trial;

@@ -2,6 +2,7 @@
 
 pub(crate) mod html;
 pub(crate) mod lcov;
+mod replay;
 pub(crate) mod source;
 pub(crate) mod text;
 pub(crate) mod words;

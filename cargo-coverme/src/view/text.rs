@@ -6,7 +6,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::source::Sources;
 use super::words::{self, counted, grouped, printable, some_of};
-use crate::report::{Distinct, Place, Report, Status, Totals};
+use crate::report::{Branch, Distinct, Place, Report, Status, Totals};
 
 pub(crate) const BOLD: Style = Style::new().bold();
 pub(crate) const DIM: Style = Style::new().dimmed();
@@ -14,7 +14,7 @@ pub(crate) const GREEN: Style = AnsiColor::Green.on_default();
 pub(crate) const YELLOW: Style = AnsiColor::Yellow.on_default();
 pub(crate) const RED: Style = AnsiColor::Red.on_default();
 pub(crate) const CYAN: Style = AnsiColor::Cyan.on_default();
-const PLAIN: Style = Style::new();
+pub(crate) const PLAIN: Style = Style::new();
 
 /// Longer source lines are cut to this many characters around the column.
 const EXCERPT_WIDTH: usize = 96;
@@ -68,15 +68,27 @@ impl<'a> Page<'a> {
         self.line(&[(DIM, &format!("{label:>11}  ")), (PLAIN, text)]);
     }
 
+    /// The part of a line to show, and where `column` falls in it. Empty if it cannot be had.
+    pub(super) fn source_line(
+        &mut self,
+        file: &str,
+        line: u32,
+        column: u32,
+    ) -> (String, Option<usize>) {
+        let source = self.sources.get(file);
+        if source.is_some_and(|source| source.changed) {
+            self.changed.insert(file.to_owned());
+        }
+        let text = source.filter(|source| !source.changed).and_then(|source| source.line(line));
+        text.map(|text| window(text, column)).unwrap_or_default()
+    }
+
     /// A source line, with a caret under `column` unless that is 0.
     pub(crate) fn excerpt(&mut self, file: &str, line: u32, column: u32, style: Style) {
-        let Some(source) = self.sources.get(file) else { return };
-        if source.changed {
-            self.changed.insert(file.to_owned());
+        let (text, caret) = self.source_line(file, line, column);
+        if text.is_empty() {
             return;
         }
-        let Some(text) = source.line(line) else { return };
-        let (text, caret) = window(text, column);
         self.line(&[(DIM, &format!("{line:>10} | ")), (PLAIN, &text)]);
         if let Some(caret) = caret {
             self.line(&[(DIM, &format!("{:>10} | ", "")), (style, &(" ".repeat(caret) + "^"))]);
@@ -94,7 +106,7 @@ impl<'a> Page<'a> {
         self.unreached(&unreached);
     }
 
-    fn heading(&mut self, style: Style, word: &str, Distinct { branch, .. }: &Distinct) {
+    pub(super) fn heading(&mut self, style: Style, word: &str, branch: &Branch) {
         let place = format!(" {}:{}:{}", branch.file, branch.line, branch.column);
         let which = format!(" {} ({}) in {}", branch.id, words::side(branch), branch.function);
         self.line(&[(style.bold(), word), (BOLD, &place), (PLAIN, &which)]);
@@ -102,7 +114,7 @@ impl<'a> Page<'a> {
     }
 
     fn proved(&mut self, distinct: &Distinct) {
-        self.heading(CYAN, "unreachable", distinct);
+        self.heading(CYAN, "unreachable", distinct.branch);
         if let Some(proof) = &distinct.branch.proof {
             self.detail("proof", &format!("{} ({})", proof.conflict, proof.solver));
             if !proof.assumptions.is_empty() {
@@ -113,7 +125,7 @@ impl<'a> Page<'a> {
     }
 
     fn open(&mut self, distinct: &Distinct) {
-        self.heading(YELLOW, "open", distinct);
+        self.heading(YELLOW, "open", distinct.branch);
         if let Some(closest) = &distinct.branch.closest {
             self.detail("closest", &words::call(&distinct.entry.name, &closest.args));
             self.detail("", &words::miss(closest));

@@ -1,0 +1,159 @@
+//! `replay`: the saved inputs on today's code, or one call with typed arguments.
+
+use std::path::PathBuf;
+
+use super::options::{BuildOptions, named_range};
+use super::{Verdict, output};
+use crate::error::{Error, Result};
+use crate::inputs::Range;
+use crate::report::{self, Outcome, Recipe, Report};
+use crate::session::{Callees, Needs, Pattern, Request, Selection, Session, replay};
+use crate::view::text::{BOLD, Page, RED};
+use crate::view::words::{counted, some_of};
+
+#[derive(clap::Args)]
+pub(crate) struct Replay {
+    /// The function to call; without arguments, whose saved inputs to run (repeats)
+    #[arg(long = "function", value_name = "GLOB")]
+    functions: Vec<Pattern>,
+    /// Whose branches the path shows beside the function's [default: private]
+    #[arg(long, value_name = "WHOSE")]
+    callees: Option<Callees>,
+    /// As in the search. It only matters here where it allows a longer array (repeats)
+    #[arg(long = "range", value_name = "NAME=LO..HI", value_parser = named_range)]
+    ranges: Vec<(String, Range)>,
+    /// Let a result differ from the saved one by this many units in the last place
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    max_ulp: u64,
+    /// The folder of report.json [default: target/coverme]
+    #[arg(long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// One for each parameter: 1.5, 0x1.8p0, -inf, nan, nan(0x1), an array [1,2], a struct {1,2}
+    #[arg(last = true, value_name = "ARG")]
+    arguments: Vec<String>,
+    #[command(flatten)]
+    build: BuildOptions,
+    /// A flag for Clang, with --source (repeats)
+    #[arg(long = "clang-flag", value_name = "FLAG", allow_hyphen_values = true)]
+    clang_flags: Vec<String>,
+}
+
+impl Replay {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        let Self { functions, callees, ranges, arguments, .. } = self;
+        let selection = Selection { functions, callees, ranges, ..Selection::default() };
+        let request = Request { selection, ..self.build.request(self.clang_flags)? };
+        // A function may take no arguments, and clap does not tell of a `--` with nothing after it.
+        if std::env::args_os().any(|argument| argument == "--") {
+            return call(request, &arguments);
+        }
+        let manifest_path = request.recipe.manifest_path.as_deref();
+        let folder = self.output.unwrap_or_else(|| report::default_folder(manifest_path));
+        compare(request, &report::load(&folder)?, self.max_ulp)
+    }
+}
+
+fn call(request: Request, arguments: &[String]) -> Result<Verdict> {
+    const EXAMPLE: &str = "as in `cargo coverme replay --function pow -- 2 0.5`";
+    if request.selection.functions.len() != 1 {
+        return Err(Error::usage("arguments need one --function").hint(EXAMPLE));
+    }
+    let session = Session::open(request)?;
+    let entries = session.entries(Needs::Nothing)?;
+    let names: Vec<_> =
+        entries.iter().map(|e| &*session.program.functions[e.function].name).collect();
+    let ([entry], [name]) = (&entries[..], &names[..]) else {
+        return Err(Error::usage(format!("--function matches {}", some_of(&names)))
+            .hint("give one's whole name"));
+    };
+    let point = entry.layout.parse(arguments).map_err(|fault| {
+        Error::usage(format!("cannot call `{name}`: {fault}"))
+            .hint("a number is 1.5, 0x1.8p0, inf or nan; an array is '[1,2]' and a struct '{1,2}'")
+    })?;
+    let answer = session.each("Replaying", &entries, |job| replay::traced(job, &point))?.pop();
+    let (mut function, path) = answer.flatten().ok_or_else(Error::interrupted)?;
+    // It is the command that was just typed.
+    function.findings.iter_mut().for_each(|finding| finding.reproduce.clear());
+    let returned = function.inputs.iter().any(|input| input.outcome == Outcome::Returned);
+    let mut report = Report { functions: vec![function], ..Report::default() };
+    session.add_sources(&mut report);
+    let mut page = Page::new(&report);
+    page.path(&report.functions[0], &path);
+    output::print(&page.finish())?;
+    Ok(if returned { Verdict::Done } else { Verdict::DoesNotHold })
+}
+
+fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict> {
+    request.recipe = recipe(request.recipe, &saved.build);
+    // Whichever helpers the search counted, these include them.
+    request.selection.callees = Some(Callees::All);
+    let patterns = std::mem::take(&mut request.selection.functions);
+    let matches = |pattern: &Pattern, name: &str| pattern.matches_tail(name, "::");
+    if let Some(idle) =
+        patterns.iter().find(|p| !saved.functions.iter().any(|f| matches(p, &f.name)))
+    {
+        return Err(Error::usage(format!("no function in the report matches `{}`", idle.text()))
+            .hint("`cargo coverme report` shows their names"));
+    }
+    let mut functions: Vec<_> = saved.functions.iter().collect();
+    functions.retain(|f| patterns.is_empty() || patterns.iter().any(|p| matches(p, &f.name)));
+
+    let mut session = Session::open(request)?;
+    let names: Vec<_> = functions.iter().map(|function| &*function.name).collect();
+    let (mut entries, mut present, mut absent) = (Vec::new(), Vec::new(), Vec::new());
+    for (&function, entry) in functions.iter().zip(session.entries_named(&names)?) {
+        match entry {
+            Ok(entry) => {
+                entries.push(entry);
+                present.push(function);
+            }
+            Err(why) => absent.push(format!("{}: {why}", function.name)),
+        }
+    }
+    let answers = session.each("Replaying", &entries, |job| {
+        let earlier = present.iter().find(|function| function.name == job.function.name);
+        replay::saved(job, earlier.map_or(&[], |function| &function.inputs))
+    })?;
+    let answers = answers.into_iter().collect::<Option<Vec<_>>>().ok_or_else(Error::interrupted)?;
+
+    let mut today = Report::default();
+    today.functions.extend(answers.iter().map(|answer| answer.function.clone()));
+    session.add_sources(&mut today);
+    let mut page = Page::new(&today);
+    let mut regressions = absent.len();
+    for text in &absent {
+        page.event(RED, "not run", text);
+        page.line(&[]);
+    }
+    for (earlier, answer) in present.iter().zip(&answers) {
+        for change in answer.changes(earlier, max_ulp) {
+            regressions += usize::from(change.is_regression());
+            page.change(&earlier.name, &change);
+        }
+    }
+    let inputs = counted(present.iter().map(|function| function.inputs.len()).sum(), "input");
+    let mut summary = format!("{inputs} of {} replayed: ", counted(present.len(), "function"));
+    summary += &counted(regressions, "regression");
+    if let failing @ 1.. = today.places().iter().filter(|place| !place.finding.precondition).count()
+    {
+        summary += &format!(", {}", counted(failing, "finding"));
+    }
+    page.line(&[(BOLD, &summary)]);
+    output::print(&page.finish())?;
+    Ok(if regressions == 0 { Verdict::Done } else { Verdict::DoesNotHold })
+}
+
+/// What the report was built from, with whatever was `asked` for now on top.
+fn recipe(asked: Recipe, saved: &Recipe) -> Recipe {
+    if asked.workspace || !asked.packages.is_empty() || !asked.sources.is_empty() {
+        return asked;
+    }
+    Recipe {
+        manifest_path: asked.manifest_path.or(saved.manifest_path.clone().filter(|p| p.is_file())),
+        features: [saved.features.clone(), asked.features].concat(),
+        all_features: asked.all_features || saved.all_features,
+        no_default_features: asked.no_default_features || saved.no_default_features,
+        release: asked.release || saved.release,
+        ..saved.clone()
+    }
+}

@@ -1,0 +1,153 @@
+//! How a function's saved inputs fare on today's code.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Branch, Finding, Function, Input, Outcome, Status, Totals, Value};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Replayed {
+    /// What the saved inputs do now.
+    pub function: Function,
+    /// For each saved input, its index in `function`, or why it could not be run.
+    pub indices: Vec<Result<usize, String>>,
+}
+
+pub(crate) enum Change<'a> {
+    /// Another result, or another ending. `finding` says how the call fails now, if it does.
+    Differs {
+        then: &'a Input,
+        now: &'a Input,
+        finding: Option<&'a Finding>,
+    },
+    /// A call that failed now returns.
+    Fixed {
+        now: &'a Input,
+    },
+    NotRun {
+        then: &'a Input,
+        why: &'a str,
+    },
+    /// A branch that was covered and is not.
+    Lost(&'a Branch),
+    /// Conditions were added or removed, so the branches cannot be matched one to one.
+    Reshaped {
+        function: &'a str,
+        then: Totals,
+        now: Totals,
+    },
+}
+
+impl Change<'_> {
+    pub(crate) fn is_regression(&self) -> bool {
+        match self {
+            Self::Fixed { .. } => false,
+            Self::Reshaped { then, now, .. } => {
+                now.covered < then.covered && now.open > then.branches - then.covered
+            }
+            _ => true,
+        }
+    }
+}
+
+impl Replayed {
+    pub(crate) fn changes<'a>(&'a self, saved: &'a Function, max_ulp: u64) -> Vec<Change<'a>> {
+        let mut changes = Vec::new();
+        for (then, index) in saved.inputs.iter().zip(&self.indices) {
+            changes.extend(match index {
+                Ok(index) => self.change_of(then, *index, max_ulp),
+                Err(why) => Some(Change::NotRun { then, why }),
+            });
+        }
+        let today = by_function(&self.function);
+        for (function, then) in by_function(saved) {
+            // A helper that is no longer called has no branches to lose.
+            let Some(now) = today.get(function) else { continue };
+            if then.iter().map(|b| b.id_in_function()).eq(now.iter().map(|b| b.id_in_function())) {
+                let pairs = then.iter().zip(now);
+                let lost =
+                    pairs.filter(|(a, b)| a.status == Status::Covered && b.status != a.status);
+                changes.extend(lost.map(|(_, now)| Change::Lost(now)));
+            } else {
+                let (then, now) = (Totals::of(then, 0), Totals::of(now.iter().copied(), 0));
+                changes.push(Change::Reshaped { function, then, now });
+            }
+        }
+        changes
+    }
+
+    fn change_of<'a>(&'a self, then: &'a Input, index: usize, max_ulp: u64) -> Option<Change<'a>> {
+        use Outcome::{Hung, Returned, Slow};
+        let now = &self.function.inputs[index];
+        let values = |input: &'a Input| input.result.iter().chain(&input.outputs);
+        let is_same = match (then.outcome, now.outcome) {
+            (Returned, Returned) => agree(values(then), values(now), max_ulp),
+            // These differ only in how long we waited.
+            (Hung | Slow, Hung | Slow) | (Slow, Returned) => true,
+            (_, Returned) => return Some(Change::Fixed { now }),
+            (then, now) => then == now,
+        };
+        let finding = self.function.findings.iter().find(|finding| finding.input == index);
+        (!is_same).then_some(Change::Differs { then, now, finding })
+    }
+}
+
+fn by_function(entry: &Function) -> BTreeMap<&str, Vec<&Branch>> {
+    let mut functions = BTreeMap::<_, Vec<_>>::new();
+    entry.branches.iter().for_each(|b| functions.entry(&*b.function).or_default().push(b));
+    functions
+}
+
+/// Bit for bit or within `max_ulp`, and any NaN is any NaN: the rule of the exported tests.
+fn agree<'a>(
+    then: impl IntoIterator<Item = &'a Value>,
+    now: impl IntoIterator<Item = &'a Value>,
+    max_ulp: u64,
+) -> bool {
+    let (then, now): (Vec<_>, Vec<_>) = (then.into_iter().collect(), now.into_iter().collect());
+    let same = |(a, b): (&&Value, &&Value)| {
+        let near = match (a.float(), b.float()) {
+            (Some(Float::Nan), Some(Float::Nan)) => true,
+            (Some(Float::Finite(a)), Some(Float::Finite(b))) => {
+                max_ulp > 0 && a.abs_diff(b) <= max_ulp.into()
+            }
+            _ => false,
+        };
+        a.kind == b.kind && (a.bits == b.bits || near) && agree(&a.parts, &b.parts, max_ulp)
+    };
+    then.len() == now.len() && then.iter().zip(&now).all(same)
+}
+
+enum Float {
+    /// Its place among the floats of its type, counted from zero.
+    Finite(i128),
+    Infinite,
+    Nan,
+}
+
+impl Value {
+    /// A scalar's bits.
+    pub(crate) fn number(&self) -> Option<u128> {
+        u128::from_str_radix(self.bits.as_deref()?.strip_prefix("0x")?, 16).ok()
+    }
+
+    fn float(&self) -> Option<Float> {
+        let bits = self.number()?;
+        let (negative, rank, infinity) = match &*self.kind {
+            "f32" => (bits >> 31, bits & 0x7fff_ffff, 0xff << 23),
+            "f64" => (bits >> 63, bits & (u128::from(u64::MAX) >> 1), 0x7ff << 52),
+            // The x87 spells out the leading bit of its significand.
+            "f80" => {
+                (bits >> 79, (bits >> 64 & 0x7fff) << 63 | bits & ((1 << 63) - 1), 0x7fff << 63)
+            }
+            _ => return None,
+        };
+        Some(match rank.cmp(&infinity) {
+            std::cmp::Ordering::Less if negative == 0 => Float::Finite(rank as i128),
+            std::cmp::Ordering::Less => Float::Finite(-(rank as i128)),
+            std::cmp::Ordering::Equal => Float::Infinite,
+            std::cmp::Ordering::Greater => Float::Nan,
+        })
+    }
+}
