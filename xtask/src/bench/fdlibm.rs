@@ -57,23 +57,32 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let coverme = Coverme::build()?;
     let library = Library { statics: STATIC.map(String::from).into(), ..Library::fdlibm()? };
     let archive = library.build(Flavor::Coverage)?;
-    let measure = |engine: &str, names: &[&str]| -> Result<Vec<Run>> {
+    let search = |engine: &str, names: &[&str]| -> Result<Vec<Report>> {
         eprintln!("Searching {} functions with the {engine} engine", names.len());
-        let search = |seed: usize| {
+        let with_seed = |seed: usize| {
             let mut command = coverme.in_fixture("fdlibm");
             command.args(["-p", "fdlibm-rs", "--callees", "none", "-j1", "--engine", engine]);
-            command.args(select(names.iter().copied())).args(["--seed", &seed.to_string()]);
-            judge(&archive, &Report::of(&mut command)?, names)
+            Report::of(command.args(select(names.iter().copied())).arg(format!("--seed={seed}")))
         };
-        (0..options.seeds).map(search).collect()
+        (0..options.seeds).map(with_seed).collect()
+    };
+    let judge_all = |reports: &[Report], names: &[&str]| -> Result<Vec<Run>> {
+        reports.iter().map(|report| judge(&archive, report, names)).collect()
     };
 
     let rows = paper::rows();
     let symbols: Vec<_> = rows.iter().map(|row| row.symbol).collect();
-    let runs: Vec<_> =
-        ENGINES.iter().map(|engine| measure(engine, &symbols)).collect::<Result<_>>()?;
+    let runs = ENGINES.iter().map(|engine| judge_all(&search(engine, &symbols)?, &symbols));
+    let runs: Vec<_> = runs.collect::<Result<_>>()?;
+
     let left_out = [&STATIC[..], &NOT_ONLY_DOUBLES].concat();
-    let appendix = appendix(&left_out, &measure("auto", &left_out)?);
+    let reports = search("auto", &left_out)?;
+    let is_searched = |name: &&str| reports[0].functions.iter().any(|found| found.name == *name);
+    let (searched, skipped): (Vec<_>, Vec<_>) = left_out.into_iter().partition(is_searched);
+    let mut appendix = appendix(&searched, &judge_all(&reports, &searched)?);
+    for name in skipped {
+        appendix.row([name, "", "not searched", "", "", "", ""]);
+    }
     let markdown = format!(
         "### Fdlibm: means over the 40 functions and {} seeds, by gcov\n\n{}\n{}\n\
          ### Fdlibm: branches taken, in per cent\n\n{}\n\
