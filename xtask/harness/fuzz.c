@@ -2,8 +2,10 @@
 
 #include "harness.h"
 
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   static uint8_t *padded;
@@ -18,6 +20,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
 #ifdef FOR_AFL
   // The driver warms each new process up with a dummy input, which might crash every one of them.
   static int is_warm;
+  // Between runs the process is stopped, and would stay so for ever if its fork server were killed.
+  if (!is_warm)
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
   // The fork server goes on past crashes and hangs by itself.
   if (is_warm || size >= wanted)
     harness_call(data);
