@@ -211,7 +211,7 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
             let (first, seconds) = (usize::from(tool == Tool::Auto), contest.estimate(tool));
             queue.extend((first..seeds).map(|seed| (index, tool, seed, seconds)));
         }
-        let seconds: f64 = queue.iter().filter(|job| job.0 == index).map(|job| job.3).sum();
+        let seconds = queue.iter().filter(|job| job.0 == index).fold(0.0, |sum, job| sum + job.3);
         eprintln!(
             "{}: {} functions, {} s each for the other tools, up to {:.1} minutes",
             contest.subject.corpus.title(),
@@ -220,7 +220,7 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
             seconds / 60.0 / jobs as f64,
         );
     }
-    let minutes = queue.iter().map(|job| job.3).sum::<f64>() / 60.0 / jobs as f64;
+    let minutes = queue.iter().fold(0.0, |sum, job| sum + job.3) / 60.0 / jobs as f64;
     eprintln!("The remaining {} runs take up to {minutes:.1} minutes", queue.len());
     if options.estimate {
         return Ok(());
