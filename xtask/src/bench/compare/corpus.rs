@@ -83,7 +83,12 @@ impl Corpus {
         if self == Self::Fdlibm {
             command.args(select(paper::rows().iter().map(|row| row.symbol)));
         }
-        let mut functions = Report::of(command.args(["--max-evals", "50"]))?.functions;
+        // Each hang of Cephes takes seconds to confirm, and its Rust wrappers would meet them again.
+        let brief: &[_] = match self {
+            Self::Cephes => &["--max-evals", "2", "--file", "*.c"],
+            _ => &["--max-evals", "50"],
+        };
+        let mut functions = Report::of(command.args(brief))?.functions;
         let public = if self == Self::Libm { rust_libm::public_names()? } else { BTreeSet::new() };
         functions.retain(|function| match self {
             Self::Libm => rust_libm::is_free_function(&function.name, &public),
