@@ -2,7 +2,9 @@
 #ifndef COVERME_DATA_H
 #define COVERME_DATA_H
 
-#include "source.h"
+#include "branches.h"
+
+#include "llvm/Analysis/ValueTracking.h"
 
 #include <map>
 #include <set>
@@ -14,6 +16,10 @@ inline bool mayBeWritten(const Value *pointer) {
   return any_of(pointer->users(), [](const User *user) {
     return isa<GEPOperator, BitCastOperator>(user) ? mayBeWritten(user) : !isa<LoadInst>(user);
   });
+}
+
+inline bool holdsPointers(const Type *type) {
+  return type->isPointerTy() || any_of(type->subtypes(), holdsPointers);
 }
 
 class DataUse {
@@ -41,6 +47,26 @@ public:
     description["integers"] = json::Array(found.integers);
     description["tables"] = std::move(tables);
     description["state"] = json::Array(found.state);
+  }
+
+  // Whether it can leave nothing behind for a later call to see, leaving aside the functions that
+  // it calls by name and the blocks that end the call.
+  bool isStateless(Function &function) {
+    const auto isHarmless = [this](const Value *operand) {
+      const auto *global = dyn_cast<GlobalVariable>(getUnderlyingObject(operand));
+      return global == nullptr || (!global->isThreadLocal() && !isWritten(*global) &&
+                                   !holdsPointers(global->getValueType()));
+    };
+    const auto isPlain = [&isHarmless](const Instruction &instruction) {
+      const auto *call = dyn_cast<CallBase>(&instruction);
+      const Function *callee = call != nullptr ? calleeOf(*call) : nullptr;
+      // A processor's own intrinsics can read and write its floating-point flags.
+      return (call == nullptr || (callee != nullptr && !callee->isTargetIntrinsic())) &&
+             all_of(instruction.operand_values(), isHarmless);
+    };
+    return all_of(normalBlocks(function), [&isPlain](const BasicBlock *block) {
+      return fatalCall(block) != nullptr || all_of(*block, isPlain);
+    });
   }
 
   [[nodiscard]] const std::vector<GlobalVariable *> &globals() const { return numbering.all(); }
@@ -78,16 +104,20 @@ private:
     }
   }
 
+  bool isWritten(const GlobalVariable &global) {
+    const auto [written, isNew] = writable.try_emplace(&global, false);
+    if (isNew) {
+      written->second = !global.isConstant() && mayBeWritten(&global);
+    }
+    return written->second;
+  }
+
   void visitGlobal(GlobalVariable &global, Found &found) {
     Type *type = global.getValueType();
     if (global.isThreadLocal() || global.hasExternalWeakLinkage() || !type->isSized()) {
       return;
     }
-    const auto [written, isNew] = writable.try_emplace(&global, false);
-    if (isNew) {
-      written->second = !global.isConstant() && mayBeWritten(&global);
-    }
-    if (written->second) {
+    if (isWritten(global)) {
       found.state.insert(numbering(&global));
     }
     if (global.hasInitializer() && isa<ConstantFP>(global.getInitializer())) {

@@ -68,8 +68,10 @@ public:
   }
 
 private:
-  json::Object identify(const Function &function) {
-    return json::Object{{"symbol", symbols(&function)}, {"local", function.hasLocalLinkage()}};
+  json::Object identify(Function &function) {
+    return json::Object{{"symbol", symbols(&function)},
+                        {"local", function.hasLocalLinkage()},
+                        {"stateless", data.isStateless(function)}};
   }
 
   static std::string qualifiedName(const DIScope *scope) {

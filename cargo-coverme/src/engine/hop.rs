@@ -128,15 +128,36 @@ impl<'a> Hopper<'a> {
         }
     }
 
-    /// Sets `point` to the table entries from `start` on. Returns false past the last.
-    pub fn from_table(&mut self, start: usize, point: &mut [u64]) -> bool {
-        let Some(entries) = self.constants.tables.get(start..).filter(|rest| !rest.is_empty())
-        else {
-            return false;
-        };
-        let floats = point.iter_mut().zip(self.axes).filter(|(_, axis)| axis.number.is_float());
-        floats.zip(entries).for_each(|((rank, axis), &entry)| *rank = axis.nearest(entry));
-        true
+    /// Draws the floats of `point` anew, but for their first bits; those count from the exponent's
+    /// last two.
+    ///
+    /// A branch on a rounding error is a lottery. This buys its tickets at the least cost, without
+    /// leaving the range in which the branch is reached.
+    #[inline]
+    pub fn redraw(&mut self, point: &mut [u64], kept_bits: u32) {
+        for (rank, axis) in point.iter_mut().zip(self.axes).filter(|p| p.1.number.is_float()) {
+            let (noise, mantissa) = (self.random.bits(), Format::of(axis.number).mantissa);
+            *rank = axis.clamp(merge(
+                *rank,
+                noise,
+                low_bits((mantissa + 2).saturating_sub(kept_bits).max(1)),
+            ));
+        }
+    }
+
+    /// Puts the code's own number `index` into `point`, with those after it if it is from a table.
+    /// Returns false past the last.
+    pub fn recite(&mut self, index: usize, point: &mut [u64]) -> bool {
+        let Constants { floats, tables, .. } = self.constants;
+        let mut places = point.iter_mut().zip(self.axes).filter(|(_, axis)| axis.number.is_float());
+        if let Some(&constant) = floats.get(index) {
+            let chosen = self.random.below(self.axes.len());
+            places.nth(chosen).into_iter().for_each(|(rank, axis)| *rank = axis.nearest(constant));
+            return true;
+        }
+        let entries = tables.get(index - floats.len()..).unwrap_or_default();
+        places.zip(entries).for_each(|((rank, axis), &entry)| *rank = axis.nearest(entry));
+        !entries.is_empty()
     }
 
     /// `rank` if it is on the axis. Otherwise anywhere on it, so that a narrow range is not

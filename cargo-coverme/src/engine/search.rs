@@ -125,7 +125,9 @@ impl<'a, O: Objective> Search<'a, O> {
         self.work += work;
         let mut sample = Sample::UNREACHED;
         let solved_before = self.solved_count;
-        let keeps_others = self.exploring && self.evaluations.is_multiple_of(4);
+        // One in four, out of step with any tactic's own rhythm.
+        let keeps_others =
+            self.exploring && self.work.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 62 == 0;
         for index in 0..self.readings.len() {
             let Reading { goal, distance, residual } = self.readings[index];
             if self.focus == Some(goal) {
@@ -199,7 +201,7 @@ impl<'a, O: Objective> Search<'a, O> {
 
     fn has_stalled(&self, patience: u64) -> bool {
         let idle = self.work - self.work_at_progress;
-        if self.work < patience {
+        if idle < patience && self.work < MAX_PATIENCES * patience {
             return false;
         }
         let open = (0..self.distances.len() as u32)

@@ -58,6 +58,8 @@ pub(crate) struct Function {
     pub tables: Vec<(usize, usize)>,
     /// The module's globals that it may write.
     pub state: Vec<usize>,
+    /// Nothing that it does, or has a system library do, can be seen by a later call.
+    pub is_stateless: bool,
 }
 
 pub(crate) struct Block {
@@ -85,6 +87,15 @@ pub(crate) struct Site {
     pub in_loop: bool,
     /// The outcome that leaves the innermost loop.
     pub exit: Option<u32>,
+}
+
+/// The common functions of the C library whose results depend on their arguments alone.
+fn is_pure(symbol: &str) -> bool {
+    const PURE: &str = "abs acos acosh asin asinh atan atan2 atanh cbrt ceil copysign cos cosh erf \
+        erfc exp exp2 expm1 fabs floor fma fmax fmin fmod frexp hypot ldexp log log10 log1p log2 \
+        modf pow rint round scalbn sin sinh sqrt tan tanh tgamma trunc";
+    let width = |name| symbol.strip_prefix(name);
+    PURE.split(' ').any(|name| matches!(width(name), Some("" | "f" | "l")))
 }
 
 impl Function {
@@ -143,6 +154,9 @@ impl Program {
             let file = function.file.map(|file| files[file]);
             let path = file.map(|file| self.files[file].as_path());
             let identity = names::identify(&function, &symbol, path, &unit, sources);
+            let mut called = function.blocks.iter().flat_map(|block| &block.calls);
+            let is_stateless = function.stateless
+                && called.all(|&callee| callees[callee].is_some() || is_pure(&symbols[callee]));
             let blocks = function.blocks.into_iter().map(|block| Block {
                 next: block.next,
                 site: None,
@@ -170,6 +184,7 @@ impl Program {
                 integers: function.integers,
                 tables: function.tables,
                 state: function.state,
+                is_stateless,
             });
         }
         for site in sites {

@@ -32,6 +32,7 @@ pub(super) struct Function {
     pub integers: Vec<i64>,
     pub tables: Vec<(usize, usize)>,
     pub state: Vec<usize>,
+    pub stateless: bool,
 }
 
 #[derive(Default, Deserialize)]

@@ -41,9 +41,7 @@ pub(crate) fn run(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function
     let nothing = Found::default();
     let found = searched.answer.as_ref().unwrap_or(&nothing);
     let mut ledger = Ledger::new(job);
-    for point in &found.inputs {
-        ledger.offer(point)?;
-    }
+    ledger.offer_all(&found.inputs)?;
     ledger.investigate(&searched)?;
     for (branch, witness) in job.scope.branches.iter().zip(&found.witnesses) {
         if let Some(point) =

@@ -29,6 +29,8 @@ pub(crate) struct Ledger<'j, 'a> {
     findings: Vec<Finding>,
     notes: BTreeSet<String>,
     examined: HashSet<Vec<u64>>,
+    /// Trials that were made ahead of their turn.
+    prepared: HashMap<Vec<u64>, Trial>,
     long_waits: u32,
     slow_loops: BTreeSet<(String, u32)>,
     pub evaluations: u64,
@@ -52,6 +54,7 @@ impl<'j, 'a> Ledger<'j, 'a> {
             findings: Vec::new(),
             notes: BTreeSet::new(),
             examined: HashSet::new(),
+            prepared: HashMap::new(),
             long_waits: 0,
             slow_loops: BTreeSet::new(),
             evaluations: 0,
@@ -72,6 +75,13 @@ impl<'j, 'a> Ledger<'j, 'a> {
             return Ok(self.indices.get(point).copied());
         }
         self.enter(point, false)
+    }
+
+    /// Offers each of `points`, at less cost than one by one.
+    pub fn offer_all(&mut self, points: &[Vec<u64>]) -> Result<()> {
+        self.prepared
+            .extend(points.iter().cloned().zip(self.job.trials_together(points, TRIAL_FUEL)?));
+        points.iter().try_for_each(|point| self.offer(point).map(drop))
     }
 
     /// Lists `point` as an input whatever it covers, unless it breaks a guess of ours.
@@ -146,7 +156,9 @@ impl<'j, 'a> Ledger<'j, 'a> {
     /// `None` if the call failed through a limit or a guess of ours.
     fn examine(&mut self, point: &[u64]) -> Result<Option<Verdict>> {
         let job = self.job;
-        let mut trial = job.trial(point, TRIAL_FUEL, &self.completed)?;
+        let prepared = self.prepared.remove(point);
+        let mut trial =
+            prepared.map_or_else(|| job.trial(point, TRIAL_FUEL, &self.completed), Ok)?;
         if trial.ending == Ending::OutOfFuel {
             match self.wait_for(point, &trial)? {
                 Some((outcome, finding)) => return Ok(Some(Verdict { trial, outcome, finding })),

@@ -24,7 +24,7 @@ pub(crate) struct Trial {
 
 impl Job<'_> {
     pub fn trial(&self, point: &[u64], fuel: u64, known: &HashSet<(SiteId, u32)>) -> Result<Trial> {
-        self.isolate(|runner| self.observe(runner, point, fuel, known))?.or_else(|death| {
+        self.isolate(|mut runner| self.observe(&mut runner, point, fuel, known))?.or_else(|death| {
             let (ending, code) = match death {
                 Death::Interrupted => return Err(Error::interrupted()),
                 Death::Status(status) if status.signal().is_none() => {
@@ -46,9 +46,27 @@ impl Job<'_> {
         })
     }
 
+    /// The trials of as many of `points` as can share one process, since a fork costs more than
+    /// most searches. That is while they return, and only if the code can keep no state.
+    pub fn trials_together(&self, points: &[Vec<u64>], fuel: u64) -> Result<Vec<Trial>> {
+        if !self.scope.reached.iter().all(|&id| self.program.functions[id].is_stateless) {
+            return Ok(Vec::new());
+        }
+        let trials = self.isolate(|mut runner| {
+            let mut known = HashSet::new();
+            let trials = points.iter().map(|point| {
+                let trial = self.observe(&mut runner, point, fuel, &known);
+                known.extend(&trial.taken);
+                trial
+            });
+            trials.take_while(|trial| trial.ending == Ending::Returned).collect()
+        })?;
+        Ok(trials.unwrap_or_default())
+    }
+
     fn observe(
         &self,
-        mut runner: Runner<'_>,
+        runner: &mut Runner<'_>,
         point: &[u64],
         fuel: u64,
         known: &HashSet<(SiteId, u32)>,
