@@ -58,7 +58,9 @@ public:
     Value *wanted = builder.CreateCall(
         siteHook, {builder.CreatePointerCast(record, bytes), builder.getInt32(number),
                    toWord(outcome, isa<SwitchInst>(site.instruction), builder), left, right});
-    if (!isOperation && outcome->getType()->getIntegerBitWidth() <= 64) {
+    if (isOperation) {
+      steerOperation(*site.instruction, *before, wanted, builder);
+    } else if (outcome->getType()->getIntegerBitWidth() <= 64) {
       wanted = builder.CreateTrunc(wanted, outcome->getType());
       PHINode *merged = IRBuilder<>(before).CreatePHI(outcome->getType(), 2);
       merged->addIncoming(outcome, head);
@@ -128,6 +130,18 @@ public:
 private:
   static constexpr unsigned RareOdds = 64;
   static constexpr size_t RecordFields = sizeof(coverme_module) / sizeof(void *);
+
+  // Whatever came after `operation` goes on with the bits that its hook returns.
+  static void steerOperation(Instruction &operation, Instruction &next, Value *wanted,
+                             IRBuilder<> &builder) {
+    Type *type = operation.getType();
+    BasicBlock *hook = builder.GetInsertBlock();
+    Value *bits = builder.CreateTrunc(wanted, builder.getIntNTy(reportedBits(type)));
+    PHINode *merged = IRBuilder<>(&next).CreatePHI(type, 2);
+    operation.replaceUsesOutsideBlock(merged, hook);
+    merged->addIncoming(&operation, operation.getParent());
+    merged->addIncoming(builder.CreateBitCast(bits, type), hook);
+  }
 
   void countStep(Instruction &before) {
     IRBuilder<> builder(&before);

@@ -40,8 +40,8 @@ struct coverme_module {
 void coverme_register(struct coverme_module *module);
 
 // An armed site reports its two operands and its `outcome`: 0 or 1 for a condition, the value for
-// a switch, the result for an arithmetic operation. A condition or a switch then goes on with the
-// outcome that is returned.
+// a switch, the result for an arithmetic operation. It then goes on with the outcome that is
+// returned.
 uint64_t coverme_site(const struct coverme_module *module, uint32_t site, uint64_t outcome,
                       uint64_t left, uint64_t right);
 

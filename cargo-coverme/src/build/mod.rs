@@ -2,6 +2,7 @@
 
 mod c_wrapper;
 mod cargo;
+mod homes;
 mod instrument;
 mod link;
 mod project;
@@ -15,6 +16,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+pub(crate) use homes::homes;
 pub(crate) use instrument::Unit;
 pub(crate) use project::{Package, Project};
 

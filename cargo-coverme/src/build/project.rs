@@ -52,20 +52,29 @@ pub(super) fn cargo_flags(recipe: &Recipe, options: &Options) -> Vec<String> {
     switches.iter().filter(|s| s.1).map(|s| s.0.to_owned()).chain(features).collect()
 }
 
+fn metadata_command(recipe: &Recipe) -> MetadataCommand {
+    let mut command = MetadataCommand::new();
+    if let Some(path) = &recipe.manifest_path {
+        command.manifest_path(path);
+    }
+    command
+}
+
+/// With the dependencies.
+pub(super) fn resolved(recipe: &Recipe, options: &Options, rustc: &Rustc) -> Result<Metadata> {
+    let mut flags = cargo_flags(recipe, options);
+    flags.push(format!("--filter-platform={}", rustc.host));
+    metadata_command(recipe).other_options(flags).exec().map_err(explain)
+}
+
 impl Project {
     pub(super) fn read(recipe: &Recipe, options: &Options, rustc: Option<&Rustc>) -> Result<Self> {
-        let mut command = MetadataCommand::new();
-        if let Some(path) = &recipe.manifest_path {
-            command.manifest_path(path);
-        }
-        let members = command.clone().no_deps().exec().map_err(explain);
+        let members = metadata_command(recipe).no_deps().exec().map_err(explain);
         let Some(rustc) = rustc else { return Self::for_sources(recipe, members) };
         let mut metadata = members?;
         let is_member = |spec: &String| metadata.packages.iter().any(|p| is_named(p, spec));
         if !recipe.packages.iter().all(is_member) {
-            let mut flags = cargo_flags(recipe, options);
-            flags.push(format!("--filter-platform={}", rustc.host));
-            metadata = command.other_options(flags).exec().map_err(explain)?;
+            metadata = resolved(recipe, options, rustc)?;
         }
         let selected = select(&metadata, recipe)?;
         Ok(Self::new(&metadata, &selected))

@@ -1,9 +1,12 @@
 //! The command line: one file per subcommand.
 
+mod boundary;
 mod completions;
 mod cover;
 mod deliver;
+mod diff;
 mod doctor;
+mod exceptions;
 mod export;
 mod gates;
 mod list;
@@ -11,6 +14,7 @@ mod merge;
 mod options;
 mod output;
 mod prove;
+mod reach;
 mod replay;
 mod report;
 mod sat;
@@ -46,6 +50,14 @@ enum Command {
     Cover(cover::Cover),
     /// List the functions found, and why any is skipped
     List(list::List),
+    /// Find an input that takes a path or runs a line
+    Reach(reach::Reach),
+    /// Find inputs that make a comparison's two sides equal, and their neighbours
+    Boundary(boundary::Boundary),
+    /// Find finite inputs that make NaN, overflow, divide by zero or underflow
+    Exceptions(exceptions::Exceptions),
+    /// Find where two implementations disagree
+    Diff(diff::Diff),
     /// Find a model of a floating-point formula
     Sat(sat::Sat),
     /// Write the saved inputs as regression tests
@@ -100,6 +112,10 @@ fn dispatch(command: Command) -> Result<Verdict> {
     match command {
         Command::Cover(command) => command.run(),
         Command::List(command) => command.run(),
+        Command::Reach(command) => command.run(),
+        Command::Boundary(command) => command.run(),
+        Command::Exceptions(command) => command.run(),
+        Command::Diff(command) => command.run(),
         Command::Doctor(command) => command.run(),
         Command::Sat(command) => command.run(),
         Command::Export(command) => command.run(),

@@ -2,7 +2,7 @@
 
 use super::layout::{Argument, Buffer, Cell, Layout, Length};
 use super::scalar::Scalar;
-use super::shape::{Shape, aggregate, read_bits};
+use super::shape::aggregate;
 use crate::report::Value;
 
 impl Layout {
@@ -125,12 +125,13 @@ impl Layout {
         Ok(point)
     }
 
-    /// The bits of each number in a result, with its type.
-    pub fn result_numbers(&self, bytes: &[u8]) -> Vec<(Scalar, u128)> {
-        let leaves = self.result.iter().flat_map(Shape::leaves);
-        leaves
-            .map(|l| (l.scalar.clone(), read_bits(&bytes[l.offset..][..l.scalar.bytes()])))
-            .collect()
+    /// Every number of the arguments, as the nearest double.
+    pub fn numbers(&self, point: &[u64]) -> Vec<f64> {
+        let number = |cell: &Cell| {
+            let (scalar, bits) = (&cell.scalar, cell.bits(point));
+            scalar.float(bits).unwrap_or_else(|| scalar.integer(bits) as f64)
+        };
+        self.arguments.iter().flat_map(|argument| argument.used_cells(point)).map(number).collect()
     }
 }
 

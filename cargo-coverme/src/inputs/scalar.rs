@@ -101,7 +101,7 @@ impl Scalar {
         bits & (u128::MAX >> (128 - 8 * self.bytes()))
     }
 
-    fn integer(&self, bits: u128) -> i128 {
+    pub(super) fn integer(&self, bits: u128) -> i128 {
         let unused = 128 - 8 * self.bytes();
         if self.is_signed() { ((bits << unused) as i128) >> unused } else { bits as i128 }
     }

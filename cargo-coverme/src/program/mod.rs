@@ -2,6 +2,7 @@
 
 mod distance;
 mod flow;
+mod line;
 mod names;
 mod scope;
 mod table;
@@ -10,10 +11,13 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
-pub(crate) use distance::{Event, Operands, Test};
+#[cfg(test)]
+pub(crate) use distance::Comparison;
+pub(crate) use distance::{Event, Operands, Relation, Test};
 pub(crate) use flow::{Coverage, Flow};
+pub(crate) use line::Ramps;
 pub(crate) use scope::{Branch, Scope};
-pub(crate) use table::{Kind, Parameter, Role, Signature, Type};
+pub(crate) use table::{Kind, Operation, Parameter, Role, Signature, Type};
 
 use crate::build::Unit;
 use crate::error::{Error, Result};

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::{Boundary, Diff, Reach};
+
 pub(crate) const FORMAT: u32 = 1;
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -126,6 +128,12 @@ pub(crate) struct Function {
     /// For a function of one number: which sampled inputs take which path, in ascending order.
     #[serde(default, skip_serializing_if = "is_default")]
     pub ranges: Vec<PathRange>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reach: Option<Reach>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub boundaries: Vec<Boundary>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub diff: Option<Diff>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -258,6 +266,12 @@ pub(crate) struct Finding {
     /// A shell command that shows it again.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reproduce: String,
+    /// For a floating-point exception: that of its operation.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub column: u32,
+    /// For a floating-point exception: whether the result at this input shows it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reaches_result: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -1,5 +1,6 @@
 //! The report: what a search found, as it is saved and as every view reads it.
 
+mod answers;
 mod changes;
 mod format;
 mod merge;
@@ -9,6 +10,7 @@ mod shard;
 mod store;
 mod totals;
 
+pub(crate) use answers::*;
 pub(crate) use changes::{Change, Replayed};
 pub(crate) use format::*;
 pub(crate) use merge::merge;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Branch, Finding, Function, Input, Report, Status};
+use super::{Branch, Finding, FindingKind, Function, Input, Report, Status};
 
 /// Counts of branches, and of the inputs kept for them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -98,6 +98,26 @@ impl Branch {
     }
 }
 
+impl FindingKind {
+    /// The gravest first.
+    pub(crate) const EXCEPTIONS: [Self; 4] =
+        [Self::Nan, Self::DivideByZero, Self::Overflow, Self::Underflow];
+}
+
+impl Finding {
+    /// Lower is shown first: what reaches a result, NaN on top, and preconditions last of all.
+    pub(crate) fn rank(&self) -> impl Ord + use<> {
+        let gravity = FindingKind::EXCEPTIONS.iter().position(|&kind| kind == self.kind);
+        (self.precondition, self.is_failure(), self.reaches_result == Some(false), gravity)
+    }
+
+    /// A call that did not return, and should have.
+    pub(crate) fn is_failure(&self) -> bool {
+        use FindingKind::{Crash, Exit, Hang, Panic};
+        matches!(self.kind, Crash | Hang | Exit | Panic) && !self.precondition
+    }
+}
+
 impl Function {
     pub(crate) fn totals(&self) -> Totals {
         Totals::of(&self.branches, self.inputs.len())
@@ -129,19 +149,28 @@ impl Report {
         best.into_values().collect()
     }
 
-    /// Each finding once per place, in source order, with preconditions last.
+    /// Each finding once per place, by rank and then in source order.
     pub(crate) fn places(&self) -> Vec<Place<'_>> {
         let mut places = BTreeMap::new();
         for entry in &self.functions {
-            for finding in &entry.findings {
-                let key = (finding.precondition, &finding.file, finding.line, finding.kind);
+            for (index, finding) in entry.findings.iter().enumerate() {
+                // All the differences of a function are at its first line.
+                let nth = if finding.kind == FindingKind::Difference { index } else { 0 };
+                let key = (finding.precondition, &finding.file, finding.line, finding.kind, nth);
                 let place = places.entry(key).or_insert(Place { finding, entry, others: vec![] });
+                let mut entry = entry;
+                if finding.rank() < place.finding.rank() {
+                    place.finding = finding;
+                    entry = std::mem::replace(&mut place.entry, entry);
+                }
                 if place.entry.name != entry.name && !place.others.contains(&&*entry.name) {
                     place.others.push(&entry.name);
                 }
             }
         }
-        places.into_values().collect()
+        let mut places: Vec<_> = places.into_values().collect();
+        places.sort_by_key(|place| place.finding.rank());
+        places
     }
 }
 

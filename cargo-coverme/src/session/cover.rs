@@ -77,6 +77,15 @@ pub(crate) fn run(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function
     Ok(function)
 }
 
+/// The inputs that [`run`] would offer, for other searches to start from.
+pub(super) fn inputs(
+    job: &Job<'_>,
+    target: &mut Target<'_>,
+    attempt: &Attempt<'_>,
+) -> Vec<Vec<u64>> {
+    search(job, target, attempt).inputs
+}
+
 fn search(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
     let Method::Paper(paper) = attempt.settings.method else {
         return search_all_goals(job, target, attempt);

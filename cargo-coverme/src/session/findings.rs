@@ -39,6 +39,8 @@ impl Job<'_> {
             message,
             input: 0,
             precondition: false,
+            column: 0,
+            reaches_result: None,
             reproduce: self.reproduce(point),
         }
     }

@@ -35,6 +35,18 @@ pub(crate) struct Attempt<'a> {
     pub may_steer: bool,
 }
 
+impl Attempt<'_> {
+    /// One of several searches in a row, with a `share` of any stated limit and more starts.
+    pub fn stage(&self, share: f64, starts: &[Vec<u64>]) -> Self {
+        let (mut problem, mut settings) = (self.problem.clone(), self.settings);
+        problem.starts.extend_from_slice(starts);
+        let budget = &mut settings.budget;
+        budget.max_evaluations = budget.max_evaluations.map(|most| (most as f64 * share) as u64);
+        budget.max_time = budget.max_time.map(|most| most.mul_f64(share));
+        Self { problem, settings, may_steer: self.may_steer }
+    }
+}
+
 pub(crate) struct Searched<T> {
     /// `None` if no attempt lived to give one.
     pub answer: Option<T>,

@@ -32,6 +32,8 @@ pub(crate) struct Ledger<'j, 'a> {
     /// Trials that were made ahead of their turn.
     prepared: HashMap<Vec<u64>, Trial>,
     long_waits: u32,
+    /// Whether an input is worth listing for its coverage alone.
+    wants_coverage: bool,
     slow_loops: BTreeSet<(String, u32)>,
     pub evaluations: u64,
 }
@@ -56,9 +58,15 @@ impl<'j, 'a> Ledger<'j, 'a> {
             examined: HashSet::new(),
             prepared: HashMap::new(),
             long_waits: 0,
+            wants_coverage: true,
             slow_loops: BTreeSet::new(),
             evaluations: 0,
         }
+    }
+
+    /// One that lists only what it is told to keep, and what fails.
+    pub fn for_answers(job: &'j Job<'a>) -> Self {
+        Self { wants_coverage: false, ..Self::new(job) }
     }
 
     pub fn note(&mut self, note: String) {
@@ -128,7 +136,8 @@ impl<'j, 'a> Ledger<'j, 'a> {
         let branches: Vec<(SiteId, u32)> = trial.taken.iter().filter(is_new).copied().collect();
         // Even a function without branches deserves one input that shows it working.
         let is_first_to_return = outcome == Outcome::Returned && !self.has_returned();
-        if branches.is_empty() && finding.is_none() && !regardless && !is_first_to_return {
+        let adds_coverage = self.wants_coverage && (!branches.is_empty() || is_first_to_return);
+        if !adds_coverage && finding.is_none() && !regardless {
             return Ok(None);
         }
         let index = self.inputs.len();

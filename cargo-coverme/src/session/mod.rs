@@ -1,13 +1,21 @@
 //! One run of a searching command: build, choose entry points, search each, and make the report.
 
+mod allow;
+pub(crate) mod boundary;
 pub(crate) mod cover;
+pub(crate) mod diff;
+mod edges;
+pub(crate) mod exceptions;
 mod findings;
 mod hang;
 mod job;
 mod ledger;
+mod named;
 mod pattern;
+pub(crate) mod pen;
 mod polish;
 mod ranges;
+pub(crate) mod reach;
 pub(crate) mod replay;
 mod select;
 mod settings;
@@ -109,6 +117,16 @@ impl Session {
         entries: &[Entry],
         search: impl Fn(&Job<'_>) -> Result<report::Function>,
     ) -> Result<Report> {
+        self.gather(command, entries, |job| search(job).map(|function| vec![function]))
+    }
+
+    /// The same, for a search that has several functions to report on.
+    pub fn gather(
+        &self,
+        command: &str,
+        entries: &[Entry],
+        search: impl Fn(&Job<'_>) -> Result<Vec<report::Function>>,
+    ) -> Result<Report> {
         interrupt::defer();
         let started = Instant::now();
         let answers = self.each("Searching", entries, search)?;
@@ -121,7 +139,7 @@ impl Session {
             shard: self.request.selection.shard,
             interrupted: interrupt::is_set(),
             build: self.request.recipe.clone(),
-            functions: answers.into_iter().flatten().collect(),
+            functions: answers.into_iter().flatten().flatten().collect(),
             ..Report::default()
         };
         self.add_sources(&mut report);

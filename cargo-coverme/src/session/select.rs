@@ -271,7 +271,7 @@ impl Session {
         Ok(())
     }
 
-    fn check_parameters<'n>(
+    pub fn check_parameters<'n>(
         &self,
         mut names: impl Iterator<Item = &'n String>,
         ids: &[FunctionId],

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::allow::Allowance;
 use super::{Callees, Pattern};
 use crate::build::Project;
 use crate::error::{Error, Result};
@@ -20,6 +21,7 @@ struct Table {
     max_time: Option<f64>,
     callees: Option<Callees>,
     functions: BTreeMap<String, Contract>,
+    allow: Vec<Allowance>,
 }
 
 pub(crate) struct Clause {
@@ -39,6 +41,7 @@ pub(crate) struct Settings {
     pub callees: Option<Callees>,
     /// A later one wins.
     pub clauses: Vec<Clause>,
+    pub allow: Vec<Allowance>,
 }
 
 impl Settings {
@@ -81,6 +84,7 @@ impl Settings {
         self.max_evaluations = table.max_evals.map(u64::from).or(self.max_evaluations);
         self.max_time = max_time.transpose()?.or(self.max_time);
         self.callees = table.callees.or(self.callees);
+        self.allow.extend(table.allow);
         let mut clauses = Vec::new();
         for (pattern, contract) in table.functions {
             let pattern = pattern.parse().map_err(invalid)?;

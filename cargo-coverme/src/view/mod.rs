@@ -1,5 +1,6 @@
 //! Ways to show a report. A view reads the report and the sources, and searches nothing.
 
+mod answers;
 pub(crate) mod html;
 pub(crate) mod lcov;
 mod replay;

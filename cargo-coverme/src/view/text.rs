@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anstyle::{AnsiColor, Style};
 
+use super::answers;
 use super::source::Sources;
 use super::words::{self, counted, grouped, printable, some_of};
-use crate::report::{Branch, Distinct, Place, Report, Status, Totals};
+use crate::report::{Branch, Distinct, FindingKind, Place, Report, Status, Totals};
 
 pub(crate) const BOLD: Style = Style::new().bold();
 pub(crate) const DIM: Style = Style::new().dimmed();
@@ -22,11 +23,17 @@ const EXCERPT_WIDTH: usize = 96;
 /// The whole view, with colours for `anstream` to keep or strip.
 pub(crate) fn render(report: &Report) -> String {
     let mut page = Page::new(report);
-    page.branches();
+    let answer = answers::headline(report);
+    if answer.is_none() {
+        page.branches();
+    }
     page.findings();
     page.notes();
-    page.table();
-    page.summary();
+    match answer {
+        None => page.table(),
+        Some(_) => answers::render(&mut page, report),
+    }
+    page.summary(&answer.unwrap_or_else(|| headline(report)));
     page.finish()
 }
 
@@ -156,15 +163,25 @@ impl<'a> Page<'a> {
     /// Each finding once per place, then the preconditions.
     pub(crate) fn findings(&mut self) {
         for Place { finding, entry, others } in self.report.places() {
+            // Their own view shows both sides.
+            if finding.kind == FindingKind::Difference {
+                continue;
+            }
             let (style, word) = match finding.precondition {
                 true => (CYAN, "precondition".to_owned()),
+                false if finding.reaches_result == Some(false) => {
+                    (YELLOW, finding.kind.to_string())
+                }
                 false => (RED, finding.kind.to_string()),
             };
             let place = format!(" {}:{} ", finding.file, finding.line);
             self.line(&[(style.bold(), &word), (BOLD, &place), (PLAIN, &finding.message)]);
-            self.excerpt(&finding.file, finding.line, 0, style);
+            self.excerpt(&finding.file, finding.line, finding.column, style);
             if let Some(input) = entry.inputs.get(finding.input) {
                 self.detail("input", &words::call(&entry.name, &input.args));
+                if let Some(fate) = words::fate(finding) {
+                    self.detail("", &format!("{}: {fate}", words::ending(input)));
+                }
             }
             if !others.is_empty() {
                 self.detail("also from", &some_of(&others));
@@ -219,9 +236,9 @@ impl<'a> Page<'a> {
         self.line(&[]);
     }
 
-    fn summary(&mut self) {
+    fn summary(&mut self, headline: &str) {
         let report = self.report;
-        self.line(&[(BOLD, &headline(report))]);
+        self.line(&[(BOLD, headline)]);
         self.line(&[(DIM, &words::effort(report))]);
         if report.interrupted {
             self.line(&[(YELLOW.bold(), "interrupted"), (PLAIN, ": these results are partial")]);

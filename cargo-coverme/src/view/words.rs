@@ -4,7 +4,9 @@ use std::fmt;
 
 use clap::ValueEnum;
 
-use crate::report::{Branch, Closest, FindingKind, Input, Outcome, Report, Value};
+use crate::report::{
+    Branch, Closest, Difference, Finding, FindingKind, Input, Mismatch, Outcome, Report, Value,
+};
 
 /// `1 branch`, `2 branches`, `1,024 inputs`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
@@ -117,6 +119,25 @@ pub(crate) fn miss(closest: &Closest) -> String {
         "integer" => format!("needs {needed}, off by {amount}"),
         _ => format!("needs {needed}, {amount} {unit} away"),
     }
+}
+
+/// What became of a floating-point exception.
+pub(crate) fn fate(finding: &Finding) -> Option<&'static str> {
+    let words =
+        |reaches| if reaches { "it reaches the result" } else { "it does not reach the result" };
+    finding.reaches_result.map(words)
+}
+
+/// `3 ulp apart`, `only one is NaN`.
+pub(crate) fn mismatch(difference: &Difference) -> String {
+    let words = match difference.mismatch {
+        Mismatch::Value => return format!("{} ulp apart", grouped(difference.ulps)),
+        Mismatch::ZeroSign => "zeros of opposite sign",
+        Mismatch::Infinity => "an unmatched infinity",
+        Mismatch::Nan => "an unmatched NaN",
+        Mismatch::Failure => "a call that only one returns from",
+    };
+    words.to_owned()
 }
 
 impl fmt::Display for FindingKind {

@@ -4,7 +4,7 @@ use std::ffi::c_void;
 use std::io;
 
 use super::memory::Guarded;
-use crate::inputs::{Argument, Layout};
+use crate::inputs::{Argument, Layout, Leaf, Numeral};
 use crate::report::Value;
 
 pub(super) struct Frame<'a> {
@@ -12,6 +12,7 @@ pub(super) struct Frame<'a> {
     /// In 16-byte units for alignment, with one to spare for the thunk's whole-register accesses.
     arguments: Vec<u128>,
     result: Vec<u128>,
+    result_leaves: Vec<Leaf>,
     /// For each argument that has one.
     buffers: Vec<Option<Guarded>>,
 }
@@ -28,6 +29,7 @@ impl<'a> Frame<'a> {
             layout,
             arguments: room(layout.frame_size),
             result: room(layout.result_size),
+            result_leaves: layout.result.iter().flat_map(|shape| shape.leaves()).collect(),
             buffers,
         })
     }
@@ -74,17 +76,29 @@ impl<'a> Frame<'a> {
     }
 
     /// What the last call, at `point`, left behind its writable pointers.
+    fn written(&self, point: &[u64]) -> impl Iterator<Item = (&Argument, &[u8])> {
+        self.layout.arguments.iter().zip(&self.buffers).filter_map(|(argument, memory)| {
+            let memory =
+                memory.as_ref().filter(|_| argument.buffer.iter().any(|b| b.is_writable))?;
+            let size = argument.count(point) * argument.shape.size;
+            // SAFETY: `fill` wrote these very bytes.
+            let bytes = unsafe { std::slice::from_raw_parts(memory.last(size), size) };
+            Some((argument, bytes))
+        })
+    }
+
     pub fn outputs(&self, point: &[u64]) -> Vec<Value> {
-        let outputs =
-            self.layout.arguments.iter().zip(&self.buffers).filter_map(|(argument, memory)| {
-                let memory =
-                    memory.as_ref().filter(|_| argument.buffer.iter().any(|b| b.is_writable))?;
-                let size = argument.count(point) * argument.shape.size;
-                // SAFETY: `fill` wrote these very bytes.
-                let bytes = unsafe { std::slice::from_raw_parts(memory.last(size), size) };
-                Some(argument.value(bytes, point))
-            });
-        outputs.collect()
+        self.written(point).map(|(argument, bytes)| argument.value(bytes, point)).collect()
+    }
+
+    pub fn numerals(&self, point: &[u64], into: &mut Vec<Numeral>) {
+        into.clear();
+        let leaves = self.result_leaves.iter();
+        into.extend(leaves.map(|leaf| Numeral::read(&leaf.scalar, &self.result()[leaf.offset..])));
+        for (argument, bytes) in self.written(point) {
+            let cells = argument.used_cells(point).iter();
+            into.extend(cells.map(|cell| Numeral::read(&cell.scalar, &bytes[cell.offset..])));
+        }
     }
 
     /// The argument whose guard pages hold `address`.

@@ -10,7 +10,7 @@ use super::Library;
 use super::frame::Frame;
 use super::process::limit_resources;
 use super::state::State;
-use crate::inputs::Layout;
+use crate::inputs::{Layout, Numeral};
 use crate::program::{Event, Program, Scope, SiteId};
 use crate::report::Value;
 
@@ -177,6 +177,11 @@ impl<'a> Runner<'a> {
     /// The bytes that the last call returned.
     pub fn result(&self) -> &[u8] {
         self.frame.result()
+    }
+
+    /// The numbers that the last call, at `point`, returned, and then those that it wrote.
+    pub fn numerals(&self, point: &[u64], into: &mut Vec<Numeral>) {
+        self.frame.numerals(point, into);
     }
 
     pub fn outputs(&self, point: &[u64]) -> Vec<Value> {

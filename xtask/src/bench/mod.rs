@@ -1,9 +1,11 @@
 //! `cargo xtask bench`: one file per benchmark, over a few shared parts.
 
 mod compare;
+mod diff;
 mod fdlibm;
 mod findings;
 mod libm;
+mod mutants;
 mod sat;
 mod scale;
 
@@ -40,6 +42,10 @@ enum Benchmark {
     Libm,
     /// Cephes with no settings, each finding replayed on a plain build
     Findings(findings::Options),
+    /// Fdlibm's `<` and `<=` mutants, and which inputs catch them
+    Mutants,
+    /// Fdlibm's C against Rust's libm
+    Diff,
     /// Build time and memory for ten times the functions, and ten times the branches
     Scale(scale::Options),
     /// `cargo coverme sat` beside Z3 and Bitwuzla
@@ -52,6 +58,8 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Some(Benchmark::Fdlibm(options)) => fdlibm::run(options),
         Some(Benchmark::Libm) => libm::run(),
         Some(Benchmark::Findings(options)) => findings::run(options),
+        Some(Benchmark::Mutants) => mutants::run(),
+        Some(Benchmark::Diff) => diff::run(),
         Some(Benchmark::Scale(options)) => scale::run(options),
         Some(Benchmark::Sat(options)) => sat::run(options),
     }

@@ -165,6 +165,7 @@ fn finding(Place { finding, entry, others }: &Place, place: Markup) -> Markup {
                 @if let Some(input) = entry.inputs.get(finding.input) {
                     code { (words::call(&entry.name, &input.args)) }
                 }
+                @if let Some(fate) = words::fate(finding) { ": " (fate) }
                 @if !others.is_empty() { span.dim { " also from " (words::some_of(others)) } }
             }
             @if !finding.reproduce.is_empty() { p { code.command { (finding.reproduce) } } }

@@ -6,6 +6,7 @@ use maud::{Markup, html};
 
 use super::{Site, bar, finding, first_open};
 use crate::report::Function;
+use crate::view::answers;
 use crate::view::words::{self, counted, grouped};
 
 /// More findings than this would push the table off the screen, so the rest start folded.
@@ -19,22 +20,27 @@ pub(super) fn render(site: &Site) -> Markup {
     let (shown, folded) = findings.split_at(findings.len().min(FINDINGS_SHOWN));
     html! {
         section #overview tabindex="-1" {
-            h1 {
-                (totals.percent_text()) " "
-                small { "of " (counted(totals.possible(), "branch")) " covered" }
-            }
-            (bar(totals))
-            ul.legend {
-                li.covered { (grouped(totals.covered as u64)) " covered" }
-                @if totals.unreachable > 0 {
-                    li.unreachable { (totals.unreachable) " more proved unreachable" }
+            @if let Some(headline) = answers::headline(report) {
+                h1 { small { (words::printable(&headline)) } }
+            } @else {
+                h1 {
+                    (totals.percent_text()) " "
+                    small { "of " (counted(totals.possible(), "branch")) " covered" }
                 }
-                li.open { (grouped(totals.open as u64)) " open" }
+                (bar(totals))
+                ul.legend {
+                    li.covered { (grouped(totals.covered as u64)) " covered" }
+                    @if totals.unreachable > 0 {
+                        li.unreachable { (totals.unreachable) " more proved unreachable" }
+                    }
+                    li.open { (grouped(totals.open as u64)) " open" }
+                }
             }
             p.dim { (counted(totals.inputs, "input")) " for " (words::effort(report)) }
             @if report.interrupted {
                 p.warning { "The search was interrupted, so these results are partial." }
             }
+            @if let Some(answers) = answers::plain(report) { pre.answers { (answers) } }
             @if !findings.is_empty() {
                 h2 { "Findings" }
                 (places(site, shown))

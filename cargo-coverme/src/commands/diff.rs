@@ -1,0 +1,87 @@
+//! `cargo coverme diff A B`: where two implementations disagree.
+
+use super::Verdict;
+use super::deliver::Delivery;
+use super::options::SearchOptions;
+use crate::build;
+use crate::error::{Error, Result};
+use crate::inputs::Pairing;
+use crate::session::diff::Pair;
+use crate::session::{Entry, Job, Session};
+
+#[derive(clap::Args)]
+#[command(mut_args(|arg| {
+    let is_idle = ["functions", "files", "shard"].contains(&arg.get_id().as_str());
+    let is_hidden = arg.is_hide_set();
+    arg.hide(is_idle || is_hidden)
+}))]
+pub(crate) struct Diff {
+    /// A function, by C name or Rust path
+    #[arg(value_name = "A")]
+    a: String,
+    /// The function to compare it with, which may be in another package and language
+    #[arg(value_name = "B")]
+    b: String,
+    /// Let two finite results differ by this many units in the last place
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    max_ulp: u64,
+    #[command(flatten)]
+    search: SearchOptions,
+    #[command(flatten)]
+    delivery: Delivery,
+}
+
+impl Diff {
+    pub(crate) fn run(self) -> Result<Verdict> {
+        self.delivery.check()?;
+        let mut request = self.search.request()?;
+        let (selection, recipe) = (&request.selection, &request.recipe);
+        if !selection.functions.is_empty()
+            || !selection.files.is_empty()
+            || selection.shard.is_some()
+        {
+            return Err(Error::usage("diff takes its two functions by name")
+                .hint("leave out --function, --file and --shard"));
+        }
+        if recipe.packages.is_empty() && recipe.sources.is_empty() && !recipe.workspace {
+            request.recipe.packages = build::homes(recipe, &request.build, &[&self.a, &self.b])?;
+        }
+        let mut session = Session::open(request)?;
+        let mut entries = [session.entry_called(&self.a)?, session.entry_called(&self.b)?];
+        let pairing = pair(&session, &entries)?;
+        for (entry, axes) in entries.iter_mut().zip(&pairing.axes) {
+            entry.layout.axes.clone_from(axes);
+        }
+        let report = session.gather("diff", &entries[..1], |_| {
+            let jobs = entries.each_ref().map(|entry| Job::new(&session, entry));
+            Pair { jobs, pairing: &pairing, max_ulp: self.max_ulp }.run()
+        })?;
+        let differences =
+            report.functions.iter().flat_map(|f| &f.diff).flat_map(|d| &d.differences);
+        let agree = differences.into_iter().all(|difference| difference.tolerated);
+        let verdict = self.delivery.deliver(&session, &report)?;
+        Ok(if agree { verdict } else { Verdict::DoesNotHold })
+    }
+}
+
+fn pair(session: &Session, entries: &[Entry; 2]) -> Result<Pairing> {
+    let ids = entries.each_ref().map(|entry| entry.function);
+    let [a, b] = ids.map(|id| &session.program.functions[id]);
+    if ids[0] == ids[1] {
+        return Err(Error::usage(format!("both names are `{}`", a.name))
+            .hint("start a Rust path with its crate; `cargo coverme list` shows the names"));
+    }
+    let ranges = session.request.selection.ranges.iter().map(|range| &range.0);
+    session.check_parameters(ranges, &ids, "--range")?;
+    Pairing::new(&entries[0].layout, &entries[1].layout).map_err(|why| {
+        let [a, b] = [a, b].map(|function| {
+            let signature = &function.signature;
+            let types: Vec<_> = signature.parameters.iter().map(|p| &*p.declared.name).collect();
+            let result = signature.result.iter().map(|result| format!(" -> {}", result.name));
+            format!("{}({}){}", function.name, types.join(", "), result.collect::<String>())
+        });
+        Error::usage(format!("cannot compare the two: {why}\n  {a}\n  {b}")).hint(
+            "give each pointer a `length` contract, or write a wrapper that matches the other",
+        )
+    })
+}

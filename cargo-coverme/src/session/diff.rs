@@ -1,0 +1,195 @@
+//! Two entry points compared, from the search to their parts of the report.
+
+use std::cmp::Reverse;
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::Job;
+use super::boundary::Survey;
+use super::job::Attempt;
+use super::ledger::{Ledger, TRIAL_FUEL};
+use super::polish::{simplify, simplify_suspects};
+use crate::engine;
+use crate::error::{Error, Result};
+use crate::inputs::{Numeral, Pairing};
+use crate::objective::diff::{Diff, Gap, forks, gap, slack};
+use crate::program::SiteId;
+use crate::report::{self, Difference, Finding, FindingKind, Outcome};
+use crate::view::words;
+use crate::worker::{Ending, Journal, Suspect, Target, interrupt};
+
+/// What each function's own branches and boundaries get of a stated budget.
+const SURVEY_SHARE: f64 = 0.25;
+/// A last-place difference has no slope, and may take many tries.
+const PATIENCES: u64 = 4;
+
+pub(crate) struct Pair<'a> {
+    pub jobs: [Job<'a>; 2],
+    pub pairing: &'a Pairing,
+    pub max_ulp: u64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Found {
+    worst: Vec<Vec<u64>>,
+    path_pairs: usize,
+    /// The second function's.
+    suspects: Vec<Suspect>,
+}
+
+/// One call in a fresh process.
+#[derive(Serialize, Deserialize)]
+struct Seen {
+    ending: Ending,
+    results: Vec<Numeral>,
+    /// Each fork's first outcome.
+    path: Vec<(SiteId, u32)>,
+}
+
+impl Pair<'_> {
+    /// `point` of the function on `side`, as the other takes it.
+    fn convert(&self, point: &[u64], side: usize) -> Vec<u64> {
+        self.pairing.convert(point, side).collect()
+    }
+
+    pub fn run(&self) -> Result<Vec<report::Function>> {
+        let [a, b] = &self.jobs;
+        let surveys = [Survey::of(a, SURVEY_SHARE)?, Survey::of(b, SURVEY_SHARE)?];
+        let mut starts = surveys[0].points();
+        starts.extend(surveys[1].points().iter().map(|point| self.convert(point, 1)));
+        let journal = Journal::new(b.layout.axes.len())
+            .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
+        let searched = a.supervise(&starts, |target, attempt| {
+            let mut other = Target::new(b.runner()?, &journal);
+            Ok::<_, String>(self.search((target, &mut other), attempt))
+        })?;
+        let nothing = Found::default();
+        let found =
+            searched.answer.as_ref().map_or(Ok(&nothing), Result::as_ref).map_err(Error::build)?;
+
+        let mut ledgers = self.jobs.each_ref().map(Ledger::for_answers);
+        let failing = searched.suspects.iter().map(|suspect| suspect.point.clone());
+        let failing = failing.chain(found.suspects.iter().map(|s| self.convert(&s.point, 1)));
+        let others = searched.rescued.iter().chain(&searched.fatal).cloned();
+        let points = found.worst.iter().cloned().chain(failing).chain(others);
+        let mut differences = self.confirm(points, &mut ledgers)?;
+        ledgers[0].investigate(&searched)?;
+        ledgers[1].evaluations += journal.evaluations();
+        for suspect in &found.suspects {
+            ledgers[1].offer(&suspect.point)?;
+        }
+        surveys.iter().zip(&mut ledgers).try_for_each(|(survey, own)| survey.investigate(own))?;
+        if self.pairing.compared != usize::MAX {
+            ledgers[0].note("only what the two return is compared, not what they write".to_owned());
+        }
+
+        let mut functions = ledgers.map(Ledger::finish);
+        let inputs = |d: &Difference| [0, 1].map(|side| &functions[side].inputs[d.inputs[side]]);
+        differences.retain(|(d, _)| inputs(d).iter().all(|input| input.outcome != Outcome::Slow));
+        differences.sort_by_key(|(d, _)| Reverse((d.mismatch, d.ulps)));
+        let findings =
+            differences.iter().filter(|(d, _)| !d.tolerated).map(|(difference, point)| {
+                let [own, other] = inputs(difference).map(words::ending);
+                let (what, name) = (words::mismatch(difference), &b.function.name);
+                let message = format!("{what}: it {own}, but {name} {other}");
+                let finding =
+                    a.finding(FindingKind::Difference, a.place_of_entry(), message, point);
+                Finding { input: difference.inputs[0], ..finding }
+            });
+        let findings: Vec<_> = findings.collect();
+        functions[0].findings.splice(..0, findings);
+        functions[0].diff = Some(report::Diff {
+            other: b.function.name.clone(),
+            max_ulp: self.max_ulp,
+            path_pairs: found.path_pairs,
+            differences: differences.into_iter().map(|pair| pair.0).collect(),
+        });
+        Ok(functions.into())
+    }
+
+    fn search(&self, targets: (&mut Target<'_>, &mut Target<'_>), attempt: &Attempt<'_>) -> Found {
+        let [a, b] = &self.jobs;
+        let mut attempt = attempt.stage(1.0 - 2.0 * SURVEY_SHARE, &[]);
+        // Each evaluation calls both functions.
+        let budget = &mut attempt.settings.budget;
+        budget.max_evaluations = budget.max_evaluations.map(|most| most.div_ceil(2));
+        budget.patience = budget.patience.map(|patience| patience * PATIENCES);
+        let sites = || forks(a.program, &a.scope).chain(forks(b.program, &b.scope));
+        targets.0.arm(sites(), true);
+        let mut objective =
+            Diff::new(a.program, (targets.0, targets.1), self.pairing, self.max_ulp);
+        engine::search(&mut objective, &attempt.problem, &attempt.settings);
+        let worst = std::mem::take(&mut objective.worst).into_values().map(|(_, mut point)| {
+            let before = objective.sample(&point, false);
+            simplify(&a.layout.axes, &mut point, |point| {
+                let now = objective.sample(point, false);
+                let is_as_bad = |(now, before): (Gap, Gap)| now.0 == before.0 && now.1 >= before.1;
+                (
+                    now.paths == before.paths && now.gap.zip(before.gap).is_some_and(is_as_bad),
+                    now.work,
+                )
+            });
+            point
+        });
+        let (worst, path_pairs) = (worst.collect(), objective.pairs());
+        targets.0.arm(sites(), false);
+        simplify_suspects(targets.0);
+        simplify_suspects(targets.1);
+        Found { worst, path_pairs, suspects: std::mem::take(&mut targets.1.suspects) }
+    }
+
+    /// The differences that fresh processes show at `points`: the first of each kind on each pair
+    /// of paths.
+    fn confirm(
+        &self,
+        points: impl Iterator<Item = Vec<u64>>,
+        ledgers: &mut [Ledger<'_, '_>; 2],
+    ) -> Result<Vec<(Difference, Vec<u64>)>> {
+        let (mut differences, mut known) = (Vec::new(), HashSet::new());
+        for point in points {
+            let other = self.convert(&point, 0);
+            let [a, b] = [self.see(0, &point)?, self.see(1, &other)?];
+            if interrupt::is_set() {
+                break;
+            }
+            let gap = gap((a.ending, &a.results), (b.ending, &b.results));
+            let Some((mismatch, ulps)) = gap else { continue };
+            let paths = [self.ids(0, &a.path), self.ids(1, &b.path)];
+            if !known.insert((mismatch, paths.clone())) {
+                continue;
+            }
+            if let (Some(own), Some(other)) = (ledgers[0].keep(&point)?, ledgers[1].keep(&other)?) {
+                let (tolerated, inputs) = (slack(gap, self.max_ulp) > 0.0, [own, other]);
+                differences.push((Difference { mismatch, ulps, tolerated, inputs, paths }, point));
+            }
+        }
+        Ok(differences)
+    }
+
+    fn see(&self, side: usize, point: &[u64]) -> Result<Seen> {
+        let job = &self.jobs[side];
+        let seen = job.isolate(|mut runner| {
+            let (library, mut path, mut results) = (runner.library, Vec::new(), Vec::new());
+            forks(job.program, &job.scope).for_each(|site| library.arm(site, true));
+            let (ending, _) = runner.run(point, TRIAL_FUEL, &mut |site, event| {
+                path.push((site, job.program.site(site).test.outcome(event)));
+                library.arm(site, false);
+            });
+            runner.numerals(point, &mut results);
+            results.truncate(self.pairing.compared);
+            Seen { ending, results, path }
+        })?;
+        Ok(seen.unwrap_or(Seen {
+            ending: Ending::Signalled,
+            results: Vec::new(),
+            path: Vec::new(),
+        }))
+    }
+
+    fn ids(&self, side: usize, path: &[(SiteId, u32)]) -> Vec<String> {
+        let job = &self.jobs[side];
+        let branch = |taken| job.scope.branches.iter().find(|b| (b.site, b.outcome) == taken);
+        path.iter().copied().filter_map(branch).map(|branch| branch.id(job.program)).collect()
+    }
+}

@@ -1,0 +1,174 @@
+//! From inputs on the sides of a comparison to the ones nearest its boundary, by bisection.
+
+use serde::{Deserialize, Serialize};
+
+use super::polish::simplify;
+use crate::engine::Axis;
+use crate::objective::boundary::Side;
+use crate::program::{Program, SiteId};
+use crate::worker::{Ending, Target, interrupt};
+
+/// The steps that the calls for one comparison may take.
+const STEPS: u64 = 1 << 17;
+/// Only so many numbers of an input are moved one at a time.
+const MAX_AXES: usize = 16;
+
+/// A point for each [`Side`] of one comparison.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Edges {
+    pub points: [Option<Vec<u64>>; 3],
+}
+
+impl Edges {
+    /// Whether the two unequal ones are one step apart in one number.
+    pub fn are_adjacent(&self) -> bool {
+        let [Some(below), _, Some(above)] = &self.points else { return false };
+        below.iter().zip(above).map(|(a, b)| u128::from(a.abs_diff(*b))).sum::<u128>() == 1
+    }
+}
+
+/// Where a call is: the side and gap of the visit that came nearest to a tie.
+type Standing = Option<(Side, u64)>;
+
+pub(super) struct Surveyor<'t, 'a> {
+    target: &'t mut Target<'a>,
+    program: &'t Program,
+    site: SiteId,
+    spent: u64,
+    /// The point with the least gap so far on each side.
+    nearest: [Option<(u64, Vec<u64>)>; 3],
+}
+
+impl<'t, 'a> Surveyor<'t, 'a> {
+    /// Improves on `found`, which has some point on each side. `closest` came nearest to a tie.
+    pub fn survey(
+        target: &'t mut Target<'a>,
+        (program, site): (&'t Program, SiteId),
+        found: Edges,
+        closest: Option<Vec<u64>>,
+    ) -> Edges {
+        let Some(mut anchor) = closest else { return found };
+        target.arm([site], true);
+        let axes = &target.runner.layout.axes;
+        let mut surveyor = Self { target, program, site, spent: 0, nearest: Default::default() };
+        surveyor.simplify(axes, &mut anchor);
+        if let Some(standing) = surveyor.stand(&anchor) {
+            surveyor.explore(axes, (&anchor, standing), &found);
+        }
+        surveyor.target.arm([site], false);
+        // In a loop, every call may have a tie, and still some visit on a side.
+        let mut nearest = surveyor.nearest.into_iter();
+        Edges { points: found.points.map(|own| nearest.next().flatten().map(|n| n.1).or(own)) }
+    }
+
+    fn stand(&mut self, point: &[u64]) -> Standing {
+        if self.spent > STEPS || interrupt::is_set() {
+            return None;
+        }
+        let (test, mut standing): (_, Standing) = (&self.program.site(self.site).test, None);
+        let (ending, steps) = self.target.rerun(point, &mut |_, event| {
+            standing = standing.into_iter().chain(Side::of(test, event)).min_by_key(|at| at.1);
+        });
+        self.spent += (steps + 1).min(STEPS / 8);
+        standing.filter(|_| ending == Ending::Returned)
+    }
+
+    fn simplify(&mut self, axes: &[Axis], point: &mut [u64]) {
+        let before = self.stand(point);
+        simplify(axes, point, |point| {
+            let now = self.stand(point).zip(before);
+            (now.is_some_and(|(now, before)| now.1 <= before.1), 0)
+        });
+        self.spent = 0;
+    }
+
+    fn note(&mut self, point: &[u64]) {
+        if let Some((side, gap)) = self.stand(point) {
+            let nearest = &mut self.nearest[side as usize];
+            if nearest.as_ref().is_none_or(|nearest| gap < nearest.0) {
+                *nearest = Some((gap, point.to_vec()));
+            }
+        }
+    }
+
+    fn explore(&mut self, axes: &[Axis], (anchor, at): (&[u64], (Side, u64)), found: &Edges) {
+        self.note(anchor);
+        let mut crossings = Vec::new();
+        for (index, axis) in axes.iter().enumerate().take(MAX_AXES) {
+            for direction in [-1, 1] {
+                crossings.extend(self.gallop(anchor, at.0, (index, axis, direction)));
+            }
+        }
+        crossings.iter().flatten().for_each(|point| self.note(point));
+        for (side, far) in Side::ALL.into_iter().zip(&found.points) {
+            // A side that no straight line from the anchor leads to is approached from afar.
+            let is_near = self.nearest[side as usize].as_ref().is_some_and(|n| n.0 <= 4);
+            if let Some(far) = far.as_ref().filter(|_| side != at.0 && !is_near) {
+                let crossing = self.bisect(far, side, anchor);
+                crossing.iter().for_each(|point| self.note(point));
+                crossings.push(crossing);
+            }
+        }
+        if self.nearest[Side::Equal as usize].is_none() {
+            self.straddle(crossings);
+        }
+    }
+
+    /// With no tie, two neighbours on opposite sides say more than the least gap on each.
+    fn straddle(&mut self, crossings: Vec<[Vec<u64>; 2]>) {
+        let pairs =
+            crossings.into_iter().filter_map(|[a, b]| match (self.stand(&a)?, self.stand(&b)?) {
+                ((Side::Below, below), (Side::Above, above)) => Some([(below, a), (above, b)]),
+                ((Side::Above, above), (Side::Below, below)) => Some([(below, b), (above, a)]),
+                _ => None,
+            });
+        if let Some([below, above]) = pairs.min_by_key(|[a, b]| a.0.saturating_add(b.0)) {
+            self.nearest = [Some(below), None, Some(above)];
+        }
+    }
+
+    fn is_on(&mut self, side: Side, point: &[u64]) -> bool {
+        self.stand(point).is_some_and(|at| at.0 == side)
+    }
+
+    /// Moves one number in ever longer steps until the call leaves `side`, and finds just where.
+    fn gallop(
+        &mut self,
+        from: &[u64],
+        side: Side,
+        (index, axis, direction): (usize, &Axis, i128),
+    ) -> Option<[Vec<u64>; 2]> {
+        let (mut inside, mut next) = (from.to_vec(), from.to_vec());
+        for power in (0..=64).step_by(2) {
+            next[index] = axis.step(from[index], direction << power);
+            if !self.is_on(side, &next) {
+                return Some(self.bisect(&inside, side, &next));
+            }
+            inside[index] = next[index];
+        }
+        None
+    }
+
+    /// Two neighbours between `inside` and `outside`, of which only the first is on `side`.
+    fn bisect(&mut self, inside: &[u64], side: Side, outside: &[u64]) -> [Vec<u64>; 2] {
+        let mut ends = [inside.to_vec(), outside.to_vec()];
+        // One number at a time, so that all but one end up as they are at one of the ends.
+        let mut differing: Vec<_> =
+            (0..inside.len()).filter(|&i| inside[i] != outside[i]).collect();
+        while let Some(&index) = differing.first() {
+            let mut middle = ends[0].clone();
+            let half = differing.len() / 2;
+            differing[..half].iter().for_each(|&index| middle[index] = ends[1][index]);
+            if half == 0 {
+                middle[index] = ends[0][index].midpoint(ends[1][index]);
+            }
+            if ends.contains(&middle) {
+                break;
+            }
+            let end = usize::from(!self.is_on(side, &middle));
+            ends[end] = middle;
+            differing.retain(|&index| ends[0][index] != ends[1][index]);
+        }
+        ends
+    }
+}
