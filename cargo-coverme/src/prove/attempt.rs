@@ -74,7 +74,7 @@ impl<'a> Attempt<'a> {
         let all: Vec<usize> = (0..self.conditions.len()).collect();
         let mut tried: Vec<Query> = Vec::new();
         let mut starts = Vec::new();
-        let mut outcome = Outcome::Possible;
+        let (mut outcome, mut may_confirm) = (Outcome::Possible, true);
         for &precision in levels {
             let query = self.query(&all, precision);
             if tried.iter().any(|earlier| earlier.is_same(&query)) {
@@ -104,8 +104,12 @@ impl<'a> Attempt<'a> {
                     };
                     starts.push(model.clone().map(sized).collect());
                     let pinned: Vec<_> = model.map(|(input, &bits)| (input.0, bits)).collect();
-                    if query.is_exact() || self.confirms(asker, &all, &pinned)? {
+                    if query.is_exact() || levels.last() == Some(&precision) {
                         break;
+                    }
+                    match may_confirm.then(|| self.confirm(asker, &all, &pinned)).transpose()? {
+                        Some(Answer::Sat(_)) => break,
+                        answer => may_confirm = answer == Some(Answer::Unsat),
                     }
                 }
                 Answer::Sat(_) => {}
@@ -123,10 +127,9 @@ impl<'a> Attempt<'a> {
 
     /// Whether a rough model also satisfies the exact query, which then need not be searched. With
     /// the inputs fixed, that is mostly evaluation.
-    fn confirms(&self, asker: &Asker, all: &[usize], inputs: &[(Term, u128)]) -> Result<bool> {
-        let query = self.query(all, Precision::Exact);
-        let answer = asker.solver.check(&query.script_at(inputs), &[], 1, asker.interrupted)?;
-        Ok(matches!(answer, Answer::Sat(_)))
+    fn confirm(&self, asker: &Asker, all: &[usize], inputs: &[(Term, u128)]) -> Result<Answer> {
+        let script = self.query(all, Precision::Exact).script_at(inputs);
+        asker.solver.check(&script, &[], 1, asker.interrupted)
     }
 
     /// Few conditions that still conflict. Asking for an unsatisfiable core would be simpler, but
@@ -173,7 +176,7 @@ impl<'a> Attempt<'a> {
             assumptions.push("floats round to nearest".into());
         }
         if self.is_c && query.uses(|op| matches!(op, Op::Binary("bvadd" | "bvsub" | "bvmul"))) {
-            assumptions.push("integers wrap".into());
+            assumptions.push("signed overflow wraps".into());
         }
         for (_, name) in self.library.iter().filter(|(term, _)| query.depends_on(*term)) {
             let assumption = format!("the C library's `{name}` follows IEEE 754");

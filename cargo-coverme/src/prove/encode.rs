@@ -220,10 +220,11 @@ impl<'a> Encoder<'a> {
             Operand::Constant { width, bits } => self.terms.constant(width, bits),
             Operand::Any { width } => self.terms.any(width),
             Operand::Address { symbol, offset } => {
-                let (module, symbol) = self.code.definition(frame.id.module, symbol);
+                let definition = self.code.definition(frame.id.module, symbol);
+                let (module, symbol) = definition.unwrap_or((frame.id.module, symbol));
                 let base = *self.globals.entry((module, symbol)).or_insert_with(|| {
                     let (base, symbol) = (self.terms.any(64), self.code.symbol(module, symbol));
-                    if let Some(size) = symbol.size {
+                    if let Some(size) = definition.and(symbol.size) {
                         let bytes = symbol.bytes.as_deref().and_then(from_hexadecimal);
                         self.objects.insert(base, Object { size, bytes });
                     }

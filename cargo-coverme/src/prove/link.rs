@@ -44,7 +44,8 @@ pub(super) struct Code {
     modules: Vec<Module>,
     /// For each module and symbol, what a call of it may run.
     targets: Vec<Vec<Vec<Callee>>>,
-    variables: HashMap<String, (usize, usize)>,
+    /// The module and symbol that define each; `None` if several do, since the linker may take any.
+    variables: HashMap<String, Option<(usize, usize)>>,
     callers: HashMap<Callee, Vec<Callee>>,
 }
 
@@ -76,7 +77,8 @@ impl Code {
             }
             for (index, symbol) in module.symbols.iter().enumerate() {
                 if let (Some(name), Some(_)) = (&symbol.name, symbol.size) {
-                    variables.insert(name.clone(), (number, index));
+                    let place = variables.entry(name.clone());
+                    place.and_modify(|place| *place = None).or_insert(Some((number, index)));
                 }
             }
         }
@@ -122,10 +124,12 @@ impl Code {
         &self.targets[module][symbol]
     }
 
-    /// The module and symbol that define a variable, if any does.
-    pub(super) fn definition(&self, module: usize, symbol: usize) -> (usize, usize) {
-        let name = self.symbol(module, symbol).name.as_ref();
-        name.and_then(|name| self.variables.get(name)).copied().unwrap_or((module, symbol))
+    /// The module and symbol that define a variable, if exactly one does.
+    pub(super) fn definition(&self, module: usize, symbol: usize) -> Option<(usize, usize)> {
+        match &self.symbol(module, symbol).name {
+            Some(name) => *self.variables.get(name)?,
+            None => Some((module, symbol)),
+        }
     }
 
     /// Everything whose call may lead to one of `callee`, itself included.

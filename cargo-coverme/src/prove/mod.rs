@@ -19,7 +19,6 @@ mod term;
 mod wording;
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use attempt::{Asker, Attempt, Outcome};
 use encode::{Goal, encode};
@@ -71,43 +70,53 @@ struct Prover<'a> {
     asker: Asker<'a>,
     /// What may change the rounding mode.
     rounding: HashSet<Callee>,
-    /// A helper's branch on its own is the same question under every entry point.
-    alone: Mutex<HashMap<(Step, bool), Shared>>,
 }
 
-type Shared = Arc<Mutex<Option<Outcome>>>;
+/// What is known of one step, from the entry points that have been asked about it.
+#[derive(Default)]
+struct History {
+    /// Within its own function, by whether floats round to nearest.
+    alone: HashMap<bool, Outcome>,
+    /// It stays covered or open in the totals whatever else is proved, so little more is spent.
+    is_decided: bool,
+}
 
 impl<'a> Prover<'a> {
     fn new(code: &'a Code, asker: Asker<'a>) -> Self {
-        Self { code, asker, rounding: code.leading_to(Callee::Rounding), alone: Mutex::default() }
+        Self { code, asker, rounding: code.leading_to(Callee::Rounding) }
     }
 
     /// First within its own function, for any arguments; then as called from the entry point.
-    fn answer(&self, question: &Question) -> Result<Verdict> {
-        let is_own = question.owner == question.entry;
-        let mut verdict = Verdict { outcome: Outcome::Possible, starts: Vec::new() };
-        if is_own && question.bounds.is_empty() {
-            return self.attempt(question, false, &Precision::ALL);
-        }
-        if !question.taken_elsewhere {
-            let key = (question.step, self.keeps_mode(question.entry));
-            let shared = Arc::clone(lock(&self.alone).entry(key).or_default());
-            let mut known = lock(&shared);
-            verdict.outcome = match known.take() {
-                Some(outcome) => outcome,
+    fn answer(&self, question: &Question, history: &mut History) -> Result<Verdict> {
+        let mode = self.keeps_mode(question.entry);
+        history.is_decided |= question.taken_elsewhere;
+        let verdict = if question.owner == question.entry && question.bounds.is_empty() {
+            self.attempt(question, false, &Precision::ALL)?
+        } else {
+            let alone = match history.alone.remove(&mode) {
+                Some(known) => known,
+                None if question.taken_elsewhere => Outcome::Possible,
                 None => self.attempt(question, false, &Precision::ALL)?.outcome,
             };
-            *known = Some(verdict.outcome.clone());
-        }
-        match verdict.outcome {
-            Outcome::Proved(_) => Ok(verdict),
-            Outcome::Possible => self.attempt(question, true, &Precision::ALL),
-            // The same arithmetic would be no easier with the callers around it.
-            Outcome::TimedOut(_) => match self.attempt(question, true, &[Precision::Bits])? {
-                Verdict { outcome: Outcome::Possible, starts } => Ok(Verdict { starts, ..verdict }),
-                other => Ok(other),
-            },
-        }
+            history.alone.insert(mode, alone.clone());
+            let is_own = question.owner == question.entry;
+            match alone {
+                Outcome::Proved(_) => Verdict { outcome: alone, starts: Vec::new() },
+                _ if is_own => self.attempt(question, true, &Precision::ALL)?,
+                Outcome::Possible if !history.is_decided => {
+                    self.attempt(question, true, &Precision::ALL)?
+                }
+                // Arithmetic that was too hard is no easier with the callers around it.
+                _ => match self.attempt(question, true, &[Precision::Bits])? {
+                    Verdict { outcome: Outcome::Possible, starts } => {
+                        Verdict { outcome: alone, starts }
+                    }
+                    other => other,
+                },
+            }
+        };
+        history.is_decided |= !matches!(verdict.outcome, Outcome::Proved(_));
+        Ok(verdict)
     }
 
     /// With one exact query from the entry point, for arguments that are all given.
@@ -157,8 +166,4 @@ impl<'a> Prover<'a> {
 /// At most 16 bytes, the lowest first.
 fn number(bytes: &[u8]) -> u128 {
     bytes.iter().rev().fold(0, |high, &byte| high << 8 | u128::from(byte))
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

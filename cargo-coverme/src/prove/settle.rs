@@ -1,6 +1,6 @@
 //! `--prove` for a coverage report: asks about each open branch, and writes down the answers.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::attempt::{Asker, Outcome};
 use super::inputs::{self, Bound};
 use super::link::{Body, Code};
-use super::{Prover, Question, Solver, Step, Verdict, wording};
+use super::{History, Prover, Question, Solver, Step, Verdict, wording};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::program::{self, Coverage, Flow, FunctionId, Program};
@@ -120,7 +120,11 @@ impl Proving {
                 };
                 Case { entry, index, branch, question }
             };
-        all().filter(|each| each.3.status == wanted).map(case).collect()
+        let mut cases: Vec<Case> = all().filter(|each| each.3.status == wanted).map(case).collect();
+        // An audit asks once about a helper's branch, however many entry points cover it.
+        let mut seen = HashSet::new();
+        cases.retain(|case| self.audit.is_none() || seen.insert(case.question.step));
+        cases
     }
 
     /// `None` where Ctrl-C came first.
@@ -137,20 +141,29 @@ impl Proving {
         let plural = if cases.len() == 1 { "" } else { "es" };
         let what = format!("{} branch{plural} with {}", cases.len(), self.solver.name);
         let (bar, next) = (progress.bar("Proving", what, Some(cases.len())), AtomicUsize::new(0));
+        // One thread takes all questions about a step, in order, so that `-j` changes no answer.
+        let mut groups: BTreeMap<Step, Vec<usize>> = BTreeMap::new();
+        for (index, case) in cases.iter().enumerate() {
+            groups.entry(case.question.step).or_default().push(index);
+        }
+        let groups: Vec<Vec<usize>> = groups.into_values().collect();
         let work = || {
-            let mut verdicts = Vec::new();
-            loop {
-                let (index, started) = (next.fetch_add(1, Ordering::Relaxed), Instant::now());
-                let Some(case) = cases.get(index) else { return Ok(verdicts) };
+            let (mut verdicts, mut history) = (Vec::new(), History::default());
+            let taken = std::iter::from_fn(|| groups.get(next.fetch_add(1, Ordering::Relaxed)));
+            for (position, &index) in taken.flat_map(|group| group.iter().enumerate()) {
+                if position == 0 {
+                    history = History::default();
+                }
+                let (case, started) = (&cases[index], Instant::now());
                 let verdict = match self.audit {
                     Some(Audit::Pinned) => prover.answer_exactly(&case.question),
-                    _ => prover.answer(&case.question),
+                    _ => prover.answer(&case.question, &mut history),
                 };
                 let verdict =
                     verdict.inspect_err(|_| next.store(cases.len(), Ordering::Relaxed))?;
                 // A query that Ctrl-C has ended is no time-out.
                 if interrupt::is_set() {
-                    return Ok(verdicts);
+                    break;
                 }
                 let (name, seconds) = (name(report, case), started.elapsed().as_secs_f64());
                 let word = match verdict.outcome {
@@ -162,6 +175,7 @@ impl Proving {
                 bar.inc(1);
                 verdicts.push((index, verdict));
             }
+            Ok(verdicts)
         };
         let mut verdicts: Vec<Option<Verdict>> = cases.iter().map(|_| None).collect();
         std::thread::scope(|scope| {

@@ -5,6 +5,7 @@ mod cover;
 mod diff;
 mod exceptions;
 mod library;
+mod prove;
 mod reach;
 mod sat;
 mod support;

@@ -6,6 +6,7 @@ mod fdlibm;
 mod findings;
 mod libm;
 mod mutants;
+mod prove;
 mod sat;
 mod scale;
 
@@ -48,6 +49,8 @@ enum Benchmark {
     Diff,
     /// Build time and memory for ten times the functions, and ten times the branches
     Scale(scale::Options),
+    /// Covered, unreachable and open branches of the three libraries, and a check of the prover
+    Prove(prove::Options),
     /// `cargo coverme sat` beside Z3 and Bitwuzla
     Sat(sat::Options),
 }
@@ -61,6 +64,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Some(Benchmark::Mutants) => mutants::run(),
         Some(Benchmark::Diff) => diff::run(),
         Some(Benchmark::Scale(options)) => scale::run(options),
+        Some(Benchmark::Prove(options)) => prove::run(options),
         Some(Benchmark::Sat(options)) => sat::run(options),
     }
 }

@@ -46,6 +46,8 @@ pub(crate) struct Value {
 
 #[derive(Deserialize)]
 pub(crate) struct Branch {
+    pub id: String,
+    pub local_id: Option<String>,
     pub function: String,
     pub file: String,
     pub status: String,
