@@ -93,7 +93,7 @@ fn condition_at(line: &str, column: u32, points_at_start: bool) -> Option<&str> 
     }
     // Without an end it may go on in the next line.
     let text = line[start..end?].trim();
-    let is_plain = !["/*", "//", "`"].iter().any(|mark| text.contains(mark));
+    let is_plain = !["/*", "//", "`", "match ", "let "].iter().any(|mark| text.contains(mark));
     (is_plain && (1..=MAX_LENGTH).contains(&text.len())).then_some(text)
 }
 
