@@ -24,6 +24,8 @@ inline bool holdsPointers(const Type *type) {
 
 class DataUse {
 public:
+  explicit DataUse(const Unit &unit) : unit(unit) {}
+
   // Adds `floats`, `integers`, `tables` and `state` to the function's description.
   void describe(Function &function, json::Object &description) {
     Found found;
@@ -114,7 +116,9 @@ private:
 
   void visitGlobal(GlobalVariable &global, Found &found) {
     Type *type = global.getValueType();
-    if (global.isThreadLocal() || global.hasExternalWeakLinkage() || !type->isSized()) {
+    // Rust's thread locals register their destructors, which a reset would do again and again.
+    if ((global.isThreadLocal() && unit.isRust()) || global.hasExternalWeakLinkage() ||
+        !type->isSized()) {
       return;
     }
     if (isWritten(global)) {
@@ -128,6 +132,7 @@ private:
     }
   }
 
+  const Unit &unit;
   Numbering<GlobalVariable *> numbering;
   DenseMap<const GlobalVariable *, bool> writable;
 };

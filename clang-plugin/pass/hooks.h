@@ -104,7 +104,7 @@ public:
     SmallVector<Constant *> globalWords;
     for (GlobalVariable *global : globals) {
       const uint64_t size = module.getDataLayout().getTypeAllocSize(global->getValueType());
-      globalWords.push_back(address(global));
+      globalWords.push_back(address(global->isThreadLocal() ? nullptr : global));
       globalWords.push_back(ConstantExpr::getIntToPtr(ConstantInt::get(word, size), bytes));
     }
     SmallVector<Constant *> fields(RecordFields, address(nullptr));
@@ -115,13 +115,22 @@ public:
     set(offsetof(coverme_module, ir), constant(ConstantDataArray::getString(context, ir)));
     set(offsetof(coverme_module, armed), armed);
     set(offsetof(coverme_module, thunks), constant(array(thunkWords)));
-    set(offsetof(coverme_module, globals), constant(array(globalWords)));
+    GlobalVariable *list =
+        variable(array(globalWords), GlobalValue::PrivateLinkage, "coverme.data");
+    set(offsetof(coverme_module, globals), list);
     record->setInitializer(array(fields));
 
     Type *nothing = Type::getVoidTy(context);
     Function *constructor = Function::Create(FunctionType::get(nothing, false),
                                              GlobalValue::PrivateLinkage, "coverme.load", module);
     IRBuilder<> builder(BasicBlock::Create(context, "", constructor));
+    // A thread local has no address until now. The thread that loads us is the one that calls.
+    for (size_t index = 0; index < globals.size(); index++) {
+      if (globals[index]->isThreadLocal()) {
+        builder.CreateStore(address(globals[index]),
+                            builder.CreateConstGEP2_64(list->getValueType(), list, 0, 2 * index));
+      }
+    }
     builder.CreateCall(weakFunction(RegisterHook, nothing, {bytes}), {address(record)});
     builder.CreateRetVoid();
     appendToGlobalCtors(module, constructor, /*Priority=*/1);

@@ -12,7 +12,7 @@ namespace coverme {
 
 class Table {
 public:
-  explicit Table(const Unit &unit) : unit(unit), types(unit) {}
+  explicit Table(const Unit &unit) : unit(unit), types(unit), data(unit) {}
 
   // A function of the user's.
   void add(Function &function, const Signature &signature) {

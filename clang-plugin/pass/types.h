@@ -11,7 +11,8 @@ namespace coverme {
 inline bool isAlias(const DIType *type) {
   const unsigned tag = type->getTag();
   return tag == dwarf::DW_TAG_typedef || tag == dwarf::DW_TAG_const_type ||
-         tag == dwarf::DW_TAG_volatile_type || tag == dwarf::DW_TAG_restrict_type;
+         tag == dwarf::DW_TAG_volatile_type || tag == dwarf::DW_TAG_restrict_type ||
+         tag == dwarf::DW_TAG_atomic_type;
 }
 
 // Without typedefs and qualifiers. Null is `void`.
@@ -105,6 +106,7 @@ private:
     case dwarf::DW_TAG_const_type:
       return isa_and_nonnull<DIDerivedType>(base) && !isAlias(base) ? spell(base)
                                                                     : "const " + spell(base);
+    case dwarf::DW_TAG_atomic_type:
     case dwarf::DW_TAG_volatile_type:
     case dwarf::DW_TAG_restrict_type:
       return spell(base);
@@ -134,6 +136,14 @@ private:
     }
   }
 
+  // C++ lays out its `std::complex` as C does its own.
+  [[nodiscard]] bool isStandardComplex(const DICompositeType &type) const {
+    const StringRef name = type.getName();
+    return (name == "complex<float>" || name == "complex<double>" ||
+            name == "complex<long double>") &&
+           !type.isForwardDecl() && unit.isLibrary(type.getFile());
+  }
+
   void describeComposite(const DICompositeType &type, unsigned depth, json::Object &object) const {
     if (type.getTag() == dwarf::DW_TAG_array_type && !type.isVector()) {
       object["kind"] = "array";
@@ -148,6 +158,8 @@ private:
       }
       object["kind"] = "enum";
       object["variants"] = std::move(variants);
+    } else if (isStandardComplex(type)) {
+      object["kind"] = "complex";
     } else if ((type.getTag() == dwarf::DW_TAG_structure_type ||
                 type.getTag() == dwarf::DW_TAG_class_type) &&
                !type.isForwardDecl()) {

@@ -18,6 +18,10 @@ struct coverme_global {
   uint64_t size;
 };
 
+// The bits of a site's byte. A fence ends the call, as `abort` would, when a condition is about to
+// go that way.
+enum { COVERME_ARMED = 1, COVERME_FENCE_FALSE = 2, COVERME_FENCE_TRUE = 4 };
+
 // One per object file. Every field is one pointer wide, so the pass fills it as an array.
 struct coverme_module {
   struct coverme_module *next;
@@ -86,7 +90,8 @@ struct coverme_call {
 
   // The signal or the exit status.
   int32_t code;
-  // With `file` and `message`: for a panic or a failed C assertion.
+  // With `file` and `message`: for a panic or a failed C assertion. An uncaught C++ exception has
+  // only a message.
   uint32_t line;
   // The last instruction run in the target, as an offset into its library; 0 if unknown.
   uint64_t place;
@@ -99,7 +104,9 @@ struct coverme_call {
 
 struct coverme_runtime {
   struct coverme_module *modules;
-  // Takes over this process's fault signals and its alarm clock. Returns 0 on success.
+  // Takes over this process's signals. A call times out when it takes no steps in so much processor
+  // time, or when SIGURG comes, which is how another process ends one that is blocked. Returns 0 on
+  // success.
   int (*supervise)(uint32_t timeout_milliseconds);
   enum coverme_ending (*call)(struct coverme_call *call);
 };

@@ -6,11 +6,14 @@
 #include "coverme.h"
 
 #include <execinfo.h>
+#include <pthread.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stddef.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
 #include <ucontext.h>
@@ -18,12 +21,20 @@
 
 #define HIDDEN __attribute__((visibility("hidden")))
 
-// NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names
+// NOLINTBEGIN(bugprone-reserved-identifier): the linker and the C++ ABI choose these names
 extern const char __ehdr_start[] HIDDEN;
 extern const char _etext[] HIDDEN;
+// Null unless the target is linked with a C++ library.
+struct type_info {
+  const void *methods;
+  const char *name;
+};
+extern const struct type_info *__cxa_current_exception_type(void) __attribute__((weak));
+extern void __cxa_end_catch(void) __attribute__((weak));
+extern char *__cxa_demangle(const char *, char *, size_t *, int *) __attribute__((weak));
 // NOLINTEND(bugprone-reserved-identifier)
 
-enum { TICKS_PER_TIMEOUT = 4, IDLE_STEPS = 1000 };
+enum { TICKS_PER_TIMEOUT = 4, IDLE_STEPS = 1000, MAX_SECONDS_BETWEEN_CALLS = 30 };
 enum { SIGNAL_STACK_SIZE = 1 << 17, STACK_SLACK = 1 << 20, FRAMES = 32 };
 
 HIDDEN uint64_t coverme_fuel;
@@ -37,7 +48,11 @@ static void *calling_thread;
 static sigjmp_buf escape;
 static volatile enum coverme_ending ending;
 static volatile sig_atomic_t ticks;
+static volatile sig_atomic_t late_timeouts;
+static long tick_microseconds;
 static volatile sig_atomic_t panicking;
+// This process is a copy that the target made with `fork`.
+static int is_copy;
 
 // The floating-point modes, which the target may change and the optimiser must not inherit.
 #if defined(__x86_64__)
@@ -57,12 +72,14 @@ static void write_modes(uint64_t modes) {
 
 #define PROGRAM_COUNTER(context) ((uintptr_t)(context)->uc_mcontext.gregs[REG_RIP])
 #define STACK_POINTER(context) ((uintptr_t)(context)->uc_mcontext.gregs[REG_RSP])
+#define RETURN_REGISTER "rip"
 #elif defined(__aarch64__)
 static inline uint64_t read_modes(void) { return __builtin_arm_rsr64("fpcr"); }
 static void write_modes(uint64_t modes) { __builtin_arm_wsr64("fpcr", modes); }
 
 #define PROGRAM_COUNTER(context) ((uintptr_t)(context)->uc_mcontext.pc)
 #define STACK_POINTER(context) ((uintptr_t)(context)->uc_mcontext.sp)
+#define RETURN_REGISTER "x30"
 #else
 #error "cargo coverme runs on x86-64 and AArch64"
 #endif
@@ -88,11 +105,23 @@ static int is_in_call(void) {
   return current != NULL && calling_thread == __builtin_thread_pointer();
 }
 
+static _Noreturn void leave(int status) {
+  syscall(SYS_exit_group, status);
+  __builtin_unreachable();
+}
+
+static void die_of(int number) {
+  (void)signal(number, SIG_DFL);
+  (void)raise(number);
+}
+
 // Abandons the call. A panic that ends in an abort is still a panic.
 static _Noreturn void stop(enum coverme_ending how, int code, uint64_t place) {
   if (!is_in_call()) {
-    syscall(SYS_exit_group, code == 0 ? 1 : code);
-    __builtin_unreachable();
+    if (how != COVERME_EXITED) {
+      die_of(code);
+    }
+    leave(code);
   }
   ending = panicking && code == SIGABRT ? COVERME_PANICKED : how;
   current->code = code;
@@ -124,8 +153,7 @@ static void on_fault(int number, siginfo_t *info, void *raw_context) {
   static volatile sig_atomic_t walking_stack;
   if (!is_in_call()) {
     // Ours, or the target has damaged us: die of it, and let the supervisor look.
-    (void)signal(number, SIG_DFL);
-    (void)raise(number);
+    die_of(number);
     return;
   }
   const ucontext_t *context = raw_context;
@@ -143,15 +171,50 @@ static void on_fault(int number, siginfo_t *info, void *raw_context) {
   stop(COVERME_SIGNALLED, number, place);
 }
 
-static void on_tick(int number, siginfo_t *info, void *context) {
+// Ctrl-C is for the command's first process to hear. From the target itself it is a crash.
+static void on_termination(int number, siginfo_t *info, void *context) {
+  if (is_copy || info->si_pid == getpid()) {
+    on_fault(number, info, context);
+  }
+}
+
+static void on_timeout(int number, siginfo_t *info, void *context) {
   (void)info;
-  static uint64_t fuel_at_last_tick;
-  // A call that burns fuel is the step counter's to stop, which it does repeatably.
-  ticks = fuel_at_last_tick - coverme_fuel < IDLE_STEPS ? ticks + 1 : 0;
-  fuel_at_last_tick = coverme_fuel;
-  if (is_in_call() && ticks > TICKS_PER_TIMEOUT) {
+  if (is_in_call()) {
     stop(COVERME_TIMED_OUT, number, interrupted_place(context));
   }
+  // Once may be a call that had just ended. Twice, we wait for a lock that an abandoned call held.
+  if (current == NULL && late_timeouts++ > 0) {
+    die_of(SIGKILL);
+  }
+}
+
+// Ticks count processor time, so a busy machine causes no timeout and a sleep is not cut short.
+static void on_tick(int number, siginfo_t *info, void *context) {
+  static uint64_t fuel_at_last_tick;
+  const struct coverme_call *call = current;
+  // A call that burns fuel is the step counter's to stop, which it does repeatably. Another thread
+  // may have taken the count past zero, though.
+  const int is_idle =
+      call == NULL || fuel_at_last_tick - coverme_fuel < IDLE_STEPS || coverme_fuel > call->fuel;
+  ticks = is_idle ? ticks + 1 : 0;
+  fuel_at_last_tick = coverme_fuel;
+  if (call == NULL) {
+    // The target has damaged the optimiser, which now goes round in circles.
+    if (ticks * tick_microseconds / 1000000 > MAX_SECONDS_BETWEEN_CALLS) {
+      die_of(SIGKILL);
+    }
+  } else if (ticks > TICKS_PER_TIMEOUT) {
+    on_timeout(number, info, context);
+    syscall(SYS_tgkill, getpid(), getpid(), SIGURG);
+  }
+}
+
+// Only the original may go on with the search, and the copy must not outlive it.
+static void on_fork(void) {
+  is_copy = 1;
+  calling_thread = NULL;
+  (void)prctl(PR_SET_PDEATHSIG, SIGKILL);
 }
 
 static int handle(int number, void (*handler)(int, siginfo_t *, void *)) {
@@ -165,15 +228,41 @@ static int supervise(uint32_t timeout_milliseconds) {
   static char signal_stack[SIGNAL_STACK_SIZE];
   static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT};
   const stack_t stack = {.ss_sp = signal_stack, .ss_size = sizeof signal_stack};
-  int failed = sigaltstack(&stack, NULL) | handle(SIGALRM, on_tick);
+  int failed = sigaltstack(&stack, NULL) | handle(SIGPROF, on_tick) | handle(SIGURG, on_timeout) |
+               handle(SIGINT, on_termination) | handle(SIGTERM, on_termination);
   for (size_t i = 0; i < sizeof faults / sizeof *faults; i++) {
     failed |= handle(faults[i], on_fault);
   }
+  if (calling_thread == NULL) {
+    failed |= pthread_atfork(NULL, NULL, on_fork);
+  }
   calling_thread = __builtin_thread_pointer();
-  const long tick = (long)timeout_milliseconds * 1000 / TICKS_PER_TIMEOUT;
-  const struct timeval period = {.tv_sec = tick / 1000000, .tv_usec = tick % 1000000};
+  tick_microseconds = (long)timeout_milliseconds * 1000 / TICKS_PER_TIMEOUT;
+  const struct timeval period = {.tv_sec = tick_microseconds / 1000000,
+                                 .tv_usec = tick_microseconds % 1000000};
   const struct itimerval timer = {.it_interval = period, .it_value = period};
-  return failed | setitimer(ITIMER_REAL, &timer, NULL);
+  return failed | setitimer(ITIMER_PROF, &timer, NULL);
+}
+
+// To an unwinder the stack ends here, so a C++ exception is uncaught and aborts where it is thrown.
+__attribute__((noinline, disable_tail_calls)) static void
+call_outermost(const struct coverme_call *call) {
+  __asm__ volatile(".cfi_undefined " RETURN_REGISTER ::: "memory");
+  call->thunk(call->frame, call->result);
+}
+
+// Names and frees the exception that made the C++ library abort, if one did.
+static void take_exception(void) {
+  const struct type_info *type =
+      __cxa_current_exception_type != NULL ? __cxa_current_exception_type() : NULL;
+  if (type == NULL || current->code != SIGABRT || ending != COVERME_SIGNALLED) {
+    return;
+  }
+  char *name = __cxa_demangle != NULL ? __cxa_demangle(type->name, NULL, NULL, NULL) : NULL;
+  (void)snprintf(current->message, COVERME_TEXT_SIZE, "uncaught exception of type %s",
+                 name != NULL ? name : type->name);
+  free(name);
+  __cxa_end_catch();
 }
 
 static enum coverme_ending run(struct coverme_call *call) {
@@ -182,17 +271,23 @@ static enum coverme_ending run(struct coverme_call *call) {
   coverme_fuel = call->fuel;
   ending = COVERME_RETURNED;
   ticks = 0;
+  late_timeouts = 0;
   panicking = 0;
   stack_at_call = (uintptr_t)__builtin_frame_address(0);
   call->line = 0;
+  call->message[0] = '\0';
   current = call;
   if (sigsetjmp(escape, 0) != 0) {
     write_modes(default_modes);
+    take_exception();
   } else {
     if (trampoline == NULL) {
-      call->thunk(call->frame, call->result);
+      call_outermost(call);
     } else if (trampoline(call->thunk, call->frame, call->result) != 0) {
       ending = COVERME_PANICKED;
+    }
+    if (is_copy) {
+      leave(0);
     }
     if (read_modes() != default_modes) {
       write_modes(default_modes);
@@ -224,7 +319,17 @@ HIDDEN uint64_t coverme_site(const struct coverme_module *module, uint32_t site,
   if (calling_thread != __builtin_thread_pointer()) {
     return outcome;
   }
-  return pen(observer, (uint32_t)module->first_site + site, outcome, left, right);
+  const uint8_t bits = module->armed[site];
+  if (bits == COVERME_ARMED) {
+    return pen(observer, (uint32_t)module->first_site + site, outcome, left, right);
+  }
+  if ((bits & COVERME_ARMED) != 0) {
+    outcome = pen(observer, (uint32_t)module->first_site + site, outcome, left, right);
+  }
+  if ((bits & (outcome != 0 ? COVERME_FENCE_TRUE : COVERME_FENCE_FALSE)) != 0) {
+    stop(COVERME_ABORTED, SIGABRT, 0);
+  }
+  return outcome;
 }
 
 HIDDEN void coverme_out_of_fuel(void) {

@@ -31,6 +31,20 @@ pub(crate) struct Rules {
 }
 
 impl Contract {
+    /// Refuses one table's rules where some of them could only be ignored.
+    pub fn check(&self) -> Result<(), String> {
+        for (name, rules) in &self.args {
+            let given = [rules.range.is_some(), rules.value.is_some(), rules.values.is_some()];
+            if given.into_iter().filter(|&is_given| is_given).count() > 1 {
+                return Err(format!("`{name}` takes only one of `range`, `value` and `values`"));
+            }
+            if name.contains('.') && (rules.length.is_some() || rules.values.is_some()) {
+                return Err(format!("`{name}` is a field, so it takes no `length` or `values`"));
+            }
+        }
+        Ok(())
+    }
+
     /// Adds `later`, which wins where both speak.
     pub fn extend(&mut self, later: &Self) {
         self.skip = later.skip.or(self.skip);

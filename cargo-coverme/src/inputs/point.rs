@@ -66,6 +66,12 @@ impl Layout {
         self.point(values.iter().map(numbers).collect())
     }
 
+    /// Whether `point` keeps the contract. One from a process that the target damaged may not.
+    pub fn holds(&self, point: &[u64]) -> bool {
+        point.len() == self.axes.len()
+            && self.axes.iter().zip(point).all(|(axis, &rank)| axis.clamp(rank) == rank)
+    }
+
     /// The point nearest to all zeros.
     pub fn origin(&self) -> Vec<u64> {
         self.axes.iter().map(|axis| axis.nearest(0.0)).collect()

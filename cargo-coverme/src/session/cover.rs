@@ -54,7 +54,8 @@ pub(crate) fn run(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function
     let branches = job.scope.branches.iter().zip(&mut function.branches).enumerate();
     for (index, (branch, reported)) in branches.filter(|(_, (_, b))| b.status == Status::Open) {
         reported.suspected_infeasible = found.suspected_infeasible.contains(&index);
-        reported.closest = found.misses.get(index).and_then(Option::as_ref).map(|miss| {
+        let miss = found.misses.get(index).and_then(Option::as_ref);
+        reported.closest = miss.filter(|miss| job.layout.holds(&miss.point)).map(|miss| {
             let (needed, unit) =
                 job.program.site(branch.site).test.explain(branch.outcome, miss.event);
             let args = job.layout.values(&miss.point);
@@ -136,7 +137,7 @@ fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_
     }
     simplify_suspects(target);
     let mut tracer = Tracer::new(target, job.program, &job.scope);
-    found.inputs = tracer.condense(&answers);
+    found.inputs = tracer.condense(&answers, matches!(attempt.settings.method, Method::Auto));
     found.ranges = ranges::sample(job, &mut tracer, &found.inputs);
     found
 }

@@ -6,7 +6,7 @@ use std::process::Command;
 use super::Job;
 use super::trial::Trial;
 use crate::inputs::Layout;
-use crate::program::SiteId;
+use crate::program::{Program, SiteId};
 use crate::report::{Finding, FindingKind};
 use crate::worker::Ending;
 use crate::{files, shell};
@@ -18,6 +18,7 @@ fn signal_name(signal: i32) -> String {
         libc::SIGFPE => "integer division by zero, or its overflow (SIGFPE)".to_owned(),
         libc::SIGILL | libc::SIGTRAP => "a trap or an illegal instruction".to_owned(),
         libc::SIGABRT => "aborted (SIGABRT)".to_owned(),
+        libc::SIGKILL => "killed (SIGKILL)".to_owned(),
         _ => format!("killed by signal {signal}"),
     }
 }
@@ -64,14 +65,36 @@ impl Job<'_> {
             (Ending::Signalled, _) if failure.is_stack_overflow => {
                 (FindingKind::Crash, "stack overflow".into())
             }
-            (Ending::Signalled, _) => (FindingKind::Crash, signal_name(failure.code)),
+            (Ending::Signalled, _) if failure.is_damage => {
+                (FindingKind::Crash, "damages memory: the process crashes after the call".into())
+            }
+            (Ending::Signalled, _) => {
+                (FindingKind::Crash, said.unwrap_or_else(|| signal_name(failure.code)))
+            }
             _ => (FindingKind::Hang, "does not return: it stood still for a second".into()),
         };
         let precondition = trial.last.is_some_and(|(site, outcome)| {
             let site = self.program.site(site);
             site.precondition && site.function == self.scope.entry && site.fatal == Some(outcome)
         });
-        Finding { precondition, ..self.finding(kind, self.place_of(trial), message, point) }
+        let place = self.place_of(trial);
+        let recursion = failure.is_stack_overflow.then(|| self.recursion_above(&place)).flatten();
+        Finding { precondition, ..self.finding(kind, recursion.unwrap_or(place), message, point) }
+    }
+
+    /// The recursive function that leads to `place`. Where exactly a stack runs out is chance.
+    fn recursion_above(&self, place: &(PathBuf, u32)) -> Option<(PathBuf, u32)> {
+        let Program { functions, files, .. } = self.program;
+        let start = |id: usize| Some((files[functions[id].file?].clone(), functions[id].line));
+        let reached = self.scope.reached.iter().copied();
+        let before =
+            reached.clone().filter(|&id| start(id).is_some_and(|s| s.0 == place.0 && s <= *place));
+        let last = before.max_by_key(|&id| functions[id].line)?;
+        let recurses = |&id: &usize| {
+            let below = self.program.reach(id, |_| true);
+            below.contains(&last) && below.iter().any(|&f| functions[f].callees().any(|c| c == id))
+        };
+        reached.rev().filter(recurses).find_map(start)
     }
 
     pub fn place_of_site(&self, site: SiteId) -> (PathBuf, u32) {
@@ -86,7 +109,8 @@ impl Job<'_> {
 
     /// The best place known: what the target said, the failing instruction, the last site passed.
     pub(super) fn place_of(&self, trial: &Trial) -> (PathBuf, u32) {
-        let said = trial.failure.said.as_ref().and_then(|(file, line, _)| {
+        let said = trial.failure.said.as_ref().filter(|said| said.1 != 0);
+        let said = said.and_then(|(file, line, _)| {
             // A relative name is relative to wherever its compiler ran.
             let (file, in_workspace) =
                 (Path::new(file), files::normalise(&self.session.project.root.join(file)));

@@ -9,20 +9,26 @@ use serde::{Deserialize, Serialize};
 
 use super::Job;
 use crate::error::Result;
-use crate::program::{Event, Role, Site, SiteId, Test};
+use crate::program::{Event, Operands, Role, Site, SiteId, Test};
 use crate::worker::{Ending, Runner};
 
-const SPAN: u64 = 1 << 15;
+const SPAN: u64 = 1 << 14;
+/// The first spans are passed over, since the call may not have been stuck yet.
+const STOPS: [u64; 3] = [2 * SPAN, 3 * SPAN, 4 * SPAN];
+/// A call that ends within so many steps, some milliseconds of them, is not even slow.
+pub(super) const BRISK_STEPS: u64 = 1 << 21;
 /// A loop that needs more steps than this, minutes of them, is as good as endless.
 const ENDLESS_STEPS: f64 = 1e11;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Prognosis {
-    /// A counter is on its way to the exit.
+    /// It ends within [`BRISK_STEPS`].
+    Brisk,
+    /// It is on its way to an exit.
     Slow,
-    /// Nothing that the loop tests is changing.
+    /// What the loop tests stays the same, or goes round in a circle.
     Frozen,
-    /// Its counter would need about this many steps.
+    /// It would need about this many steps; `f64::MAX` if it is heading the wrong way.
     Remote(f64),
     /// Only waiting can tell.
     Unclear,
@@ -41,7 +47,11 @@ struct Tally {
     /// The visits with outcome 0, and those with any other.
     visits: [u64; 2],
     last: Event,
+    /// In the last span, it met again the operands that it had at the first stop.
+    recurs: bool,
 }
+
+type Tallies = BTreeMap<SiteId, Tally>;
 
 /// A site that was passed again and again, always the same way.
 struct Stuck<'a> {
@@ -52,26 +62,40 @@ struct Stuck<'a> {
     trend: Prognosis,
 }
 
+/// How long `gap` will take to close, if the `progress` between three `times` is steady.
+fn time_to_zero(gap: f64, progress: [f64; 2], times: [f64; 3]) -> Option<f64> {
+    let [early, late] = [0, 1].map(|span| progress[span] / (times[span + 1] - times[span]));
+    let is_steady = late != 0.0 && (early - late).abs() <= 0.02 * late.abs();
+    Some(gap / late).filter(|time| is_steady && !time.is_nan())
+}
+
 /// Where the operands of a site that always goes one way are heading, from three samples.
 fn trend(site: &Site, samples: [Event; 3]) -> Prognosis {
-    if samples[0] == samples[1] && samples[1] == samples[2] {
-        return Prognosis::Frozen;
-    }
     let Test::Compare(comparison) = site.test else { return Prognosis::Unclear };
-    if !comparison.operands.is_float() && comparison.bits <= 32 {
-        // It ends, if only by wrapping round.
+    let operands = comparison.operands;
+    if !operands.is_float() && (comparison.bits <= 32 || operands == Operands::Pointer) {
+        // It ends, if only by wrapping round or running out of memory.
         return Prognosis::Slow;
     }
-    // Each side by itself, since against a far bound their difference rounds the progress away.
-    let gap = |from, to| if from == to { 0.0 } else { comparison.operands.difference(from, to) };
-    let progress = |from: Event, to: Event| gap(from.left, to.left) - gap(from.right, to.right);
-    let (early, late) = (progress(samples[0], samples[1]), progress(samples[1], samples[2]));
-    let steps = gap(samples[2].left, samples[2].right) / late * SPAN as f64;
-    let is_steady = (early - late).abs() <= 0.02 * late.abs() && steps > 0.0;
-    match steps {
-        _ if !is_steady => Prognosis::Unclear,
-        ..ENDLESS_STEPS => Prognosis::Slow,
-        _ => Prognosis::Remote(steps.min(f64::MAX)),
+    let difference = |from, to| if from == to { 0.0 } else { operands.difference(from, to) };
+    let size = |bits| operands.difference(bits, 0).abs().ln();
+    let ratio = |from, to| if from == to { 0.0 } else { size(from) - size(to) };
+    let time = |gap: &dyn Fn(u64, u64) -> f64, times| {
+        // Each side by itself, since against a far bound their gap rounds the progress away.
+        let progress = [0, 1].map(|span| {
+            let (from, to) = (samples[span], samples[span + 1]);
+            gap(from.left, to.left) - gap(from.right, to.right)
+        });
+        time_to_zero(gap(samples[2].left, samples[2].right), progress, times)
+    };
+    let stops = STOPS.map(|stop| stop as f64);
+    // A counter, then a geometric series, then one whose terms fall as a power of their index.
+    let steps = time(&difference, stops).or_else(|| time(&ratio, stops).filter(|&t| t > 0.0));
+    let by_power = || time(&ratio, stops.map(f64::ln)).filter(|&time| time > 0.0);
+    match steps.or_else(|| Some(stops[2] * by_power()?.exp())) {
+        None => Prognosis::Unclear,
+        Some(0.0..ENDLESS_STEPS) => Prognosis::Slow,
+        Some(steps) => Prognosis::Remote(if steps < 0.0 { f64::MAX } else { steps.min(f64::MAX) }),
     }
 }
 
@@ -79,29 +103,49 @@ impl Job<'_> {
     /// For a point whose call has already run out of fuel once.
     pub(super) fn diagnose(&self, point: &[u64]) -> Result<Diagnosis> {
         let diagnosis = self.isolate(|mut runner| {
+            if runner.run(point, BRISK_STEPS, &mut |_, _| ()).0 != Ending::OutOfFuel {
+                return Diagnosis { prognosis: Prognosis::Brisk, site: None };
+            }
             let is_watched = |&site: &SiteId| {
                 let site = self.program.site(site);
                 site.in_loop && site.role != Role::Operation
             };
             let sites = self.program.sites_of(&self.scope.reached).filter(is_watched);
             sites.for_each(|site| runner.library.arm(site, true));
-            // The first spans are passed over, since the call may not have been stuck yet.
-            self.judge([2, 3, 4].map(|spans| self.tally(&mut runner, point, spans * SPAN)))
+            let mut tallies = Vec::new();
+            for stop in STOPS {
+                tallies.push(self.tally(&mut runner, point, stop, &tallies));
+            }
+            self.judge(&tallies)
         })?;
         Ok(diagnosis.unwrap_or(Diagnosis { prognosis: Prognosis::Unclear, site: None }))
     }
 
-    fn tally(&self, runner: &mut Runner<'_>, point: &[u64], fuel: u64) -> BTreeMap<SiteId, Tally> {
-        let mut tallies: BTreeMap<SiteId, Tally> = BTreeMap::new();
+    fn tally(
+        &self,
+        runner: &mut Runner<'_>,
+        point: &[u64],
+        fuel: u64,
+        earlier: &[Tallies],
+    ) -> Tallies {
+        let mut tallies = Tallies::new();
         runner.run(point, fuel, &mut |site, event| {
             let tally = tallies.entry(site).or_default();
-            tally.visits[usize::from(self.program.site(site).test.outcome(event) != 0)] += 1;
+            let side = usize::from(self.program.site(site).test.outcome(event) != 0);
+            tally.visits[side] += 1;
             tally.last = event;
+            if let [first, second] = earlier
+                && !tally.recurs
+                && first.get(&site).is_some_and(|first| first.last == event)
+            {
+                tally.recurs =
+                    second.get(&site).is_some_and(|s| tally.visits[side] > s.visits[side]);
+            }
         });
         tallies
     }
 
-    fn judge(&self, tallies: [BTreeMap<SiteId, Tally>; 3]) -> Diagnosis {
+    fn judge(&self, tallies: &[Tallies]) -> Diagnosis {
         let stuck = tallies[2].keys().filter_map(|&id| {
             let samples = [tallies[0].get(&id)?, tallies[1].get(&id)?, &tallies[2][&id]];
             let grew = [0, 1].map(|side| samples[2].visits[side] > samples[0].visits[side]);
@@ -112,7 +156,11 @@ impl Job<'_> {
                 id,
                 site,
                 is_exit,
-                trend: trend(site, samples.map(|t| t.last)),
+                trend: if samples[2].recurs {
+                    Prognosis::Frozen
+                } else {
+                    trend(site, samples.map(|t| t.last))
+                },
             })
         });
         let stuck: Vec<Stuck<'_>> = stuck.collect();

@@ -8,15 +8,16 @@ use std::collections::HashSet;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::ledger::TRIAL_FUEL;
 use super::{Entry, Session};
 use crate::engine::{self, Budget, Constants, Problem};
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
-use crate::program::{Function, Program, Scope};
+use crate::program::{Function, Program, Scope, SiteId, Test};
 use crate::worker::{self, Death, Journal, Runner, Suspect, Target, interrupt};
 
 /// A search that the target has killed this often is not started again.
-const MAX_DEATHS: usize = 4;
+const MAX_DEATHS: usize = 6;
 const MAX_TABLE_ENTRIES: usize = 1 << 15;
 
 pub(crate) struct Job<'a> {
@@ -56,6 +57,8 @@ pub(crate) struct Searched<T> {
     /// The inputs that were running when attempts died.
     pub fatal: Vec<Vec<u64>>,
     pub evaluations: u64,
+    /// Calls took so long outside instrumented code that the clock cut the search short.
+    pub is_overtime: bool,
 }
 
 impl<'a> Job<'a> {
@@ -97,7 +100,9 @@ impl<'a> Job<'a> {
             suspects: Vec::new(),
             fatal: Vec::new(),
             evaluations: 0,
+            is_overtime: false,
         };
+        let (mut fences, mut faults) = (Vec::new(), Vec::new());
         for deaths in 0..MAX_DEATHS {
             let budget = Budget {
                 max_evaluations: budget
@@ -108,27 +113,50 @@ impl<'a> Job<'a> {
             };
             let answer = self.isolate(|runner| {
                 let starts = searched.rescued.iter().chain(starts).cloned().collect();
+                fences.iter().for_each(|&(site, outcome)| runner.library.fence(site, outcome));
                 let mut target = Target::new(runner, &journal);
                 let answer = search(&mut target, &self.attempt(starts, budget, deaths));
-                (answer, target.suspects)
+                (answer, target.suspects, target.is_overtime)
             })?;
             searched.evaluations = journal.evaluations();
             match answer {
-                Ok((answer, suspects)) => {
-                    return Ok(Searched { answer: Some(answer), suspects, ..searched });
+                Ok((answer, suspects, is_overtime)) => {
+                    return Ok(Searched {
+                        answer: Some(answer),
+                        suspects,
+                        is_overtime,
+                        ..searched
+                    });
                 }
                 Err(Death::Interrupted) => {}
-                Err(Death::Panic(fault)) if deaths + 1 == MAX_DEATHS => {
-                    return Err(Error::build(fault));
+                Err(death) => {
+                    searched.fatal.push(journal.current());
+                    faults.extend(if let Death::Panic(fault) = death { Some(fault) } else { None });
                 }
-                Err(_) => searched.fatal.push(journal.current()),
             }
             searched.rescued = journal.kept();
             if interrupt::is_set() {
                 break;
             }
+            // Damage may show long after the call that did it.
+            let recent = searched.fatal.last().into_iter().chain(searched.rescued.iter().rev());
+            let fence = recent.take(5).find_map(|p| self.fence(p).filter(|f| !fences.contains(f)));
+            fences.extend(fence);
+        }
+        // The same panic every time is no accident of the target's making.
+        if faults.len() == MAX_DEATHS && faults.iter().all(|fault| *fault == faults[0]) {
+            return Err(Error::build(faults.remove(0)));
         }
         Ok(searched)
+    }
+
+    /// The last turn that `point` takes, if its process does not survive it. Later attempts stop
+    /// each call there, so that they live to search the rest.
+    fn fence(&self, point: &[u64]) -> Option<(SiteId, bool)> {
+        let trial =
+            self.layout.holds(point).then(|| self.trial(point, TRIAL_FUEL, &HashSet::new()));
+        let (site, outcome) = trial?.ok().filter(|trial| trial.is_lost)?.last?;
+        (!matches!(self.program.site(site).test, Test::Switch(_))).then_some((site, outcome != 0))
     }
 
     fn attempt(&self, starts: Vec<Vec<u64>>, budget: Budget, deaths: usize) -> Attempt<'static> {

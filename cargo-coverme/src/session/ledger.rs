@@ -1,9 +1,10 @@
 //! Gathers what trials have shown about one entry point, and makes its part of the report.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::time::{Duration, Instant};
 
 use super::Job;
-use super::hang::Prognosis;
+use super::hang::{BRISK_STEPS, Prognosis};
 use super::job::Searched;
 use super::trial::Trial;
 use crate::error::Result;
@@ -11,12 +12,20 @@ use crate::program::{Branch, Coverage, Flow, Role, SiteId};
 use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status};
 use crate::worker::{Ending, interrupt};
 
-/// The steps of a first trial: some milliseconds.
+/// The steps of an ordinary trial: some milliseconds.
 pub(super) const TRIAL_FUEL: u64 = 1 << 20;
-/// The steps after which a call that shows no sign of ending is a hang, and how many calls of one
-/// entry point get so long.
+/// Fewer do for the trial that comes first, since it hears every site.
+const FIRST_FUEL: u64 = 1 << 18;
+/// The steps of the longest trial.
 pub(super) const HANG_FUEL: u64 = 1 << 26;
-const LONG_WAITS: u32 = 2;
+/// A loop that is seen to be stuck is still given so many steps, in case it has a surprise in store.
+const STUCK_FUEL: u64 = 1 << 23;
+/// The steps after which a call that gives no sign either way is a hang, and how many calls of one
+/// entry point get so long.
+const UNCLEAR_FUEL: u64 = 1 << 28;
+const LONG_WAITS: u32 = 1;
+/// For checking inputs after Ctrl-C. What is not checked by then is left out, to save the rest.
+const TIME_AFTER_INTERRUPT: Duration = Duration::from_millis(200);
 
 pub(crate) struct Ledger<'j, 'a> {
     job: &'j Job<'a>,
@@ -34,7 +43,9 @@ pub(crate) struct Ledger<'j, 'a> {
     long_waits: u32,
     /// Whether an input is worth listing for its coverage alone.
     wants_coverage: bool,
-    slow_loops: BTreeSet<(String, u32)>,
+    /// A note for each, in case it is not found to be endless too.
+    slow_loops: HashMap<(String, u32), String>,
+    interrupted: Option<Instant>,
     pub evaluations: u64,
 }
 
@@ -59,7 +70,8 @@ impl<'j, 'a> Ledger<'j, 'a> {
             prepared: HashMap::new(),
             long_waits: 0,
             wants_coverage: true,
-            slow_loops: BTreeSet::new(),
+            slow_loops: HashMap::new(),
+            interrupted: None,
             evaluations: 0,
         }
     }
@@ -79,7 +91,8 @@ impl<'j, 'a> Ledger<'j, 'a> {
 
     /// Lists `point` as an input if it covers a new branch or fails in a new place.
     pub fn offer(&mut self, point: &[u64]) -> Result<Option<usize>> {
-        if !self.examined.insert(point.to_vec()) || self.indices.contains_key(point) {
+        let is_fresh = self.job.layout.holds(point) && self.examined.insert(point.to_vec());
+        if !is_fresh || self.indices.contains_key(point) {
             return Ok(self.indices.get(point).copied());
         }
         self.enter(point, false)
@@ -110,9 +123,24 @@ impl<'j, 'a> Ledger<'j, 'a> {
     /// Tries again whatever failed during a search, and saves what a dead one had found.
     pub fn investigate<T>(&mut self, searched: &Searched<T>) -> Result<()> {
         self.evaluations += searched.evaluations;
-        let suspects = searched.suspects.iter().map(|suspect| &suspect.point);
-        for point in searched.rescued.iter().chain(&searched.fatal).chain(suspects) {
+        for point in searched.rescued.iter().chain(&searched.fatal) {
             self.offer(point)?;
+        }
+        let mut hung = HashSet::new();
+        for suspect in &searched.suspects {
+            // One input is enough for each endless loop.
+            let key = (suspect.ending, suspect.key);
+            if !hung.contains(&key)
+                && let Some(index) = self.offer(&suspect.point)?
+                && self.inputs[index].outcome == Outcome::Hung
+            {
+                hung.insert(key);
+            }
+        }
+        if searched.is_overtime {
+            let note = "slow: its calls spend long outside instrumented code, so the clock cut \
+                        the search short, and another run may differ";
+            self.note(note.to_owned());
         }
         if searched.answer.is_none() && !interrupt::is_set() {
             self.note(
@@ -123,6 +151,11 @@ impl<'j, 'a> Ledger<'j, 'a> {
     }
 
     fn enter(&mut self, point: &[u64], regardless: bool) -> Result<Option<usize>> {
+        if interrupt::is_set()
+            && self.interrupted.get_or_insert_with(Instant::now).elapsed() > TIME_AFTER_INTERRUPT
+        {
+            return Ok(None);
+        }
         let Verdict { trial, outcome, finding } = match self.examine(point) {
             Ok(Some(verdict)) => verdict,
             // What has been checked so far is still worth a report.
@@ -167,12 +200,18 @@ impl<'j, 'a> Ledger<'j, 'a> {
         let job = self.job;
         let prepared = self.prepared.remove(point);
         let mut trial =
-            prepared.map_or_else(|| job.trial(point, TRIAL_FUEL, &self.completed), Ok)?;
+            prepared.map_or_else(|| job.trial(point, FIRST_FUEL, &self.completed), Ok)?;
         if trial.ending == Ending::OutOfFuel {
             match self.wait_for(point, &trial)? {
                 Some((outcome, finding)) => return Ok(Some(Verdict { trial, outcome, finding })),
                 None => trial = job.trial(point, HANG_FUEL, &self.completed)?,
             }
+        }
+        if trial.ending == Ending::Returned
+            && let Some(failure) = job.underrun(point)?
+        {
+            (trial.ending, trial.failure) = (Ending::Signalled, failure);
+            (trial.result, trial.outputs) = (None, Vec::new());
         }
         let outcome = match trial.ending {
             Ending::Returned => Outcome::Returned,
@@ -188,7 +227,7 @@ impl<'j, 'a> Ledger<'j, 'a> {
         {
             let (name, count) = (&argument.name, argument.count(point));
             self.note(format!(
-                "missing contract: it goes beyond the {count} elements guessed for `{name}`. Give \
+                "missing contract: it goes outside the {count} elements guessed for `{name}`. Give \
                  `args.{name}.length` a count, or the name of the parameter that holds it"
             ));
             return Ok(None);
@@ -211,34 +250,43 @@ impl<'j, 'a> Ledger<'j, 'a> {
     ) -> Result<Option<(Outcome, Option<Finding>)>> {
         let job = self.job;
         let diagnosis = job.diagnose(point)?;
+        if diagnosis.prognosis == Prognosis::Brisk {
+            return Ok(None);
+        }
         let place =
             diagnosis.site.map_or_else(|| job.place_of(trial), |site| job.place_of_site(site));
         let mut finding = job.finding(FindingKind::Hang, place, String::new(), point);
-        let may_wait =
-            self.long_waits < LONG_WAITS && !self.is_known(&finding) && !interrupt::is_set();
-        let why = match diagnosis.prognosis {
-            Prognosis::Frozen => "this loop makes no progress".to_owned(),
-            Prognosis::Remote(steps) => format!("this loop would take about {steps:.0e} steps"),
+        let is_known = self.is_known(&finding);
+        let may_wait = self.long_waits < LONG_WAITS && !is_known && !interrupt::is_set();
+        let (why, fuel) = match diagnosis.prognosis {
+            Prognosis::Frozen => ("this loop makes no progress".to_owned(), STUCK_FUEL),
+            Prognosis::Remote(f64::MAX) => ("this loop gets no nearer its end".into(), STUCK_FUEL),
+            Prognosis::Remote(steps) => {
+                (format!("this loop would take about {steps:.0e} steps"), STUCK_FUEL)
+            }
             Prognosis::Unclear if may_wait => {
                 self.long_waits += 1;
-                if !job.outlasts(point, HANG_FUEL)? {
-                    return Ok(None);
-                }
-                format!("still in this loop after {} million steps", HANG_FUEL / 1_000_000)
+                (
+                    format!("still running after {} million steps", UNCLEAR_FUEL / 1_000_000),
+                    UNCLEAR_FUEL,
+                )
             }
-            Prognosis::Unclear | Prognosis::Slow => {
-                if self.slow_loops.insert((finding.file.clone(), finding.line))
-                    && !self.is_known(&finding)
-                {
-                    let (file, line, arguments) =
-                        (finding.file, finding.line, job.layout.texts(point).join(", "));
-                    self.note(format!(
-                        "slow: at ({arguments}) the loop at {file}:{line} was stopped after a million steps"
-                    ));
+            Prognosis::Unclear | Prognosis::Slow | Prognosis::Brisk => {
+                if !is_known {
+                    let (file, line) = (&finding.file, finding.line);
+                    let note = format!(
+                        "slow: at ({}) the loop at {file}:{line} was stopped after {} million steps",
+                        job.layout.texts(point).join(", "),
+                        BRISK_STEPS / 1_000_000
+                    );
+                    self.slow_loops.entry((finding.file, line)).or_insert(note);
                 }
                 return Ok(Some((Outcome::Slow, None)));
             }
         };
+        if !is_known && !job.outlasts(point, fuel)? {
+            return Ok(None);
+        }
         finding.message = format!("does not return: {why}");
         Ok(Some((Outcome::Hung, Some(finding))))
     }
@@ -284,6 +332,10 @@ impl<'j, 'a> Ledger<'j, 'a> {
         });
         let mut lines: Vec<Lines> = lines.collect();
         lines.sort_by(|a, b| a.file.cmp(&b.file));
+        for hang in self.findings.iter().filter(|finding| finding.kind == FindingKind::Hang) {
+            self.slow_loops.remove(&(hang.file.clone(), hang.line));
+        }
+        self.notes.extend(self.slow_loops.into_values());
         self.findings
             .sort_by_key(|finding| (finding.precondition, finding.file.clone(), finding.line));
         report::Function {

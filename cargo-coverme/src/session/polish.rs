@@ -83,7 +83,10 @@ pub(super) struct Tracer<'t, 'a> {
 pub(super) type Branches = Vec<u64>;
 
 pub(super) fn members(set: &Branches) -> impl Iterator<Item = usize> {
-    (0..64 * set.len()).filter(|index| set[index / 64] >> (index % 64) & 1 == 1)
+    let words = set.iter().enumerate().filter(|(_, word)| **word != 0);
+    words.flat_map(|(at, word)| {
+        (0..64).filter(move |bit| word >> bit & 1 == 1).map(move |bit| 64 * at + bit)
+    })
 }
 
 impl<'t, 'a> Tracer<'t, 'a> {
@@ -113,7 +116,10 @@ impl<'t, 'a> Tracer<'t, 'a> {
     }
 
     /// A few simple points that take every branch that `points` do.
-    pub fn condense(&mut self, points: &[Vec<u64>]) -> Vec<Vec<u64>> {
+    ///
+    /// Simple values often take rare branches. Unless it `may_gain`, they take no others, so that
+    /// a baseline is not credited with what it did not find.
+    pub fn condense(&mut self, points: &[Vec<u64>], may_gain: bool) -> Vec<Vec<u64>> {
         let scope = self.scope;
         let sites = || scope.branches.iter().map(|branch| branch.site);
         self.listen(sites(), true);
@@ -131,6 +137,10 @@ impl<'t, 'a> Tracer<'t, 'a> {
         self.listen(sites(), false);
         // Greedy set cover. Gains only shrink, so one that still tops the queue is the best.
         let mut covered = vec![0; scope.branches.len().div_ceil(64)];
+        let mut barred = vec![if may_gain { 0 } else { u64::MAX }; covered.len()];
+        for set in sets.values() {
+            barred.iter_mut().zip(set).for_each(|(barred, found)| *barred &= !found);
+        }
         let mut chosen = Vec::new();
         while let Some((bound, index)) = queue.pop() {
             let point = &points[index.0];
@@ -140,23 +150,25 @@ impl<'t, 'a> Tracer<'t, 'a> {
                 queue.extend((size(&gain) > 0).then_some((size(&gain), index)));
             } else if bound > 0 || chosen.is_empty() {
                 covered.iter_mut().zip(&gain).for_each(|(old, new)| *old |= new);
-                chosen.push(self.simplified(point, &gain));
+                chosen.push(self.simplified(point, &gain, &barred));
             }
         }
         chosen
     }
 
-    fn simplified(&mut self, point: &[u64], duties: &Branches) -> Vec<u64> {
+    fn simplified(&mut self, point: &[u64], duties: &Branches, barred: &Branches) -> Vec<u64> {
+        let watched = members(duties).chain(members(barred));
         let sites: Vec<SiteId> =
-            members(duties).map(|index| self.scope.branches[index].site).collect();
+            watched.filter_map(|i| Some(self.scope.branches.get(i)?.site)).collect();
         let (mut point, layout) = (point.to_vec(), self.target.runner.layout);
         self.listen(sites.iter().copied(), true);
+        let suits = |taken: Branches| {
+            (0..taken.len())
+                .all(|word| (duties[word] & !taken[word]) | (barred[word] & taken[word]) == 0)
+        };
         simplify(&layout.axes, &mut point, |point| {
             let (taken, steps) = self.trace(point);
-            (
-                taken.is_some_and(|taken| duties.iter().zip(taken).all(|(duty, t)| duty & !t == 0)),
-                steps,
-            )
+            (taken.is_some_and(suits), steps)
         });
         self.listen(sites, false);
         point

@@ -87,6 +87,7 @@ impl Settings {
         self.allow.extend(table.allow);
         let mut clauses = Vec::new();
         for (pattern, contract) in table.functions {
+            contract.check().map_err(|fault| invalid(format!("functions.{pattern}: {fault}")))?;
             let pattern = pattern.parse().map_err(invalid)?;
             clauses.push(Clause {
                 origin: origin.clone(),

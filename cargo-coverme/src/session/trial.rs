@@ -1,15 +1,18 @@
 //! One input run again in a fresh process. Only what a trial sees is ever claimed.
 
 use std::collections::HashSet;
+use std::mem::replace;
 use std::os::unix::process::ExitStatusExt;
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::Job;
+use super::ledger::TRIAL_FUEL;
 use crate::error::{Error, Result};
 use crate::program::{Role, SiteId};
 use crate::report::Value;
-use crate::worker::{Death, Ending, Failure, Runner, forget_last_error};
+use crate::worker::{BlackBox, Death, Ending, Failure, Runner, forget_last_error};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Trial {
@@ -20,30 +23,110 @@ pub(crate) struct Trial {
     pub last: Option<(SiteId, u32)>,
     pub result: Option<Value>,
     pub outputs: Vec<Value>,
+    /// Its process did not live to say so.
+    pub is_lost: bool,
+}
+
+impl Trial {
+    fn new(ending: Ending, failure: Failure) -> Self {
+        let (taken, outputs) = (Vec::new(), Vec::new());
+        Self { ending, failure, taken, last: None, result: None, outputs, is_lost: false }
+    }
+
+    /// From how the process died, and how the call had ended if it got so far.
+    fn lost(death: Death, ended: Option<(Ending, (i32, u64))>) -> Result<Self> {
+        let (fate, code) = match death {
+            Death::Interrupted => return Err(Error::interrupted()),
+            Death::Stalled => (Ending::TimedOut, 0),
+            Death::Status(status) => match status.signal() {
+                Some(signal) => (Ending::Signalled, signal),
+                None => (Ending::Exited, status.code().unwrap_or(0)),
+            },
+            Death::Panic(_) => (Ending::Signalled, libc::SIGSEGV),
+        };
+        let (ending, failure) = match ended {
+            None => (fate, Failure { code, ..Failure::default() }),
+            // If the process only had no way to answer, the call has merely closed our files.
+            Some((Ending::Returned, _)) if fate != Ending::Exited => {
+                (Ending::Signalled, Failure { code, is_damage: true, ..Failure::default() })
+            }
+            Some((ending, (code, place))) => {
+                (ending, Failure { code, place, ..Failure::default() })
+            }
+        };
+        Ok(Self { is_lost: true, ..Self::new(ending, failure) })
+    }
+}
+
+/// Hears the conditions of a scope's counted functions.
+struct Listener<'j, 'a> {
+    job: &'j Job<'a>,
+    /// For each: where its outcomes start among those of all.
+    conditions: FxHashMap<SiteId, usize>,
+    outcomes: usize,
+    black_box: BlackBox,
+}
+
+impl<'j, 'a> Listener<'j, 'a> {
+    fn new(job: &'j Job<'a>) -> Result<Self> {
+        let (program, mut conditions, mut outcomes) = (job.program, FxHashMap::default(), 0);
+        let sites = program.sites_of(&job.scope.counted);
+        for site in sites.filter(|&site| program.site(site).role != Role::Operation) {
+            conditions.insert(site, outcomes);
+            outcomes += program.site(site).test.outcomes() as usize;
+        }
+        let black_box = BlackBox::new(outcomes)
+            .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
+        Ok(Self { job, conditions, outcomes, black_box })
+    }
+
+    /// The trial without its path, which goes to the black box.
+    fn observe(&self, runner: &mut Runner<'_>, point: &[u64], fuel: u64) -> Trial {
+        /// A long call is sped up by no longer listening to sites that have nothing new to say.
+        const LONG: u64 = 1 << 16;
+        let (library, Job { program, layout, .. }) = (runner.library, self.job);
+        self.black_box.clear();
+        self.conditions.keys().for_each(|&site| library.arm(site, true));
+        let (mut seen, mut events) = (vec![false; self.outcomes], 0);
+        // An earlier failure to allocate must not be blamed on the target.
+        forget_last_error();
+        let (ending, _) = runner.run(point, fuel, &mut |site, event| {
+            let test = &program.site(site).test;
+            let seen = &mut seen[self.conditions[&site]..][..test.outcomes() as usize];
+            let outcome = test.outcome(event);
+            let is_new = seen.get_mut(outcome as usize).is_some_and(|seen| !replace(seen, true));
+            self.black_box.pass((site, outcome), is_new);
+            events += 1;
+            if events > LONG && !seen.contains(&false) {
+                library.arm(site, false);
+            }
+        });
+        self.black_box.end(ending, runner.code_and_place());
+        let mut trial = Trial::new(ending, runner.failure(ending));
+        if ending == Ending::Returned {
+            trial.result = layout.result.as_ref().map(|shape| shape.value(runner.result()));
+            trial.outputs = runner.outputs(point);
+        }
+        trial
+    }
+
+    /// Adds the path of the last call, as far as the call has not written over it.
+    fn with_path(&self, trial: Trial, known: &HashSet<(SiteId, u32)>) -> Trial {
+        let is_sound = |&(site, outcome): &(SiteId, u32)| {
+            self.conditions.contains_key(&site)
+                && outcome < self.job.program.site(site).test.outcomes()
+        };
+        let taken = self.black_box.taken().filter(|pair| !known.contains(pair) && is_sound(pair));
+        Trial { taken: taken.collect(), last: self.black_box.last().filter(is_sound), ..trial }
+    }
 }
 
 impl Job<'_> {
     pub fn trial(&self, point: &[u64], fuel: u64, known: &HashSet<(SiteId, u32)>) -> Result<Trial> {
-        self.isolate(|mut runner| self.observe(&mut runner, point, fuel, known))?.or_else(|death| {
-            let (ending, code) = match death {
-                Death::Interrupted => return Err(Error::interrupted()),
-                Death::Status(status) if status.signal().is_none() => {
-                    (Ending::Exited, status.code())
-                }
-                Death::Status(status) => (Ending::Signalled, status.signal()),
-                // The call damaged the memory around it.
-                Death::Panic(_) => (Ending::Signalled, Some(libc::SIGSEGV)),
-            };
-            let failure = Failure { code: code.unwrap_or(0), ..Failure::default() };
-            Ok(Trial {
-                ending,
-                failure,
-                taken: Vec::new(),
-                last: None,
-                result: None,
-                outputs: Vec::new(),
-            })
-        })
+        let listener = Listener::new(self)?;
+        let trial = self.isolate(|mut runner| listener.observe(&mut runner, point, fuel))?;
+        let trial = trial.or_else(|death| Trial::lost(death, listener.black_box.ending()))?;
+        Ok(listener.with_path(trial, known))
     }
 
     /// The trials of as many of `points` as can share one process, since a fork costs more than
@@ -52,10 +135,11 @@ impl Job<'_> {
         if !self.scope.reached.iter().all(|&id| self.program.functions[id].is_stateless) {
             return Ok(Vec::new());
         }
+        let listener = Listener::new(self)?;
         let trials = self.isolate(|mut runner| {
             let mut known = HashSet::new();
             let trials = points.iter().map(|point| {
-                let trial = self.observe(&mut runner, point, fuel, &known);
+                let trial = listener.with_path(listener.observe(&mut runner, point, fuel), &known);
                 known.extend(&trial.taken);
                 trial
             });
@@ -64,51 +148,17 @@ impl Job<'_> {
         Ok(trials.unwrap_or_default())
     }
 
-    fn observe(
-        &self,
-        runner: &mut Runner<'_>,
-        point: &[u64],
-        fuel: u64,
-        known: &HashSet<(SiteId, u32)>,
-    ) -> Trial {
-        /// A long call is sped up by no longer listening to sites that have nothing new to say.
-        const LONG: u64 = 1 << 16;
-        let library = runner.library;
-        let is_condition = |&site: &SiteId| self.program.site(site).role != Role::Operation;
-        self.program
-            .sites_of(&self.scope.counted)
-            .filter(is_condition)
-            .for_each(|s| library.arm(s, true));
-        let (mut taken, mut last, mut events) =
-            (Vec::with_capacity(self.scope.branches.len()), None, 0);
-        // For each site, a bit for each of its first outcomes that has been seen.
-        let mut seen = vec![0u8; self.program.sites.len()];
-        // An earlier failure to allocate must not be blamed on the target.
-        forget_last_error();
-        let (ending, _) = runner.run(point, fuel, &mut |site, event| {
-            let test = &self.program.site(site).test;
-            let (outcome, seen) = (test.outcome(event), &mut seen[site as usize]);
-            let bit = 1u8.checked_shl(outcome).unwrap_or(0);
-            if *seen & bit == 0 && (bit != 0 || !taken.contains(&(site, outcome))) {
-                taken.push((site, outcome));
-            }
-            *seen |= bit;
-            (last, events) = (Some((site, outcome)), events + 1);
-            if events > LONG && seen.count_ones() == test.outcomes() {
-                library.arm(site, false);
-            }
-        });
-        let failure = runner.failure(ending);
-        taken.retain(|pair| !known.contains(pair));
-        let shape = self.layout.result.as_ref().filter(|_| ending == Ending::Returned);
-        let outputs = if ending == Ending::Returned { runner.outputs(point) } else { Vec::new() };
-        Trial {
-            ending,
-            failure,
-            taken,
-            last,
-            result: shape.map(|s| s.value(runner.result())),
-            outputs,
+    /// The fault of a call that goes before the start of a buffer. A buffer can touch only one of
+    /// its guards at a time, and in all other calls that is the one at its end.
+    pub(super) fn underrun(&self, point: &[u64]) -> Result<Option<Failure>> {
+        if self.layout.arguments.iter().all(|argument| argument.buffer.is_none()) {
+            return Ok(None);
         }
+        let failure = self.isolate(|mut runner| {
+            runner.guard_starts();
+            let (ending, _) = runner.run(point, TRIAL_FUEL, &mut |_, _| ());
+            runner.failure(ending)
+        })?;
+        Ok(failure.ok().filter(|failure| failure.overrun.is_some()))
     }
 }

@@ -39,6 +39,11 @@ impl<'a> Frame<'a> {
         (self.arguments.as_mut_ptr().cast(), self.result.as_mut_ptr().cast())
     }
 
+    /// From now on the element before a buffer is a fault, and not the one after it.
+    pub fn guard_starts(&mut self) {
+        self.buffers.iter_mut().flatten().for_each(|memory| memory.guards_start = true);
+    }
+
     /// Writes everything again each time, since the last call may have changed any of it.
     #[inline]
     pub fn fill(&mut self, point: &[u64]) {
@@ -46,9 +51,8 @@ impl<'a> Frame<'a> {
         for (argument, memory) in self.layout.arguments.iter().zip(&self.buffers) {
             let mut start = frame.wrapping_add(argument.offset);
             if let (Some(buffer), Some(memory)) = (&argument.buffer, memory) {
-                // It ends at the guard, so that one element too many is a fault.
                 let count = argument.count(point).min(buffer.capacity);
-                let data = memory.last(count * argument.shape.size);
+                let data = memory.place(count * argument.shape.size);
                 // SAFETY: the parameter is a pointer, or a slice with its two words at these offsets.
                 unsafe {
                     start.add(buffer.slice.map_or(0, |at| at.0)).cast::<*mut u8>().write(data);
@@ -82,7 +86,7 @@ impl<'a> Frame<'a> {
                 memory.as_ref().filter(|_| argument.buffer.iter().any(|b| b.is_writable))?;
             let size = argument.count(point) * argument.shape.size;
             // SAFETY: `fill` wrote these very bytes.
-            let bytes = unsafe { std::slice::from_raw_parts(memory.last(size), size) };
+            let bytes = unsafe { std::slice::from_raw_parts(memory.place(size), size) };
             Some((argument, bytes))
         })
     }

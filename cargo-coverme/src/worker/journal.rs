@@ -23,8 +23,7 @@ impl Journal {
 
     #[inline]
     fn words(&self) -> &[AtomicU64] {
-        // SAFETY: the mapping is that long, aligned to a page, and only ever used as atomics.
-        unsafe { std::slice::from_raw_parts(self.mapping.start().cast(), WORDS) }
+        self.mapping.words()
     }
 
     #[inline]

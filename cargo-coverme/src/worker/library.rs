@@ -70,8 +70,20 @@ impl Library {
     /// An armed site reports to the observer of a call.
     #[inline]
     pub fn arm(&self, site: SiteId, armed: bool) {
+        self.switch(site, abi::COVERME_ARMED as u8, armed);
+    }
+
+    /// From now on, a call in this process aborts when a condition is about to have this outcome.
+    pub fn fence(&self, site: SiteId, outcome: bool) {
+        let bit = if outcome { abi::COVERME_FENCE_TRUE } else { abi::COVERME_FENCE_FALSE };
+        self.switch(site, bit as u8, true);
+    }
+
+    #[inline]
+    fn switch(&self, site: SiteId, bit: u8, is_on: bool) {
+        let byte = self.switches[site as usize];
         // SAFETY: the pass made a byte for every site.
-        unsafe { self.switches[site as usize].write_volatile(armed.into()) };
+        unsafe { byte.write_volatile(byte.read_volatile() & !bit | if is_on { bit } else { 0 }) };
     }
 
     pub(super) fn thunk(&self, program: &Program, function: FunctionId) -> abi::coverme_thunk {

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::sync::atomic::AtomicU64;
 
 pub(super) struct Mapping {
     start: *mut u8,
@@ -27,6 +28,13 @@ impl Mapping {
     pub fn start(&self) -> *mut u8 {
         self.start
     }
+
+    /// For a shared mapping that is used in no other way.
+    #[inline]
+    pub fn words(&self) -> &[AtomicU64] {
+        // SAFETY: the mapping is that long, aligned to a page, and only ever used as atomics.
+        unsafe { std::slice::from_raw_parts(self.start.cast(), self.size / size_of::<u64>()) }
+    }
 }
 
 impl Drop for Mapping {
@@ -39,7 +47,9 @@ impl Drop for Mapping {
 /// Usable bytes with nothing but faults on either side.
 pub(super) struct Guarded {
     mapping: Mapping,
-    end: *mut u8,
+    usable: Range<*mut u8>,
+    /// Which guard the data lies against. A slip to the other side stays within the page.
+    pub guards_start: bool,
 }
 
 impl Guarded {
@@ -56,13 +66,13 @@ impl Guarded {
         if unsafe { libc::mprotect(usable.cast(), size, libc::PROT_READ | libc::PROT_WRITE) } != 0 {
             return Err(io::Error::last_os_error());
         }
-        Ok(Self { mapping, end: usable.wrapping_add(size) })
+        Ok(Self { mapping, usable: usable..usable.wrapping_add(size), guards_start: false })
     }
 
-    /// The start of the last `size` usable bytes.
+    /// Where to put `size` bytes, so that they touch a guard.
     #[inline]
-    pub fn last(&self, size: usize) -> *mut u8 {
-        self.end.wrapping_sub(size)
+    pub fn place(&self, size: usize) -> *mut u8 {
+        if self.guards_start { self.usable.start } else { self.usable.end.wrapping_sub(size) }
     }
 
     /// Guards included.

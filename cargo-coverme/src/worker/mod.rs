@@ -1,5 +1,6 @@
 //! Runs the target: in processes that may die, on memory that is guarded, for a bounded time.
 
+mod black_box;
 mod frame;
 pub(crate) mod interrupt;
 mod journal;
@@ -9,7 +10,9 @@ mod process;
 mod runner;
 mod state;
 mod target;
+mod watchdog;
 
+pub(crate) use black_box::BlackBox;
 pub(crate) use journal::Journal;
 pub(crate) use library::Library;
 pub(crate) use process::{Death, forget_last_error, in_parallel, isolate, leave, silence};

@@ -14,6 +14,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::interrupt;
+use super::watchdog::Watchdog;
 use crate::error::{Error, Result};
 
 /// How a child ended without an answer.
@@ -22,6 +23,8 @@ pub(crate) enum Death {
     Status(ExitStatus),
     /// A fault of ours, or our memory damaged by the target.
     Panic(String),
+    /// It was blocked, and had to be killed.
+    Stalled,
     Interrupted,
 }
 
@@ -30,6 +33,7 @@ impl std::fmt::Display for Death {
         match self {
             Self::Status(status) => status.fmt(f),
             Self::Panic(message) => f.write_str(message),
+            Self::Stalled => f.write_str("it stood still for a second"),
             Self::Interrupted => f.write_str("interrupted"),
         }
     }
@@ -55,12 +59,14 @@ pub(crate) fn silence() -> io::Result<()> {
 
 struct Child {
     id: libc::pid_t,
-    pipe: PipeReader,
+    /// `None` once it is closed, which a target can do long before the end.
+    pipe: Option<PipeReader>,
     answer: Vec<u8>,
+    watchdog: Option<Watchdog>,
 }
 
 impl Child {
-    fn spawn<T: Serialize>(work: impl FnOnce() -> T) -> io::Result<Self> {
+    fn spawn<T: Serialize>(work: impl FnOnce() -> T, is_watched: bool) -> io::Result<Self> {
         let (pipe, writer) = io::pipe()?;
         interrupt::flag();
         let parent = std::process::id();
@@ -86,44 +92,60 @@ impl Child {
                 // SAFETY: it ends the process, without flushing buffers that are the parent's.
                 unsafe { libc::_exit((!sent).into()) }
             }
-            id => Ok(Self { id, pipe, answer: Vec::new() }),
-        }
-    }
-
-    /// Takes what has arrived. Returns whether that was all.
-    fn read(&mut self) -> bool {
-        let mut chunk = [0; 1 << 14];
-        match self.pipe.read(&mut chunk) {
-            Ok(count @ 1..) => {
-                self.answer.extend(&chunk[..count]);
-                false
+            id => {
+                let watchdog = is_watched.then(|| Watchdog::new(id));
+                Ok(Self { id, pipe: Some(pipe), answer: Vec::new(), watchdog })
             }
-            Ok(0) => true,
-            Err(cause) => cause.kind() != io::ErrorKind::Interrupted,
         }
     }
 
-    fn reap(&mut self) -> ExitStatus {
-        let mut status = 0;
-        // SAFETY: the process is our child and has not been waited for, so its id is still its own.
-        unsafe {
-            while libc::waitpid(self.id, &mut status, 0) < 0
-                && io::Error::last_os_error().kind() == io::ErrorKind::Interrupted
-            {}
+    /// Takes what has arrived.
+    fn read(&mut self) {
+        let mut chunk = [0; 1 << 14];
+        match self.pipe.as_mut().map(|pipe| pipe.read(&mut chunk)) {
+            Some(Ok(count @ 1..)) => self.answer.extend(&chunk[..count]),
+            Some(Err(cause)) if cause.kind() == io::ErrorKind::Interrupted => {}
+            _ => self.pipe = None,
+        }
+    }
+
+    fn reap(&mut self, waits: bool) -> Option<ExitStatus> {
+        let (mut status, flags) = (0, if waits { 0 } else { libc::WNOHANG });
+        loop {
+            // SAFETY: the process is our child and has not been waited for, so its id is its own.
+            match unsafe { libc::waitpid(self.id, &mut status, flags) } {
+                0 => return None,
+                -1 if io::Error::last_os_error().kind() == io::ErrorKind::Interrupted => {}
+                _ => break,
+            }
         }
         self.id = 0;
-        ExitStatus::from_raw(status)
+        Some(ExitStatus::from_raw(status))
     }
 
-    fn finish<T: DeserializeOwned>(mut self) -> Result<T, Death> {
-        let status = self.reap();
-        match serde_json::from_slice::<Result<T, String>>(&self.answer) {
+    /// How it ended, if it has.
+    fn finish<T: DeserializeOwned>(&mut self) -> Option<Result<T, Death>> {
+        // One that has answered is on its way out.
+        let status = self.pipe.is_none().then(|| self.reap(!self.answer.is_empty()))??;
+        Some(match serde_json::from_slice::<Result<T, String>>(&self.answer) {
             Ok(answer) => answer.map_err(Death::Panic),
             Err(_) if interrupt::is_set() => Err(Death::Interrupted),
+            Err(_) if self.watchdog.as_ref().is_some_and(|dog| dog.has_killed) => {
+                Err(Death::Stalled)
+            }
             Err(cause) if status.success() && !self.answer.is_empty() => {
                 Err(Death::Panic(cause.to_string()))
             }
             Err(_) => Err(Death::Status(status)),
+        })
+    }
+
+    /// How long it may be left alone.
+    fn period(&self) -> Duration {
+        const LONGEST: Duration = Duration::from_millis(50);
+        match (&self.pipe, &self.watchdog) {
+            (None, _) => Duration::from_millis(1),
+            (_, watchdog) => watchdog.as_ref().map_or(LONGEST, |dog| dog.period().min(LONGEST)),
         }
     }
 }
@@ -133,23 +155,30 @@ impl Drop for Child {
         if self.id != 0 {
             // SAFETY: as in `reap`.
             unsafe { libc::kill(self.id, libc::SIGKILL) };
-            self.reap();
+            self.reap(true);
         }
     }
 }
 
-/// The children whose pipes have something to say, after a short wait at most.
-fn ready(children: &[(usize, Child)]) -> Vec<usize> {
-    const WAIT_MILLISECONDS: i32 = 50;
+/// Waits a short time at most for the children to say something, and takes what they do say.
+fn listen(children: &mut [(usize, Child)]) {
+    let wait = children.iter().map(|(_, child)| child.period()).min().unwrap_or_default();
     let watch = |(_, child): &(_, Child)| libc::pollfd {
-        fd: child.pipe.as_raw_fd(),
+        fd: child.pipe.as_ref().map_or(-1, AsRawFd::as_raw_fd),
         events: libc::POLLIN,
         revents: 0,
     };
     let mut watched: Vec<libc::pollfd> = children.iter().map(watch).collect();
     // SAFETY: the pointer and the length are those of `watched`.
-    unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, WAIT_MILLISECONDS) };
-    (0..watched.len()).rev().filter(|&index| watched[index].revents != 0).collect()
+    let ready =
+        unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, wait.as_millis() as _) };
+    for ((_, child), watched) in children.iter_mut().zip(watched) {
+        if watched.revents != 0 {
+            child.read();
+        } else if let Some(watchdog) = child.watchdog.as_mut().filter(|_| ready == 0) {
+            watchdog.look(wait);
+        }
+    }
 }
 
 /// Runs `work(index)` for each of `order`, at most `jobs` at a time, and hands each answer to
@@ -157,7 +186,18 @@ fn ready(children: &[(usize, Child)]) -> Vec<usize> {
 /// take longer than `grace` to stop are killed.
 pub(crate) fn in_parallel<T: Serialize + DeserializeOwned>(
     order: impl IntoIterator<Item = usize>,
+    limits: (usize, Duration),
+    work: impl FnMut(usize) -> T,
+    done: impl FnMut(usize, Result<T, Death>),
+    tick: impl FnMut(&mut dyn Iterator<Item = usize>),
+) -> Result<()> {
+    run_children(order, limits, false, work, done, tick)
+}
+
+fn run_children<T: Serialize + DeserializeOwned>(
+    order: impl IntoIterator<Item = usize>,
     (jobs, grace): (usize, Duration),
+    are_watched: bool,
     mut work: impl FnMut(usize) -> T,
     mut done: impl FnMut(usize, Result<T, Death>),
     mut tick: impl FnMut(&mut dyn Iterator<Item = usize>),
@@ -168,7 +208,7 @@ pub(crate) fn in_parallel<T: Serialize + DeserializeOwned>(
     loop {
         while children.len() < jobs.max(1) && interrupted.is_none() {
             let Some(index) = order.next() else { break };
-            let child = Child::spawn(|| work(index)).map_err(|cause| {
+            let child = Child::spawn(|| work(index), are_watched).map_err(|cause| {
                 Error::build(format!("cannot start a worker process: {cause}"))
                     .hint("try a lower -j")
             })?;
@@ -178,28 +218,23 @@ pub(crate) fn in_parallel<T: Serialize + DeserializeOwned>(
             return Ok(());
         }
         tick(&mut children.iter().map(|child| child.0));
-        let ready = ready(&children);
+        listen(&mut children);
         if interrupt::is_set() && interrupted.get_or_insert_with(Instant::now).elapsed() > grace {
             children.drain(..).for_each(|(index, _)| done(index, Err(Death::Interrupted)));
             return Ok(());
         }
-        for position in ready {
-            if children[position].1.read() {
-                let (index, child) = children.remove(position);
-                done(index, child.finish());
-            }
-        }
+        children.retain_mut(|(index, child)| child.finish().map(|end| done(*index, end)).is_none());
     }
 }
 
-/// Runs `work` in a process of its own.
+/// Runs `work` in a process of its own, where it must not wait for anything.
 pub(crate) fn isolate<T: Serialize + DeserializeOwned>(
     work: impl FnOnce() -> T,
 ) -> Result<Result<T, Death>> {
     const GRACE: Duration = Duration::from_millis(150);
     let (mut work, mut answer) = (Some(work), Err(Death::Interrupted));
     let run = |_| work.take().expect("there is one job")();
-    in_parallel([0], (1, GRACE), run, |_, result| answer = result, |_| ())?;
+    run_children([0], (1, GRACE), true, run, |_, result| answer = result, |_| ())?;
     Ok(answer)
 }
 
@@ -223,6 +258,12 @@ pub(super) fn limit_resources() {
             }
         }
     }
+}
+
+/// How long this process has been ready to run but not running; 0 if the kernel does not say.
+pub(super) fn microseconds_queued() -> u64 {
+    let statistics = std::fs::read_to_string("/proc/self/schedstat").unwrap_or_default();
+    statistics.split(' ').nth(1).and_then(|time| time.parse::<u64>().ok()).unwrap_or(0) / 1000
 }
 
 /// Clears `errno`.

@@ -14,7 +14,7 @@ use crate::inputs::{Layout, Numeral};
 use crate::program::{Event, Program, Scope, SiteId};
 use crate::report::Value;
 
-/// For a call that neither returns nor takes steps, as one that is blocked or in a system library.
+/// Of processor time, for a call that neither returns nor takes steps, as in a system library.
 const TIMEOUT_MILLISECONDS: u32 = 1000;
 
 /// The paper's `pen`: hears of each armed site that a call passes.
@@ -53,12 +53,14 @@ pub(crate) struct Failure {
     pub code: i32,
     /// An offset into the library, or 0.
     pub place: u64,
-    /// The file, line and message of a panic or a failed assertion.
+    /// The file, line and message of a panic or a failed assertion. Line 0 goes with no file.
     pub said: Option<(String, u32, String)>,
     pub is_stack_overflow: bool,
     pub is_out_of_memory: bool,
     /// The argument whose buffer it ran off.
     pub overrun: Option<usize>,
+    /// The call returned, and then its process crashed.
+    pub is_damage: bool,
 }
 
 pub(crate) struct Runner<'a> {
@@ -66,7 +68,7 @@ pub(crate) struct Runner<'a> {
     pub layout: &'a Layout,
     call: Box<abi::coverme_call>,
     frame: Frame<'a>,
-    state: State,
+    pub(super) state: State,
 }
 
 /// The runtime's way back into Rust.
@@ -140,6 +142,16 @@ impl<'a> Runner<'a> {
         (ending, fuel.saturating_sub(self.call.fuel))
     }
 
+    /// From now on the element before a buffer is a fault, and not the one after it.
+    pub fn guard_starts(&mut self) {
+        self.frame.guard_starts();
+    }
+
+    /// The code and the place of the last call's [`Failure`], which need no memory.
+    pub fn code_and_place(&self) -> (i32, u64) {
+        (self.call.code, self.call.place)
+    }
+
     /// A number that is the same for calls that fail at the same place.
     pub fn failure_key(&self, ending: Ending) -> u64 {
         let call = &self.call;
@@ -167,10 +179,12 @@ impl<'a> Runner<'a> {
         Failure {
             code: call.code,
             place: call.place,
-            said: (call.line != 0).then(|| (text(&call.file), call.line, text(&call.message))),
+            said: (call.line != 0 || call.message[0] != 0)
+                .then(|| (text(&call.file), call.line, text(&call.message))),
             is_stack_overflow: ending == Ending::Signalled && call.stack_overflow != 0,
             is_out_of_memory,
             overrun: self.overrun(ending),
+            is_damage: false,
         }
     }
 

@@ -1,5 +1,7 @@
 //! Puts the target's globals back between calls, so that each call is like the first.
 
+use std::cell::Cell;
+
 use super::Library;
 use crate::program::{FunctionId, Program};
 
@@ -18,7 +20,7 @@ struct Saved {
 pub(super) struct State {
     watched: Vec<Saved>,
     changing: Vec<Saved>,
-    calls: u64,
+    calls: Cell<u64>,
 }
 
 impl State {
@@ -35,18 +37,30 @@ impl State {
         });
         // SAFETY: each is a whole global, and no target is running.
         let save = |memory: *mut [u8]| Saved { memory, original: unsafe { &*memory }.into() };
-        Self { watched: globals.into_iter().map(save).collect(), changing: Vec::new(), calls: 0 }
+        Self {
+            watched: globals.into_iter().map(save).collect(),
+            changing: Vec::new(),
+            calls: Cell::new(0),
+        }
     }
 
     #[inline]
     pub fn restore(&mut self) {
-        self.calls += 1;
-        if self.calls < WATCH_PERIOD || self.calls.is_multiple_of(WATCH_PERIOD) {
+        let calls = self.calls.get() + 1;
+        self.calls.set(calls);
+        if calls < WATCH_PERIOD || calls.is_multiple_of(WATCH_PERIOD) {
             self.watch();
         }
         for saved in &self.changing {
             // SAFETY: as in `save`; and it has been written before, so it is writable.
             unsafe { &mut *saved.memory }.copy_from_slice(&saved.original);
+        }
+    }
+
+    /// Code that has run for the first time may have written something new.
+    pub fn watch_next_call(&self) {
+        if self.calls.get() >= WATCH_PERIOD {
+            self.calls.set(2 * WATCH_PERIOD - 1);
         }
     }
 

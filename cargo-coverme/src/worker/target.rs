@@ -1,7 +1,10 @@
 //! An entry point as a search sees it: cheap to call again and again, however it behaves.
 
+use std::time::Instant;
+
 use serde::{Deserialize, Serialize};
 
+use super::process::microseconds_queued;
 use super::{Ending, Journal, Observer, Runner};
 use crate::program::SiteId;
 
@@ -19,6 +22,13 @@ const SIGNAL_STEPS: u64 = 1600;
 const TIMEOUT_STEPS: u64 = 1 << 19;
 /// Once one call has stood still, the next ones get little patience.
 const SHORT_TIMEOUT_MILLISECONDS: u32 = 20;
+
+/// Time that steps do not explain, such as a sleep, is charged too. It is the only part of the
+/// budget that does not repeat exactly, so it starts far above what computing needs.
+const FREE_MICROSECONDS: u64 = 2_000_000;
+const FREE_MICROSECONDS_PER_STEP: u64 = 3;
+const STEPS_PER_MICROSECOND: u64 = 8;
+const CLOCK_PERIOD: u64 = 64;
 
 const MAX_SUSPECTS: usize = 64;
 /// One loop may be slow for one input and endless for another.
@@ -48,11 +58,28 @@ pub(crate) struct Target<'a> {
     wasted: u64,
     /// A moving average of the steps of calls that return, times 64.
     usual: u64,
+    started: Instant,
+    /// The time that has been free or paid for.
+    settled_microseconds: u64,
+    queued_microseconds: u64,
+    /// Whether the clock has had a say in the budget.
+    pub is_overtime: bool,
 }
 
 impl<'a> Target<'a> {
     pub fn new(runner: Runner<'a>, journal: &'a Journal) -> Self {
-        Self { runner, suspects: Vec::new(), journal, spent: 0, wasted: 0, usual: 0 }
+        Self {
+            runner,
+            suspects: Vec::new(),
+            journal,
+            spent: 0,
+            wasted: 0,
+            usual: 0,
+            started: Instant::now(),
+            settled_microseconds: FREE_MICROSECONDS,
+            queued_microseconds: 0,
+            is_overtime: false,
+        }
     }
 
     pub fn arm(&self, sites: impl IntoIterator<Item = SiteId>, armed: bool) {
@@ -62,6 +89,7 @@ impl<'a> Target<'a> {
     /// Saves `point` from the death of this process.
     pub fn keep(&self, point: &[u64]) {
         self.journal.keep(point);
+        self.runner.state.watch_next_call();
     }
 
     #[inline]
@@ -78,12 +106,35 @@ impl<'a> Target<'a> {
             steps += self.fail(point, ending, fuel, &mut is_void);
         }
         self.spent += steps + STEPS_PER_WORK;
+        if self.journal.evaluations().is_multiple_of(CLOCK_PERIOD) {
+            steps += self.overtime();
+        }
         Call { ending, is_void, work: 1 + steps / STEPS_PER_WORK }
     }
 
     /// Runs `point` again outside the search, where nothing is counted or suspected.
     pub fn rerun(&mut self, point: &[u64], observer: &mut impl Observer) -> (Ending, u64) {
-        self.runner.run(point, AMPLE_FUEL, observer)
+        let (ending, steps) = self.runner.run(point, AMPLE_FUEL, observer);
+        self.settled_microseconds += (steps + STEPS_PER_WORK) * FREE_MICROSECONDS_PER_STEP;
+        (ending, steps + self.overtime())
+    }
+
+    /// The steps owed for time that nothing has paid for yet.
+    #[cold]
+    fn overtime(&mut self) -> u64 {
+        let settled = self.settled_microseconds + self.spent * FREE_MICROSECONDS_PER_STEP;
+        let mut owed = (self.started.elapsed().as_micros() as u64).saturating_sub(settled);
+        if owed > 0 {
+            // Waiting for a processor is the machine's doing, not the target's.
+            let queued = microseconds_queued();
+            let newly =
+                queued.saturating_sub(std::mem::replace(&mut self.queued_microseconds, queued));
+            self.settled_microseconds += newly;
+            owed = owed.saturating_sub(newly);
+        }
+        self.settled_microseconds += owed;
+        self.is_overtime |= owed > 0;
+        owed * STEPS_PER_MICROSECOND
     }
 
     /// Gives the steps that the failure cost beyond those that the call took.
@@ -120,6 +171,7 @@ impl<'a> Target<'a> {
             && !alike.any(|suspect| suspect.point == point)
             && self.suspects.len() < MAX_SUSPECTS
         {
+            self.journal.keep(point);
             self.suspects.push(Suspect { ending, key, point: point.to_vec() });
         }
     }

@@ -200,6 +200,11 @@ impl<'a> Function<'a> {
         open.map(|branch| branch["id"].as_str().unwrap()).collect()
     }
 
+    /// All its notes, run together.
+    pub fn notes(self) -> String {
+        items(&self.0["notes"]).iter().map(|note| note.as_str().unwrap()).collect()
+    }
+
     /// The input that a branch or a finding names.
     #[track_caller]
     pub fn input(self, of: &Value) -> &'a Value {

@@ -1,0 +1,69 @@
+//! Ends a blocked call from outside its process, where the target cannot switch the clock off.
+
+use std::time::Duration;
+
+const PATIENCE: Duration = Duration::from_secs(1);
+/// Once one call has blocked, the next ones get little.
+const SHORT_PATIENCE: Duration = Duration::from_millis(20);
+const LOOKS_PER_PATIENCE: u32 = 10;
+
+pub(super) struct Watchdog {
+    process: libc::pid_t,
+    used: Option<(libc::time_t, libc::c_long)>,
+    /// Counted in looks and not read from a clock, since Ctrl-Z stops both processes.
+    idle: Duration,
+    patience: Duration,
+    has_asked: bool,
+    pub has_killed: bool,
+}
+
+impl Watchdog {
+    /// For a child that has not been waited for.
+    pub fn new(process: libc::pid_t) -> Self {
+        let idle = Duration::ZERO;
+        Self { process, used: None, idle, patience: PATIENCE, has_asked: false, has_killed: false }
+    }
+
+    pub fn period(&self) -> Duration {
+        self.patience / LOOKS_PER_PATIENCE
+    }
+
+    /// To be called each time that the process has been silent for `waited`.
+    pub fn look(&mut self, waited: Duration) {
+        let used = self.processor_time();
+        if std::mem::replace(&mut self.used, used) != used || self.is_runnable() {
+            (self.idle, self.has_asked) = (Duration::ZERO, false);
+            return;
+        }
+        self.idle += waited;
+        if self.has_asked && self.idle >= PATIENCE / 4 {
+            self.send(libc::SIGKILL);
+            self.has_killed = true;
+        } else if !self.has_asked && self.idle >= self.patience {
+            // The runtime abandons the call, if it is in one and can hear.
+            self.send(libc::SIGURG);
+            (self.idle, self.patience, self.has_asked) = (Duration::ZERO, SHORT_PATIENCE, true);
+        }
+    }
+
+    fn send(&self, signal: i32) {
+        // SAFETY: the id is still the child's, and that of its first thread, which makes the calls.
+        unsafe { libc::syscall(libc::SYS_tgkill, self.process, self.process, signal) };
+    }
+
+    fn processor_time(&self) -> Option<(libc::time_t, libc::c_long)> {
+        let (mut clock, mut time) = (0, libc::timespec { tv_sec: 0, tv_nsec: 0 });
+        // SAFETY: each writes only to the variable that it is given.
+        let is_read = unsafe {
+            libc::clock_getcpuclockid(self.process, &mut clock) == 0
+                && libc::clock_gettime(clock, &mut time) == 0
+        };
+        is_read.then_some((time.tv_sec, time.tv_nsec))
+    }
+
+    /// On a busy machine a process may wait long for its turn.
+    fn is_runnable(&self) -> bool {
+        let status = std::fs::read_to_string(format!("/proc/{}/stat", self.process));
+        status.is_ok_and(|text| text.rsplit(") ").next().is_some_and(|s| s.starts_with(['R', 'D'])))
+    }
+}
