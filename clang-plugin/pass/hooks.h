@@ -55,9 +55,12 @@ public:
         SplitBlockAndInsertIfThen(builder.CreateIsNotNull(flag), before, false, rarely));
     builder.setIsFPConstrained(head->getParent()->hasFnAttribute(Attribute::StrictFP));
     const auto [left, right] = operands(site, builder);
-    Value *wanted = builder.CreateCall(
-        siteHook, {builder.CreatePointerCast(record, bytes), builder.getInt32(number),
-                   toWord(outcome, isa<SwitchInst>(site.instruction), builder), left, right});
+    Value *reported = toWord(outcome, isa<SwitchInst>(site.instruction), builder);
+    if (!isOperation && site.left != nullptr) {
+      reported = addDroppedSign(site, reported, builder);
+    }
+    Value *wanted = builder.CreateCall(siteHook, {builder.CreatePointerCast(record, bytes),
+                                                  builder.getInt32(number), reported, left, right});
     if (isOperation) {
       steerOperation(*site.instruction, *before, wanted, builder);
     } else if (outcome->getType()->getIntegerBitWidth() <= 64) {
@@ -166,6 +169,36 @@ private:
       }
     }
     builder.CreateCall(fuelHook);
+  }
+
+  // The `x` of `fabs(x)`, also when that is widened or divided by a scale. Otherwise null.
+  static Value *sizeArgument(Value *value) {
+    const auto *instruction = dyn_cast<Instruction>(value);
+    if (instruction != nullptr &&
+        (isa<FPExtInst>(instruction) || instruction->getOpcode() == Instruction::FDiv)) {
+      return sizeArgument(instruction->getOperand(0));
+    }
+    const auto *call = dyn_cast<CallBase>(value);
+    const Function *callee = call != nullptr && call->arg_size() == 1 ? calleeOf(*call) : nullptr;
+    const bool isSize =
+        callee != nullptr && (callee->getIntrinsicID() == Intrinsic::fabs ||
+                              callee->getName() == "fabs" || callee->getName() == "fabsf");
+    return isSize && call->getArgOperand(0)->getType()->isFloatingPointTy() ? call->getArgOperand(0)
+                                                                            : nullptr;
+  }
+
+  Value *addDroppedSign(const Site &site, Value *outcome, IRBuilder<> &builder) const {
+    Value *left = sizeArgument(site.left);
+    Value *argument = left != nullptr ? left : sizeArgument(site.right);
+    if (argument == nullptr) {
+      return outcome;
+    }
+    Value *sign =
+        builder.CreateLShr(toWord(argument, false, builder), reportedBits(argument->getType()) - 1);
+    outcome = builder.CreateOr(outcome,
+                               builder.CreateMul(sign, builder.getInt64(COVERME_SIZE_OF_NEGATIVE)));
+    return builder.CreateOr(outcome,
+                            left != nullptr ? COVERME_LEFT_IS_SIZE : COVERME_RIGHT_IS_SIZE);
   }
 
   // Floats go as their bits.

@@ -49,6 +49,10 @@ void coverme_register(struct coverme_module *module);
 uint64_t coverme_site(const struct coverme_module *module, uint32_t site, uint64_t outcome,
                       uint64_t left, uint64_t right);
 
+// A comparison of `fabs(x)` adds these to its outcome. The sign that `fabs` drops tells the
+// optimiser on which side of a narrow band it is.
+enum { COVERME_LEFT_IS_SIZE = 2, COVERME_RIGHT_IS_SIZE = 4, COVERME_SIZE_OF_NEGATIVE = 8 };
+
 // Counts down at loop headers and function entries.
 extern uint64_t coverme_fuel;
 void coverme_out_of_fuel(void);

@@ -1,8 +1,9 @@
 //! Algorithm 1 of Fu and Su, step 3: basin hopping over the reals from random starting points.
 //!
-//! The paper leaves two things open. It drew starting points from a property-testing library, so
-//! ours mix special values, small numbers and random bits as such libraries do. Its perturbation
-//! was SciPy's default, uniform within 0.5 on each axis, and so is ours.
+//! The paper leaves two distributions open. It drew starting points from a property-testing
+//! library, so ours mix special values, small numbers and random bits as such libraries do. A
+//! perturbation is SciPy's default half of the time, and otherwise drawn as a starting point is,
+//! since adding 0.5 does not move a large number.
 
 use super::hop::{SPECIAL, special};
 use super::search::{Search, Step, Stop};
@@ -72,9 +73,13 @@ fn hop_basins<O: Objective>(
 ) -> Step<Vec<f64>> {
     let mut current = minimise_locally(search, start, settings.local)?;
     for _ in 0..settings.n_iter {
-        let shifted =
-            current.0.iter().map(|x| x + PERTURBATION * (2.0 * search.random.unit() - 1.0));
-        let shifted = shifted.collect();
+        let mut shifted = starting_point(search);
+        for (shift, value) in shifted.iter_mut().zip(&current.0) {
+            if search.random.one_in(2) || !shift.is_finite() {
+                *shift = PERTURBATION * (2.0 * search.random.unit() - 1.0);
+            }
+            *shift += value;
+        }
         let proposed = minimise_locally(search, shifted, settings.local)?;
         if proposed.1 < current.1 || search.random.unit() < (current.1 - proposed.1).exp() {
             current = proposed;

@@ -142,7 +142,10 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
             let Some((distance, event)) = nearest[goal as usize] else { continue };
             let reading = if distance != 0 {
                 let test = &program.site(self.sites[goal as usize]).test;
-                (distance as f64, goals.residual(goal, test, event).0)
+                let residual = |event| goals.residual(goal, test, event);
+                // Aim at the middle of a band, where the sign changes.
+                let middle = test.band(event, residual).map(|[above, below]| 0.5 * (above - below));
+                (distance as f64, middle.unwrap_or_else(|| residual(event).0))
             } else if ending == Ending::Returned || goals.is_fatal(goal) {
                 (0.0, 0.0)
             } else {

@@ -177,19 +177,40 @@ impl<'a> Steering<'a> {
         let (aim, pins, run) = (self.aim, &self.pins, &mut self.run);
         let call = Steered { watch, aim, pins, traces: false, run }.call(point, target);
         let (goal, site) = self.aim;
-        let (distance, (residual, equality)) = match self.run.nearest {
+        let test = &self.program.site(site).test;
+        match self.run.nearest {
             Some((distance, event, _)) => {
-                (distance as f64, watch.goals.residual(goal, &self.program.site(site).test, event))
+                let residual = |event| watch.goals.residual(goal, test, event);
+                add(conditions, u32::MAX, distance, test.band(event, residual), residual(event));
             }
-            None => (f64::MAX, (f64::NAN, false)),
-        };
-        conditions.push(Condition { key: u32::MAX, distance, residual, equality });
-        conditions.extend(self.run.passages.iter().map(|passage| {
-            let test = &self.program.site(passage.site).test;
-            let (residual, equality) = test.residual(passage.outcome, passage.event);
-            let distance = test.distance(passage.outcome, passage.event) as f64;
-            Condition { key: passage.site ^ passage.visit << 22, distance, residual, equality }
-        }));
+            None => add(conditions, u32::MAX, u64::MAX, None, (f64::NAN, false)),
+        }
+        for &Passage { site, visit, outcome, event, .. } in &self.run.passages {
+            let test = &self.program.site(site).test;
+            let residual = |event| test.residual(outcome, event);
+            let (key, distance) = (site ^ visit << 22, test.distance(outcome, event));
+            add(conditions, key, distance, test.band(event, residual), residual(event));
+        }
         Call { work: call.work + conditions.len() as u64 / 2, ..call }
     }
+}
+
+/// Adds one condition, or one for each edge of a band.
+fn add(
+    conditions: &mut Vec<Condition>,
+    key: u32,
+    distance: u64,
+    band: Option<[f64; 2]>,
+    (residual, equality): (f64, bool),
+) {
+    let whole = Condition { key, distance: distance as f64, residual, equality };
+    let Some([above, below]) = band else { return conditions.push(whole) };
+    let edge = |key, residual, is_nearer| Condition {
+        key,
+        residual,
+        distance: if is_nearer { whole.distance } else { 0.0 },
+        equality: false,
+    };
+    conditions
+        .extend([edge(key, above, above >= below), edge(key ^ 1 << 31, below, above < below)]);
 }

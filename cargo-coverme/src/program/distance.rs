@@ -1,5 +1,7 @@
 //! What a site tests, and the branch distance: how far its operands are from another outcome.
 
+use coverme_runtime::abi;
+
 use super::table::{self, Operation};
 
 /// A set of the ways in which two numbers can compare.
@@ -238,7 +240,7 @@ pub(crate) enum Test {
 /// What a hook reports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Event {
-    /// 0 or 1 for a condition, the value for a switch, and the result for an operation.
+    /// A condition's outcome in the lowest bit, the value for a switch, and the result for an operation.
     pub value: u64,
     pub left: u64,
     pub right: u64,
@@ -344,6 +346,24 @@ impl Test {
             }
             Self::Flag | Self::Operation(_) => (f64::NAN, false),
         }
+    }
+
+    /// For `fabs(x) < bound`, the residuals of `x < bound` and of `-x < bound`. Each is smooth,
+    /// while the whole has a kink exactly where it holds.
+    #[inline]
+    pub fn band(&self, event: Event, residual: impl Fn(Event) -> (f64, bool)) -> Option<[f64; 2]> {
+        let has = |flag: u32| event.value & u64::from(flag) != 0;
+        let Self::Compare(Comparison { operands, bits, .. }) = *self else { return None };
+        let sign = u64::from(operands.is_float()) << (bits - 1);
+        let mirrored = match (has(abi::COVERME_LEFT_IS_SIZE), has(abi::COVERME_RIGHT_IS_SIZE)) {
+            (true, _) => Event { left: event.left ^ sign, ..event },
+            (_, true) => Event { right: event.right ^ sign, ..event },
+            _ => return None,
+        };
+        let ((near, equality), far) = (residual(event), residual(mirrored).0);
+        let sides = if has(abi::COVERME_SIZE_OF_NEGATIVE) { [far, near] } else { [near, far] };
+        // Otherwise it is wanted outside the band, and the nearer edge will do.
+        (!equality && far <= near).then_some(sides)
     }
 
     /// What would have had to hold for `outcome`, and the unit of its distance.
