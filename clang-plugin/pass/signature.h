@@ -116,6 +116,9 @@ public:
       json::Object object{{"name", utf8(parameter.name)},
                           {"offset", parameter.offset},
                           {"type", types.describe(parameter.type)}};
+      if (parameter.promoted) {
+        object["promoted"] = true;
+      }
       if (parameter.pointer != nullptr) {
         PointerUse use;
         use.follow(parameter.pointer, 0, function->getParent()->getDataLayout());
@@ -152,6 +155,7 @@ private:
     uint64_t offset;
     StringRef name;
     const Argument *pointer;
+    bool promoted = false;
   };
 
   // Where in the frame one argument of the IR comes from.
@@ -205,6 +209,9 @@ private:
         if (origin->stored != nullptr && origin->stored->isPointerTy()) {
           parameters[origin->parameter].pointer = &argument;
         }
+        parameters[origin->parameter].promoted |= argument.getType()->isDoubleTy() &&
+                                                  origin->stored != nullptr &&
+                                                  origin->stored->isFloatTy();
       } else if (!argument.hasStructRetAttr()) {
         obstacle = "it takes a hidden argument";
       }

@@ -22,6 +22,8 @@ pub(super) struct Parameter<'a> {
     pub declared: &'a str,
     pub shape: Shape,
     pub passing: Passing,
+    /// A `float` of a K&R definition, which is passed as a `double`.
+    pub is_widened: bool,
     /// The name of the column with what the call leaves in it.
     pub after: Option<String>,
 }
@@ -48,6 +50,11 @@ impl<'a> Suite<'a> {
                 Language::Rust => "it is private, so a test cannot call it".into(),
                 _ => "it is static, so a test cannot call it".into(),
             });
+        }
+        let values =
+            function.inputs.iter().flat_map(|input| input.args.iter().chain(&input.result));
+        if let Some(name) = irregular(values).filter(|_| function.language != Language::Rust) {
+            return Err(format!("`{name}` is packed or aligned, which a test cannot copy"));
         }
         let results: Vec<_> = function.inputs.iter().flat_map(|input| &input.result).collect();
         let result = (!results.is_empty()).then(|| Shape::of(&results)).transpose()?;
@@ -119,9 +126,11 @@ impl<'a> Suite<'a> {
 const IN_A_REGISTER: &[&str] = &["double", "float", "int", "short", "char", "unsigned", "signed"];
 
 impl Parameter<'_> {
-    /// What a C pointer to it points at: for a list, an element.
-    pub(super) fn pointee(&self) -> &Shape {
+    /// Its type in a C prototype, less any pointer: for a list, that of an element.
+    pub(super) fn passed(&self) -> &Shape {
+        static DOUBLE: Shape = Shape { declared: String::new(), form: Form::Scalar(Scalar::F64) };
         match &self.shape.form {
+            _ if self.is_widened => &DOUBLE,
             Form::List { element, .. } if self.passing == Passing::Many => element,
             _ => &self.shape,
         }
@@ -160,9 +169,25 @@ fn parameters(function: &Function) -> Result<Vec<Parameter<'_>>, Reason> {
         let is_output = passing != Passing::ByValue && outputs.any(|o| o.name == argument.name);
         let name = names.fresh(&argument.name);
         let after = is_output.then(|| names.fresh(&format!("{name}_after")));
-        parameters.push(Parameter { name, declared: &argument.declared, shape, passing, after });
+        let is_widened = argument.promoted && shape.form == Form::Scalar(Scalar::F32);
+        parameters.push(Parameter {
+            name,
+            declared: &argument.declared,
+            shape,
+            passing,
+            is_widened,
+            after,
+        });
     }
     Ok(parameters)
+}
+
+/// The type of the first value, or part of one, that is not laid out as plain C.
+fn irregular<'a>(mut values: impl Iterator<Item = &'a Value>) -> Option<&'a str> {
+    values.find_map(|value| match value.irregular {
+        true => Some(&*value.declared),
+        false => irregular(value.parts.iter()),
+    })
 }
 
 fn shows_in_result(finding: &Finding, input: &Input) -> bool {

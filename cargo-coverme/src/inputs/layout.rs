@@ -33,6 +33,7 @@ pub(crate) struct Argument {
     pub offset: usize,
     /// Of the argument, or of one element of its buffer.
     pub shape: Shape,
+    pub is_promoted: bool,
     pub buffer: Option<Buffer>,
     /// In order of offset for a buffer, whose elements each have equally many.
     pub cells: Vec<Cell>,
@@ -188,7 +189,14 @@ impl Layout {
             let offset = index / leaves.len() * shape.size + leaf.offset;
             cells.push(Cell { offset, scalar: leaf.scalar.clone(), source });
         }
-        Ok(Argument { name: name.to_owned(), offset: parameter.offset, shape, buffer, cells })
+        Ok(Argument {
+            name: name.to_owned(),
+            offset: parameter.offset,
+            shape,
+            is_promoted: parameter.promoted,
+            buffer,
+            cells,
+        })
     }
 
     fn source(

@@ -183,6 +183,6 @@ impl Argument {
                 aggregate(kind, &buffer.declared, (0..self.count(point)).map(element).collect())
             },
         );
-        Value { name: self.name.clone(), ..value }
+        Value { name: self.name.clone(), promoted: self.is_promoted, ..value }
     }
 }

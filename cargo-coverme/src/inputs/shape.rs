@@ -133,6 +133,17 @@ impl Shape {
         }
     }
 
+    /// Its alignment, if it is laid out as C lays out such parts when no attribute says otherwise.
+    fn c_alignment(&self) -> Option<usize> {
+        let Form::Parts(_, parts) = &self.form else { return Some(self.size) };
+        let (mut end, mut alignment) = (0usize, 1);
+        for (_, offset, shape) in parts {
+            let own = shape.c_alignment().filter(|&own| end.next_multiple_of(own) == *offset)?;
+            (end, alignment) = (offset + shape.size, alignment.max(own));
+        }
+        (end.next_multiple_of(alignment) == self.size).then_some(alignment)
+    }
+
     /// The value at the start of `bytes`.
     pub fn value(&self, bytes: &[u8]) -> Value {
         match &self.form {
@@ -151,7 +162,8 @@ impl Shape {
                     name: name.clone(),
                     ..shape.value(&bytes[*offset..])
                 });
-                aggregate(kind, &self.declared, parts.collect())
+                let irregular = self.c_alignment().is_none();
+                Value { irregular, ..aggregate(kind, &self.declared, parts.collect()) }
             }
         }
     }

@@ -118,6 +118,9 @@ pub(crate) struct Parameter {
     /// A pointer that is only written through.
     #[serde(default)]
     pub unread: bool,
+    /// A `float` of a K&R definition, which callers pass as a `double`.
+    #[serde(default)]
+    pub promoted: bool,
     /// For a pointer used only at constant offsets: how many bytes that takes.
     pub extent: Option<usize>,
 }

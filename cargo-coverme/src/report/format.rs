@@ -185,6 +185,12 @@ pub(crate) struct Value {
     /// The elements or fields of what is not a scalar.
     #[serde(default, skip_serializing_if = "is_default")]
     pub parts: Vec<Value>,
+    /// A `float` parameter of a K&R definition, which callers pass as a `double`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub promoted: bool,
+    /// Its parts are not where plain C would put them: it is packed, aligned, or reordered by Rust.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub irregular: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

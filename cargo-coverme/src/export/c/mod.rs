@@ -92,12 +92,12 @@ impl File {
         for parameter in &suite.parameters {
             let name = match parameter.passing {
                 Passing::ByValue => parameter.name.clone(),
-                _ if matches!(parameter.pointee().form, Form::List { .. }) => {
+                _ if matches!(parameter.passed().form, Form::List { .. }) => {
                     format!("(*{})", parameter.name)
                 }
                 _ => format!("*{}", parameter.name),
             };
-            parameters.push(self.declare(parameter.pointee(), &name));
+            parameters.push(self.declare(parameter.passed(), &name));
         }
         let parameters = if parameters.is_empty() { "void".into() } else { parameters.join(", ") };
         let function = format!("tested_{name}({parameters})");

@@ -29,6 +29,13 @@ fn take_turn() -> std::sync::MutexGuard<'static, ()> {
 }
 ";
 
+const PADDED: &str = "
+/// `start`, then zeros.
+fn padded<T: Copy + Default, const N: usize>(start: &[T]) -> [T; N] {
+    std::array::from_fn(|index| start.get(index).copied().unwrap_or_default())
+}
+";
+
 const EXACT: &str = r#"
 /// Bit for bit, but any NaN equals any NaN.
 #[rustfmt::skip]
@@ -93,6 +100,7 @@ struct Needs {
     /// The fields of each struct that mirrors one of C, by its name.
     structs: Vec<(String, String)>,
     checks: BTreeSet<Scalar>,
+    padded: bool,
 }
 
 #[derive(Default)]
@@ -172,6 +180,9 @@ impl File {
                 .replace("FLOAT", &scalar.rust_type())
                 .replace("LIMIT", &max_ulp.to_string());
         }
+        if self.needs.padded {
+            text += PADDED;
+        }
         if !self.declarations.is_empty() {
             text += C_LOCK;
         }
@@ -196,7 +207,7 @@ fn declaration(name: &str, suite: &Suite, types: &mut Types) -> Result<Vec<Strin
         parameters.push(format!(
             "{}: {pointer}{}",
             parameter.name,
-            types.name(parameter.pointee())?
+            types.name(parameter.passed())?
         ));
     }
     let result = suite.result.as_ref().map(|shape| types.name(shape)).transpose()?;
@@ -223,6 +234,7 @@ fn call(suite: &Suite, callee: &Callee, keep: bool) -> String {
         let name = &parameter.name;
         let is_raw = callee.is_c || parameter.declared.starts_with('*');
         match (parameter.passing, is_writable(parameter)) {
+            _ if parameter.is_widened => format!("{name}.into()"),
             (Passing::ByValue, _) => name.clone(),
             (Passing::Many, true) if is_raw => format!("{name}.as_mut_ptr()"),
             (Passing::Many, false) if is_raw => format!("{name}.as_ptr()"),

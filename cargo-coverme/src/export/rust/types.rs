@@ -81,9 +81,17 @@ impl Types<'_> {
             Form::Tuple(_) => tuple(&parts),
             Form::List { element, varies, .. } => {
                 let is_copy = matches!(element.form, Form::Scalar(_)) && !self.is_enum(element);
+                let zeros = value.parts.iter().rev().take_while(|v| v.number() == Some(0)).count();
                 let elements = match &parts[..] {
                     [first, _, _, ..] if is_copy && parts.iter().all(|part| part == first) => {
                         format!("{first}; {}", parts.len())
+                    }
+                    _ if is_copy && !varies && (4..parts.len()).contains(&zeros) => {
+                        self.needs.padded = true;
+                        return Ok(format!(
+                            "padded(&[{}])",
+                            parts[..parts.len() - zeros].join(", ")
+                        ));
                     }
                     _ => parts.join(", "),
                 };

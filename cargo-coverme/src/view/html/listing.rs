@@ -20,11 +20,13 @@ pub(super) fn render(site: &Site, name: &str, file: &File, source: Option<&Sourc
     numbers.extend(file.lines.iter().filter(|(_, line)| line.is_annotated()).map(|(n, _)| n));
     html! {
         section.file {
-            h1 { (name) }
+            div.heading {
+                h1 { (name) }
+                label.dim { input.inputs type="checkbox" checked; " Show covered" }
+            }
             @if let Some(warning) = warning {
                 p.warning { (warning) ", so its text is not shown." }
             }
-            label.dim { input.inputs type="checkbox" checked; " Show covered branches" }
             div.listing {
                 @for number in numbers {
                     @let text = source.and_then(|source| source.line(number)).unwrap_or("");
@@ -96,6 +98,11 @@ fn branch(distinct: &Distinct) -> Markup {
         Status::Unreachable => "unreachable",
         Status::Open => "open",
     };
+    // A helper's inputs are those of an entry point, which must then be named.
+    let arguments = |args| match entry.name == branch.function {
+        true => words::named(args),
+        false => words::call(&entry.name, args),
+    };
     html! {
         p class={ "branch " (status) } {
             b {
@@ -106,13 +113,13 @@ fn branch(distinct: &Distinct) -> Markup {
             " "
             span {
                 @if let Some(input) = distinct.input() {
-                    code { (words::call(&entry.name, &input.args)) } " " (words::ending(input))
+                    code { (arguments(&input.args)) } " " (words::ending(input))
                 } @else if let Some(proof) = &branch.proof {
                     code { (proof.conflict) } " Proved by " (proof.solver)
                     @if !proof.assumptions.is_empty() { ", assuming " (proof.assumptions.join("; ")) }
                     "."
                 } @else if let Some(closest) = &branch.closest {
-                    "Closest: " code { (words::call(&entry.name, &closest.args)) } " "
+                    "Closest: " code { (arguments(&closest.args)) } " "
                     (words::miss(closest)) "."
                 } @else if branch.status == Status::Open {
                     "No input reached this condition."

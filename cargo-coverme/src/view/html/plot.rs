@@ -5,10 +5,6 @@ use maud::{Markup, html};
 use crate::report::{Function, PathRange};
 use crate::view::words::counted;
 
-/// NaN stands apart, to the right of the numbers. Positions are percentages of the width.
-const NUMBERS_END: f64 = 90.0;
-const NAN_AT: f64 = 98.0;
-
 /// Floats branch mostly near 1 and integers near 0, so each scale gives those the most room.
 #[derive(Clone, Copy)]
 enum Scale {
@@ -17,6 +13,7 @@ enum Scale {
 }
 
 impl Scale {
+    /// As a percentage of the width.
     fn position(self, x: f64) -> f64 {
         let from_zero = match self {
             Self::Float => {
@@ -26,20 +23,18 @@ impl Scale {
             }
             Self::Integer { largest } => x.abs().ln_1p().ln_1p() / largest.ln_1p().ln_1p(),
         };
-        if x.is_nan() { NAN_AT } else { (1.0 + from_zero.copysign(x)) / 2.0 * NUMBERS_END }
+        50.0 + 50.0 * from_zero.copysign(x)
     }
 
     /// Every other one is left out on a narrow screen.
     fn ticks(self) -> Vec<(&'static str, f64)> {
         let labels: &[&str] = match self {
-            Self::Float => {
-                &["-inf", "-1e6", "-1", "-1e-6", "0", "1e-6", "1", "1e6", "inf", "", "NaN"]
-            }
+            Self::Float => &["-inf", "-1e6", "-1", "-1e-6", "0", "1e-6", "1", "1e6", "inf"],
             Self::Integer { .. } => &["-1e6", "-100", "-10", "-1", "0", "1", "10", "100", "1e6"],
         };
         let at = |label: &str| self.position(label.parse().unwrap_or(f64::NAN));
         let ticks = labels.iter().map(|&label| (label, at(label)));
-        ticks.filter(|&(_, at)| at == NAN_AT || (0.0..=NUMBERS_END).contains(&at)).collect()
+        ticks.filter(|&(_, at)| (0.0..=100.0).contains(&at)).collect()
     }
 }
 
@@ -70,7 +65,7 @@ pub(super) fn render(function: &Function) -> Markup {
 /// None where the argument is not shown as a number, as for an enum.
 fn figure(function: &Function, paths: &[Vec<&PathRange>]) -> Option<Markup> {
     let argument = function.inputs.first()?.args.first()?;
-    let ends = |range: &PathRange| Some([number(&range.from)?, number(&range.to)?]);
+    let ends = |range: &PathRange| Some([range.from.parse::<f64>().ok()?, range.to.parse().ok()?]);
     let all = function.ranges.iter().map(ends).collect::<Option<Vec<_>>>()?;
     let scale = match argument.kind.starts_with('f') {
         true => Scale::Float,
@@ -96,10 +91,6 @@ fn figure(function: &Function, paths: &[Vec<&PathRange>]) -> Option<Markup> {
             }
         }
     })
-}
-
-fn number(text: &str) -> Option<f64> {
-    if text.to_ascii_lowercase().contains("nan") { Some(f64::NAN) } else { text.parse().ok() }
 }
 
 fn span(PathRange { from, to, .. }: &PathRange) -> String {

@@ -1,0 +1,171 @@
+//! `report` and the gates, on a format-1 report that is kept as it was written.
+
+use serde_json::Value;
+
+use crate::support::{Project, Run};
+
+const MARKUP: &str = "</script><img src=x onerror=\"document.title='ran'\">\u{1b}[2J";
+
+fn kept() -> Project {
+    Project::new(&[
+        ("wave.c", include_str!("../kept/wave.c")),
+        ("target/coverme/report.json", include_str!("../kept/report.json")),
+    ])
+}
+
+fn edited(edit: impl FnOnce(&mut Value)) -> Project {
+    let project = kept();
+    let mut report = serde_json::from_str(include_str!("../kept/report.json")).unwrap();
+    edit(&mut report);
+    project.write("target/coverme/report.json", report.to_string());
+    project
+}
+
+/// Opens the page in Chromium and runs `script`, which may call `see` with what it observes.
+fn browse(project: &Project, script: &str) -> String {
+    let page = project.run("report --format html").exits(0).stdout;
+    let driver = format!(
+        "<script>const seen = [], see = (what) => seen.push(what), $ = (s) => document.querySelector(s);
+         {script}; onload = () => document.body.replaceChildren(`[[${{seen.join('|')}}|${{document.title}}]]`)</script>"
+    );
+    project.write("page.html", page + &driver);
+    let mut chromium = project.tool("chromium");
+    // Its sandbox cannot start as root or in most containers, and the page is our own.
+    chromium.args(["--headless", "--no-sandbox", "--disable-gpu", "--user-data-dir=profile"]);
+    chromium.args(["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]);
+    let dom = Run::of(chromium.arg("--dump-dom").arg(project.path("page.html"))).exits(0).stdout;
+    dom.split_once("[[").and_then(|(_, rest)| rest.split_once("]]")).expect(&dom).0.to_owned()
+}
+
+#[test]
+fn a_kept_report_shows_its_proofs_misses_findings_and_table() {
+    assert_eq!(kept().run("report").exits(0).stdout, include_str!("../kept/report.txt"));
+}
+
+#[test]
+fn a_kept_report_is_printed_again_with_nothing_lost() {
+    let printed = kept().run("report --format json").exits(0).report().0;
+    assert_eq!(
+        printed,
+        serde_json::from_str::<Value>(include_str!("../kept/report.json")).unwrap()
+    );
+}
+
+#[test]
+fn the_documented_report_with_only_the_required_fields_is_read() {
+    let page = include_str!("../../../docs/report-format.md");
+    let example = page.split("```json").nth(1).unwrap().split("```").next().unwrap();
+    let project = Project::new(&[("report.json", example)]);
+    project.run("report --output .").exits(0).prints("1 of 2 branches covered (50.0%)");
+    project.run("report --output . --format html").exits(0).prints("This file was not found");
+}
+
+#[test]
+fn a_damaged_foreign_or_newer_report_is_refused_by_name() {
+    let whole = include_str!("../kept/report.json");
+    let cases = [
+        (whole[..whole.len() / 2].to_owned(), "is truncated"),
+        (String::new(), "is truncated after 0 bytes"),
+        ("<html>".to_owned(), "is not a coverme report"),
+        (r#"{"name": "package"}"#.to_owned(), "is not a coverme report: missing field `format`"),
+        (r#"{"format": 2}"#.to_owned(), "is in format 2, and this release reads 1"),
+        (whole.replace(r#""input": 0"#, r#""input": 99"#), "input 99 is named"),
+    ];
+    for (contents, message) in cases {
+        let project = Project::new(&[("report.json", &contents)]);
+        project.run("report --output .").exits(2).says("report.json").says(message).says("help:");
+    }
+    Project::new(&[]).run("report").exits(2).says("there is no report at target/coverme");
+}
+
+#[test]
+fn gates_leave_proved_branches_out_and_say_why_they_fail() {
+    let project = kept();
+    project.run("report --fail-under 93 --deny hang,nan").exits(0);
+    project.run("report --fail-under 94").exits(1).says("14 of 15 branches covered is 93.3%");
+    project.run("report --deny hang --deny crash").exits(1).says("--deny crash: wave.c:7");
+    project.run("report --fail-under 101").exits(2).says("from 0 to 100");
+    edited(|report| report["functions"][0]["findings"][0]["precondition"] = true.into())
+        .run("report --deny crash")
+        .exits(0)
+        .prints("precondition wave.c:7");
+    edited(|report| report["interrupted"] = true.into())
+        .run("report --deny hang")
+        .exits(1)
+        .says("interrupted");
+}
+
+#[test]
+fn a_source_that_has_changed_is_said_to_have_and_is_not_shown() {
+    let project = kept();
+    project.write("wave.c", "not what was searched\n".repeat(40));
+    for format in ["text", "html"] {
+        let run = project.run(&format!("report --format {format}")).exits(0);
+        assert!(!run.prints("has changed since the search").stdout.contains("not what was"));
+    }
+}
+
+#[test]
+fn a_view_replaces_an_earlier_one_and_no_other_file() {
+    let project = kept();
+    for format in ["text", "json", "html", "lcov"] {
+        project.run(&format!("report --format {format} --to views/{format}")).exits(0);
+        project.run(&format!("report --format {format} --to views/{format}")).exits(0);
+        project.run(&format!("report --format {format} --to wave.c")).exits(2).says("will not");
+    }
+    assert_eq!(project.read("wave.c"), include_str!("../kept/wave.c"));
+    assert_eq!(project.read("views/text"), include_str!("../kept/report.txt"));
+}
+
+#[test]
+fn genhtml_accepts_the_tracefile_and_agrees_on_the_branches() {
+    let project = kept();
+    project.run("report --format lcov --to lcov.info").exits(0);
+    let mut genhtml = project.tool("genhtml");
+    genhtml.args(["--branch-coverage", "--output-directory", "coverage", "lcov.info"]);
+    let run =
+        Run::of(&mut genhtml).exits(0).prints("(14 of 15 branches)").prints("(3 of 3 functions)");
+    assert_eq!(run.stderr, "");
+}
+
+#[test]
+fn a_click_in_the_overview_leads_to_an_open_branch_and_markup_stays_text() {
+    let project = edited(|report| {
+        report["functions"][0]["findings"][0]["message"] = MARKUP.into();
+        report["functions"][0]["notes"] = vec![MARKUP].into();
+        report["functions"][0]["name"] = MARKUP.into();
+    });
+    let seen = browse(
+        &project,
+        "const shown = () => see(['#overview', '.branch.open'].map((s) => $(s).checkVisibility()));
+         const press = (key) => document.dispatchEvent(new KeyboardEvent('keydown', { key }));
+         shown();
+         [...document.querySelectorAll('#functions tr')].find((row) => row.textContent.includes('ripples')).querySelector('.open a').click();
+         shown();
+         see($(':target pre').textContent.trim());
+         see($(':target .branch.open').textContent.includes('Closest: x = '));
+         press('o'); shown();
+         press('n'); shown();
+         $('#filter').value = 'TROUGH'; $('#filter').dispatchEvent(new Event('input'));
+         see(document.querySelectorAll('#functions tbody tr:not([hidden])').length);
+         see(document.images.length);
+         see($('.finding').textContent.includes('<img src=x'))",
+    );
+    let expected = "true,false|false,true|return count &gt; 9 ? -1 : count;|true|true,false|\
+                    false,true|1|0|true|wave.c · coverme";
+    assert_eq!(seen, expected);
+    assert!(!project.run("report --color always").exits(0).stdout.contains("\u{1b}[2J"));
+}
+
+#[test]
+fn bash_completes_our_arguments_after_cargo_and_leaves_cargo_its_own() {
+    let project = Project::new(&[]);
+    project.write("script", project.run("completions bash").exits(0).stdout);
+    let session = r#"
+        _cargo() { COMPREPLY=(from-cargo); }; complete -F _cargo cargo
+        source ./script; source ./script
+        try() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _cargo_then_coverme cargo "${@: -1}" "${@: -2:1}"; echo "${COMPREPLY[*]}"; }
+        try cargo coverme exp; try cargo coverme report --format h; try cargo bu"#;
+    let run = Run::of(project.tool("bash").args(["--norc", "-c", session])).exits(0);
+    assert_eq!(run.stdout, "export\nhtml\nfrom-cargo\n");
+}
