@@ -17,7 +17,9 @@ _cargo_then_coverme() {
     fi
 }
 _coverme_completer_of() { complete -p "$1" 2>/dev/null | sed -n 's/.* -F \([^ ]*\) .*/\1/p'; }
-_coverme_completer=$(_coverme_completer_of cargo-coverme)
+_coverme_completer=$(_coverme_completer_of coverme)
+complete -r coverme
+complete -F "$_coverme_completer" -o bashdefault -o default cargo-coverme
 if [[ $(_coverme_completer_of cargo) != _cargo_then_coverme ]]; then
     declare -F _completion_loader >/dev/null && ! complete -p cargo &>/dev/null && _completion_loader cargo
     _coverme_cargo_completer=$(_coverme_completer_of cargo)
@@ -34,7 +36,9 @@ impl Completions {
     pub(crate) fn run(self) -> Result<Verdict> {
         let mut script = Vec::new();
         let mut command = CommandLine::command();
-        clap_complete::generate(self.shell, &mut command, "cargo-coverme", &mut script);
+        // Given a hyphen in the name, clap's script for Bash completes nothing after a subcommand.
+        let name = if self.shell == Shell::Bash { "coverme" } else { "cargo-coverme" };
+        clap_complete::generate(self.shell, &mut command, name, &mut script);
         if self.shell == Shell::Bash {
             script.extend(BASH_THROUGH_CARGO.as_bytes());
         }

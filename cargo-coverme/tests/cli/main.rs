@@ -14,7 +14,6 @@ mod prove;
 mod reach;
 mod replay;
 mod sat;
-mod sat;
 mod shards;
 mod signatures;
 mod support;
