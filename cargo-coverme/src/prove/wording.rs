@@ -7,6 +7,9 @@ use crate::files;
 use crate::program::{Program, Role, SiteId};
 use crate::report::{Language, Proof};
 
+/// The saved query has them all.
+const MAX_CONDITIONS: usize = 4;
+
 /// For a branch at `site`, asked about as a part of `entry`.
 pub(super) fn proof(
     program: &Program,
@@ -15,9 +18,13 @@ pub(super) fn proof(
     evidence: &Evidence,
     solver: &Solver,
 ) -> Proof {
-    let home = program.site(site).file;
     let mut conditions: Vec<String> = evidence.contracts.clone();
-    conditions.extend(evidence.conflict.iter().filter_map(|steps| describe(program, home, steps)));
+    conditions.extend(evidence.conflict.iter().filter_map(|steps| describe(program, site, steps)));
+    conditions.dedup();
+    if conditions.len() > MAX_CONDITIONS {
+        let skipped = conditions.len() + 1 - MAX_CONDITIONS;
+        conditions.splice(..skipped, [format!("{skipped} earlier conditions hold")]);
+    }
     let conflict = match &conditions[..] {
         [] => "constants rule out every way to it".into(),
         [only] => format!("it is impossible that {only}"),
@@ -30,15 +37,19 @@ pub(super) fn proof(
     Proof { solver: solver.name.clone(), assumptions, conflict }
 }
 
-/// A clause for one branch, or for the ways through several. Files other than `home` are named.
-fn describe(program: &Program, home: usize, steps: &[Step]) -> Option<String> {
-    let site =
-        |step: &Step| program.site(program.modules[step.module].sites.start + step.site as SiteId);
+/// A clause for one branch, or for the ways through several, in a proof about `target`.
+fn describe(program: &Program, target: SiteId, steps: &[Step]) -> Option<String> {
+    let home = program.site(target).file;
+    let id = |step: &Step| program.modules[step.module].sites.start + step.site as SiteId;
+    let site = |step: &Step| program.site(id(step));
     let place = |(file, line): (usize, u32)| match program.files[file].file_name() {
         Some(name) if file != home => format!("{}:{line}", name.display()),
         _ => format!("line {line}"),
     };
     let [step] = steps else {
+        if steps.iter().any(|step| id(step) == target) {
+            return Some("any of the calls that lead here takes it".into());
+        }
         let places: BTreeSet<_> =
             steps.iter().map(site).map(|site| (site.file != home, site.file, site.line)).collect();
         let &(_, file, line) = places.first()?;
