@@ -190,14 +190,17 @@ inline bool isCompilersFlag(Value *condition) {
 }
 
 // An overflow check or an `assert!` panics at a place that is not after its own condition, while
-// the `panic!` of an author's `if` comes later in the text.
+// the `panic!` of an author's `if` comes later in the text, or in a macro outside the function.
 inline bool isCheck(const Instruction &terminator) {
-  const DebugLoc &here = terminator.getDebugLoc();
-  return any_of(successors(&terminator), [&here](const BasicBlock *next) {
+  const DILocation *here = terminator.getDebugLoc();
+  const unsigned start = terminator.getFunction()->getSubprogram()->getLine();
+  return any_of(successors(&terminator), [here, start](const BasicBlock *next) {
     const CallBase *call = fatalCall(next);
     const DILocation *there = call != nullptr ? outermost(call->getDebugLoc()) : nullptr;
-    return there != nullptr && std::make_pair(there->getLine(), there->getColumn()) <=
-                                   std::make_pair(here.getLine(), here.getCol());
+    return there != nullptr && there->getFile() == here->getFile() &&
+           (there->getLine() >= start || here->getLine() < start) &&
+           std::make_pair(there->getLine(), there->getColumn()) <=
+               std::make_pair(here->getLine(), here->getColumn());
   });
 }
 

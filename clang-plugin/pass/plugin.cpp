@@ -38,6 +38,9 @@ UsersFunction prepare(Function &function, const Unit &unit, FunctionAnalysisMana
     freezeUninitialised(function);
   }
   promoteToRegisters(function, analyses);
+  if (unit.isRust()) {
+    foldIntegerConstants(function);
+  }
   return prepared;
 }
 

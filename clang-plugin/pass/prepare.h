@@ -4,6 +4,8 @@
 
 #include "branches.h"
 
+#include "llvm/Analysis/ConstantFolding.h"
+#include "llvm/IR/ConstantRange.h"
 #include "llvm/Transforms/Utils/Cloning.h"
 #include "llvm/Transforms/Utils/Local.h"
 
@@ -20,6 +22,61 @@ inline void dropConstantBranches(Function &function) {
     }
   }
   EliminateUnreachableBlocks(function);
+}
+
+// Whether `bound` is how rustc tests the start of a range pattern, and the type or the arms before
+// it leave no doubt, as for both starts in `match byte { 0..=9 => …, 10..=99 => … }`.
+inline bool isNeedlessBound(const ICmpInst &bound) {
+  constexpr unsigned MaxBlocks = 8;
+  const auto *least = dyn_cast<ConstantInt>(bound.getOperand(0));
+  if (least == nullptr || !ICmpInst::isLE(bound.getPredicate())) {
+    return false;
+  }
+  ConstantRange failing = ConstantRange::makeExactICmpRegion(
+      CmpInst::getInversePredicate(bound.getSwappedPredicate()), least->getValue());
+  const BasicBlock *block = bound.getParent();
+  for (unsigned step = 0; step < MaxBlocks && block->getSinglePredecessor() != nullptr; step++) {
+    const BasicBlock *next = std::exchange(block, block->getSinglePredecessor());
+    const auto *branch = dyn_cast<BranchInst>(block->getTerminator());
+    const auto *earlier = branch != nullptr && branch->isConditional()
+                              ? dyn_cast<ICmpInst>(branch->getCondition())
+                              : nullptr;
+    if (earlier != nullptr && earlier->getOperand(0) == bound.getOperand(1) &&
+        isa<ConstantInt>(earlier->getOperand(1))) {
+      failing = failing.intersectWith(ConstantRange::makeExactICmpRegion(
+          next == branch->getSuccessor(0) ? earlier->getPredicate()
+                                          : earlier->getInversePredicate(),
+          cast<ConstantInt>(earlier->getOperand(1))->getValue()));
+    }
+  }
+  return failing.isEmptySet();
+}
+
+// `size_of::<T>() == 8` shows itself to be constant only once calls are inlined and variables are
+// in registers. Floats are left alone: their arithmetic belongs to the run.
+inline void foldIntegerConstants(Function &function) {
+  constexpr unsigned MaxRounds = 8;
+  const DataLayout &layout = function.getParent()->getDataLayout();
+  const auto isInteger = [](const Value *value) { return isa<ConstantInt>(value); };
+  bool changed = true;
+  for (unsigned round = 0; round < MaxRounds && std::exchange(changed, false); round++) {
+    for (Instruction &instruction : make_early_inc_range(instructions(function))) {
+      const auto *compare = dyn_cast<ICmpInst>(&instruction);
+      Constant *folded = nullptr;
+      if (isa<ICmpInst, BinaryOperator, CastInst, PHINode>(instruction) &&
+          all_of(instruction.operand_values(), isInteger)) {
+        folded = ConstantFoldInstruction(&instruction, layout);
+      } else if (compare != nullptr && isNeedlessBound(*compare)) {
+        folded = ConstantInt::getTrue(function.getContext());
+      }
+      if (isa_and_nonnull<ConstantInt>(folded)) {
+        instruction.replaceAllUsesWith(folded);
+        instruction.eraseFromParent();
+        changed = true;
+      }
+    }
+    dropConstantBranches(function);
+  }
 }
 
 // Inlines small library functions, so that `x.abs() < eps` and `range.contains(&x)` become bare

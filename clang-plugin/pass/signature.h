@@ -187,6 +187,9 @@ private:
         parameter.type = variable->getType();
       }
     });
+    tracksCaller = !parameters.empty() && parameters.back().name.empty() &&
+                   parameters.back().type->getName() == "&core::panic::location::Location";
+    parameters.pop_back_n(tracksCaller ? 1 : 0);
   }
 
   void traceArguments() {
@@ -209,10 +212,15 @@ private:
         if (origin->stored != nullptr && origin->stored->isPointerTy()) {
           parameters[origin->parameter].pointer = &argument;
         }
+<<<<<<< HEAD
         parameters[origin->parameter].promoted |= argument.getType()->isDoubleTy() &&
                                                   origin->stored != nullptr &&
                                                   origin->stored->isFloatTy();
       } else if (!argument.hasStructRetAttr()) {
+=======
+      } else if (!argument.hasStructRetAttr() &&
+                 !(tracksCaller && argument.getArgNo() + 1 == function->arg_size())) {
+>>>>>>> 754eefc (Hold builds and Rust targets to their promises)
         obstacle = "it takes a hidden argument";
       }
     }
@@ -238,7 +246,22 @@ private:
     return std::nullopt;
   }
 
+  // A `core::panic::Location`. There is no caller to blame, so it names the function itself.
+  Value *ownPlace(IRBuilder<> &builder) const {
+    const DISubprogram *subprogram = function->getSubprogram();
+    const StringRef file = subprogram->getFilename();
+    Constant *place =
+        ConstantStruct::getAnon({builder.CreateGlobalString(file), builder.getInt64(file.size()),
+                                 builder.getInt32(subprogram->getLine()), builder.getInt32(1)});
+    Value *slot = builder.CreateAlloca(place->getType());
+    builder.CreateStore(place, slot);
+    return slot;
+  }
+
   Value *load(const Argument &argument, Value *frame, IRBuilder<> &builder) const {
+    if (origins.count(&argument) == 0) {
+      return builder.CreatePointerCast(ownPlace(builder), argument.getType());
+    }
     const Origin &origin = origins.find(&argument)->second;
     Value *address = builder.CreateConstGEP1_64(
         builder.getInt8Ty(), frame, parameters[origin.parameter].offset + origin.offset);
@@ -256,6 +279,8 @@ private:
   const DIType *result = nullptr;
   SmallVector<Parameter> parameters;
   uint64_t frameSize = 0;
+  // `#[track_caller]` adds a last argument that the source does not have.
+  bool tracksCaller = false;
   // The memory that holds each parameter.
   DenseMap<const Value *, unsigned> homes;
   SmallPtrSet<const Value *, 4> copied;

@@ -60,21 +60,12 @@ public:
     return value ? *value : StringRef();
   }
 
-  // The standard library, system headers, and generic code from other published crates.
+  // The standard library, system headers, and generic code from crates that are not instrumented.
   [[nodiscard]] bool isLibrary(const DIFile *file) const {
     const auto [entry, isNew] = libraryFiles.try_emplace(file, false);
     if (isNew) {
-      const std::string owned = pathOf(file);
-      const StringRef path = owned;
-      const StringRef package = text("package");
-      const bool ours = !package.empty() && startsWith(path, package);
-      entry->second =
-          path.empty() ||
-          (!ours &&
-           (isRust() ? startsWith(path, "/rustc/") || startsWith(path, "/rust/deps/") ||
-                           path.contains("/rustlib/src/") || path.contains("/registry/src/")
-                     : startsWith(path, "/usr/include/") || startsWith(path, "/usr/lib/") ||
-                           path.contains("/lib/clang/")));
+      const std::string path = pathOf(file);
+      entry->second = path.empty() || (isRust() ? !isListed(path) : isSystemHeader(path));
     }
     return entry->second;
   }
@@ -90,6 +81,26 @@ public:
   }
 
 private:
+  // One of the crate's own sources, or within those of another crate that is instrumented.
+  [[nodiscard]] bool isListed(StringRef path) const {
+    const auto holds = [path](const json::Value &listed) {
+      const auto name = listed.getAsString();
+      return name && (path == *name || startsWith(path, name->str() + "/"));
+    };
+    const auto lists = [&](StringRef key) {
+      const json::Array *list = fields.getArray(key);
+      return list != nullptr && any_of(*list, holds);
+    };
+    return lists("sources") || lists("folders");
+  }
+
+  [[nodiscard]] bool isSystemHeader(StringRef path) const {
+    const StringRef package = text("package");
+    return (package.empty() || !startsWith(path, package)) &&
+           (startsWith(path, "/usr/include/") || startsWith(path, "/usr/lib/") ||
+            path.contains("/lib/clang/"));
+  }
+
   [[nodiscard]] bool flag(StringRef key) const {
     const auto value = fields.getBoolean(key);
     return value && *value;

@@ -50,7 +50,7 @@ public:
     json::Object object{{"name", spell(declared)}, {"size", sizeOf(type)}, {"kind", "other"}};
     if (const auto *basic = dyn_cast_or_null<DIBasicType>(type)) {
       object["kind"] = basicKind(*basic);
-    } else if (type != nullptr && depth > 0) {
+    } else if (type != nullptr && depth > 0 && !isOpaque(type->getName())) {
       if (const auto *composite = dyn_cast<DICompositeType>(type)) {
         describeComposite(*composite, depth - 1, object);
       } else if (type->getTag() == dwarf::DW_TAG_pointer_type ||
@@ -68,6 +68,12 @@ public:
   }
 
 private:
+  // Rust types that look like pointers to numbers, yet cannot point into a buffer of ours.
+  static bool isOpaque(StringRef name) {
+    return startsWith(name, "alloc::boxed::Box<") || name == "&str" || name == "&mut str" ||
+           startsWith(name, "&dyn ") || startsWith(name, "&mut dyn ");
+  }
+
   static const char *basicKind(const DIBasicType &type) {
     switch (type.getEncoding()) {
     case dwarf::DW_ATE_float:

@@ -48,11 +48,16 @@ pub fn compile_command(
     build.cpp(true).compiler(compiler).host(triple).target(triple).out_dir(scratch);
     build.opt_level(1).debug(false).pic(true).warnings(false).cargo_metadata(false);
     build.cargo_warnings(false).inherit_rustflags(false).include(scratch);
-    for flag in llvm_flags.split_whitespace() {
-        build.flag(flag);
-    }
-    let tool = build.flag("-std=c++17").try_get_compiler().map_err(io::Error::other)?;
-    let mut command = tool.to_command();
+    let tool = build.try_get_compiler().map_err(io::Error::other)?;
+    // `cc` adds the user's `CXXFLAGS`, which are meant for their code and perhaps for gcc.
+    let users: Vec<String> = std::env::vars_os()
+        .filter(|(name, _)| name.to_string_lossy().contains("CXXFLAGS"))
+        .map(|(_, value)| value.to_string_lossy().into_owned())
+        .collect();
+    let users: Vec<&str> = users.iter().flat_map(|value| value.split_whitespace()).collect();
+    let mut command = Command::new(tool.path());
+    command.args(tool.args().iter().filter(|flag| !users.iter().any(|other| flag == other)));
+    command.args(llvm_flags.split_whitespace()).args(["-std=c++17", "-fPIC"]);
     command.args(["--driver-mode=g++", "-shared", "-w", "-o"]);
     command.arg(plugin).arg(scratch.join("plugin.cpp"));
     Ok(command)

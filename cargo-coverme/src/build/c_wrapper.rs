@@ -41,7 +41,7 @@ const FRONT_END: &[&str] = &[
     "-c",
 ];
 
-/// Other instrumentation, and whatever would hide where the sources are.
+/// Other instrumentation, and whatever would hide the sources or stop the build.
 const DROPPED: &[&str] = &[
     "-flto",
     "-fsanitize",
@@ -54,6 +54,8 @@ const DROPPED: &[&str] = &[
     "-fdebug-compilation-dir",
     "-gsplit-dwarf",
     "-Werror",
+    // It says nothing of what a static library's users call, and would leave no entry point.
+    "-fvisibility=",
     "-pedantic-errors",
 ];
 
@@ -80,8 +82,8 @@ pub(super) struct Compilation {
 }
 
 impl Compilation {
-    /// `None` for preprocessing, linking and questions about the compiler.
-    fn parse(arguments: &[OsString]) -> Option<Self> {
+    /// One for each source. `None` for preprocessing, linking and questions about the compiler.
+    fn parse(arguments: &[OsString]) -> Option<Vec<Self>> {
         let (mut sources, mut flags) = (Vec::new(), Vec::new());
         let (mut object, mut dependencies, mut compiles) = (None, None, false);
         let mut arguments = arguments.iter();
@@ -103,9 +105,13 @@ impl Compilation {
                 _ => flags.push(argument.clone()),
             }
         }
-        let [source] = <[PathBuf; 1]>::try_from(sources).ok().filter(|_| compiles)?;
-        let object = object.or_else(|| Some(Path::new(source.file_name()?).with_extension("o")))?;
-        Some(Self { source, object, flags, dependencies })
+        let compilation = |source: PathBuf| {
+            let beside = || Some(Path::new(source.file_name()?).with_extension("o"));
+            let object = object.clone().or_else(beside)?;
+            Some(Self { source, object, flags: flags.clone(), dependencies: dependencies.clone() })
+        };
+        let is_whole = compiles && !sources.is_empty() && (sources.len() == 1 || object.is_none());
+        is_whole.then(|| sources.into_iter().map(compilation).collect())?
     }
 
     /// Gives the files that were read, or what the compiler said against them.
@@ -146,11 +152,14 @@ impl Compilation {
     }
 }
 
+fn tunes(flag: &str) -> bool {
+    flag.starts_with("-f") || flag.starts_with("-m")
+}
+
 fn is_refused(flag: &str, said: &str) -> bool {
     let refuses =
         |line: &&str| line.contains("unknown argument") || line.contains("unsupported op");
-    (flag.starts_with("-f") || flag.starts_with("-m"))
-        && said.lines().filter(refuses).any(|line| line.contains(&format!("'{flag}'")))
+    tunes(flag) && said.lines().filter(refuses).any(|line| line.contains(&format!("'{flag}'")))
 }
 
 fn driver(instrumenter: &Instrumenter, cpp: bool) -> Command {
@@ -159,47 +168,84 @@ fn driver(instrumenter: &Instrumenter, cpp: bool) -> Command {
     clang
 }
 
+/// Clang as it is, but for the flags among `doubtful` that only gcc knows.
+fn plain_clang(
+    instrumenter: &Instrumenter,
+    cpp: bool,
+    mut arguments: Vec<OsString>,
+    doubtful: impl Fn(&str) -> bool,
+) -> Result<Command> {
+    let is_doubtful = |flag: &str| tunes(flag) && doubtful(flag);
+    let asked: Vec<_> = arguments.iter().filter(|f| is_doubtful(&f.to_string_lossy())).collect();
+    if !asked.is_empty() {
+        let mut question = driver(instrumenter, cpp);
+        let answer = shell::capture(question.args(asked).args(["-###", "-c", "-xc", "-"]))?;
+        let said = String::from_utf8_lossy(&answer.stderr);
+        arguments.retain(|flag| !is_refused(&flag.to_string_lossy(), &said));
+    }
+    let mut clang = driver(instrumenter, cpp);
+    clang.args(arguments);
+    Ok(clang)
+}
+
+/// Whether `flag` is in the user's `CC`, `CFLAGS` or one of their kin.
+fn is_users(flag: &str) -> bool {
+    std::env::vars_os().any(|(name, value)| {
+        let name = name.to_string_lossy();
+        name.split('_').any(|word| ["CC", "CXX", "CFLAGS", "CXXFLAGS"].contains(&word))
+            && value.to_string_lossy().split_whitespace().any(|word| word == flag)
+    })
+}
+
+/// A build script asking what the compiler accepts.
+fn is_probe(source: &Path) -> bool {
+    source.file_stem() == Some("flag_check".as_ref())
+        || source.iter().any(|part| part == "CMakeTmp" || part == "CMakeScratch")
+}
+
 pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
     let instrumenter = Instrumenter::from_environment()?;
-    let users_flags = instrumenter.users_flags[usize::from(cpp)].iter().map(OsString::from);
-    let arguments: Vec<OsString> = users_flags.chain(arguments).collect();
-    let variable = |name| std::env::var_os(name).unwrap_or_default();
-    let is_for_target = Path::new(&variable("OUT_DIR")).starts_with(&instrumenter.target_folder);
-    // A probe must get Clang's own answer.
-    let is_probe = |source: &Path| {
-        source.file_stem() == Some("flag_check".as_ref())
-            || source.iter().any(|part| part == "CMakeTmp" || part == "CMakeScratch")
-    };
+    let variable = |name| PathBuf::from(std::env::var_os(name).unwrap_or_default());
+    let is_for_target = variable("OUT_DIR").starts_with(&instrumenter.target_folder);
     let record = |object: &Path, inputs: Vec<PathBuf>| {
-        let (name, version) = (variable("CARGO_PKG_NAME"), variable("CARGO_PKG_VERSION"));
         // What the build script generates changes only when it runs.
         let inputs = inputs.into_iter().filter(|input| {
             !std::path::absolute(input).is_ok_and(|i| i.starts_with(&instrumenter.target_folder))
         });
-        Record::new(format!("{}@{}", name.display(), version.display()), object, inputs)
-            .save(&instrumenter.records)
+        Record::new(Some(variable("OUT_DIR")), object, inputs).save(&instrumenter.records)
     };
-    let mut plain = driver(&instrumenter, cpp);
-    match Compilation::parse(&arguments).filter(|c| is_for_target && !is_probe(&c.source)) {
-        Some(compilation) if is_assembly(&compilation.source) => {
-            record(&compilation.object, vec![compilation.source])?;
-            plain.arg("-Qunused-arguments");
+    let compilations = Compilation::parse(&arguments);
+    let mut plain = match compilations.filter(|all| !all.iter().any(|c| is_probe(&c.source))) {
+        // A probe gets Clang's own answer, unspoilt by flags that the user meant for gcc.
+        None => {
+            let mut clang = plain_clang(&instrumenter, cpp, arguments, is_users)?;
+            clang.args(["-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument"]);
+            clang
         }
-        Some(compilation) => {
-            let object = compilation.object.clone();
-            let unit =
-                Unit { cpp, package: variable("CARGO_MANIFEST_DIR").into(), ..Unit::default() };
-            return Ok(match compilation.run(&instrumenter, unit)? {
-                Ok(inputs) => record(&object, inputs).map(|()| ExitCode::SUCCESS)?,
-                Err(said) => {
-                    // The status says enough if nobody is listening.
-                    let _ = std::io::stderr().write_all(said.as_bytes());
-                    ExitCode::FAILURE
+        Some(all) if !is_for_target || all.iter().any(|c| is_assembly(&c.source)) => {
+            for Compilation { source, object, .. } in all.into_iter().filter(|_| is_for_target) {
+                record(&object, vec![source])?;
+            }
+            let mut clang = plain_clang(&instrumenter, cpp, arguments, |_| true)?;
+            clang.args(["-Qunused-arguments", "-Wno-everything"]);
+            clang
+        }
+        Some(all) => {
+            for compilation in all {
+                let object = compilation.object.clone();
+                let unit = Unit { cpp, package: variable("CARGO_MANIFEST_DIR"), ..Unit::default() };
+                match compilation.run(&instrumenter, unit)? {
+                    Ok(inputs) => record(&object, inputs)?,
+                    Err(said) => {
+                        // The status says enough if nobody is listening.
+                        let _ = std::io::stderr().write_all(said.as_bytes());
+                        return Ok(ExitCode::FAILURE);
+                    }
                 }
-            });
+            }
+            return Ok(ExitCode::SUCCESS);
         }
-        None => {}
-    }
-    let cause = plain.args(arguments).exec();
+    };
+    let cause = plain.exec();
     Err(shell::cannot_start(&plain, &cause))
 }

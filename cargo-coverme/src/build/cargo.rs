@@ -40,15 +40,14 @@ pub(super) fn build(
     toolchain: &Toolchain,
     rustc: &Rustc,
 ) -> Result<(PathBuf, File)> {
-    let users_flags = ["CC", "CXX"].map(|name| flags_in_compiler(name, &rustc.host));
-    let identity = format!("{}{users_flags:?}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"));
+    let identity = format!("{}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"));
     let folder = project.folder.join("build").join(files::digest(identity.as_bytes()));
     let lock = files::lock(&folder)?;
     let wrappers = ["RUSTC_WRAPPER", "CARGO_BUILD_RUSTC_WRAPPER"].map(std::env::var_os);
     let wrapper = wrappers.into_iter().flatten().next().filter(|wrapper| !wrapper.is_empty());
     let instrumenter = Instrumenter {
         target_folder: folder.join(&rustc.host),
-        users_flags,
+        source_folders: project.packages.iter().filter_map(|p| p.library_folder.clone()).collect(),
         users_rustc_wrapper: wrapper.map(PathBuf::from),
         ..Instrumenter::new(toolchain, options.operations, &folder)
     };
@@ -56,7 +55,7 @@ pub(super) fn build(
     obstacle.iter().for_each(|obstacle| options.progress.warn(obstacle));
     let mark = if obstacle.is_some() { Mark::LinkOnly } else { Mark::Instrument };
     let build = Build { recipe, options, project, rustc, folder, instrumenter, mark };
-    build.forget_edited_packages()?;
+    build.forget_edited_c()?;
     let names: Vec<&str> = project.selected().map(|package| package.name.as_str()).collect();
     let messages = options.progress.during("Building", names.join(", "), |bar| build.run(bar))?;
     let crates = build.collect(&messages)?;
@@ -72,37 +71,35 @@ fn flags_in_compiler(name: &str, host: &str) -> Vec<String> {
 }
 
 impl Build<'_> {
-    fn cargo(&self, subcommand: &str) -> Command {
+    /// Cargo does not know which C files a build script read, so it would not run it again. It does
+    /// once the folder is gone that holds the script's `OUT_DIR` and what it printed.
+    fn forget_edited_c(&self) -> Result<()> {
+        let records = Record::all(&self.instrumenter.records);
+        let edited: BTreeSet<_> = records
+            .iter()
+            .filter(|r| r.is_stale())
+            .filter_map(|r| r.script_output.as_ref())
+            .collect();
+        for output in edited {
+            if let Some(run) = output.parent().filter(|run| self.is_for_target(run) && run.exists())
+            {
+                std::fs::remove_dir_all(run).map_err(|cause| Error::io("remove", run, cause))?;
+            }
+            let own = records.iter().filter(|record| record.script_output.as_ref() == Some(output));
+            own.for_each(|record| record.forget(&self.instrumenter.records));
+        }
+        Ok(())
+    }
+
+    fn command(&self) -> Result<Command> {
         let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-        cargo.arg(subcommand).arg("--target-dir").arg(&self.folder);
+        cargo.args(["build", "--target-dir"]).arg(&self.folder);
         // Naming the target sets it apart from what runs during the build.
         cargo.args(["--target", &self.rustc.host]).args(self.recipe.release.then_some("--release"));
         cargo.env("CARGO_BUILD_BUILD_DIR", &self.folder).env("CARGO_INCREMENTAL", "0");
         if let Some(path) = &self.recipe.manifest_path {
             cargo.arg("--manifest-path").arg(path);
         }
-        cargo
-    }
-
-    /// Cargo does not know which C files a build script read, so it would not run it again.
-    fn forget_edited_packages(&self) -> Result<()> {
-        let records = Record::all(&self.instrumenter.records);
-        let edited: BTreeSet<_> =
-            records.iter().filter(|r| r.is_stale()).map(|r| &r.package).collect();
-        for package in edited {
-            let mut clean = self.cargo("clean");
-            clean.args(self.options.offline.then_some("--offline"));
-            // It fails for a package that has left the build, which needs no cleaning.
-            if shell::capture(clean.args(["--package", package]))?.status.success() {
-                let own = records.iter().filter(|record| record.package == *package);
-                own.for_each(|record| record.forget(&self.instrumenter.records));
-            }
-        }
-        Ok(())
-    }
-
-    fn command(&self) -> Result<Command> {
-        let mut cargo = self.cargo("build");
         cargo.arg("--message-format=json-render-diagnostics");
         cargo.args(project::cargo_flags(self.recipe, self.options));
         cargo.args(["--jobs", &self.options.jobs.max(1).to_string()]);
@@ -113,7 +110,11 @@ impl Build<'_> {
         for package in self.project.selected().filter(|p| p.is_member || !chooses_features) {
             cargo.args(["--package", &package.id]);
         }
-        if self.project.selected().all(|package| package.has_library && package.is_member) {
+        if self
+            .project
+            .selected()
+            .all(|package| package.library_folder.is_some() && package.is_member)
+        {
             cargo.arg("--lib");
         }
         let profile = format!("profile.{}", if self.recipe.release { "release" } else { "dev" });
@@ -123,7 +124,8 @@ impl Build<'_> {
         let mut settings = vec![level.clone(), "lto=false".into(), "debug=1".into()];
         for package in &self.project.packages {
             let prefix = format!("package.\"{}\"", package.spec());
-            settings.push(format!("{prefix}.codegen-units={}", self.mark as u32));
+            let units = self.mark.codegen_units(&package.folder);
+            settings.push(format!("{prefix}.codegen-units={units}"));
             settings.push(format!("{prefix}.{level}"));
         }
         cargo.args(settings.iter().map(|setting| format!("--config={profile}.{setting}")));
@@ -147,8 +149,10 @@ impl Build<'_> {
         })?;
         let host = &self.rustc.host;
         for (name, wrapper) in [("CC", c_wrapper::C), ("CXX", c_wrapper::CPP)] {
-            cargo.env(name, wrapper).env(format!("{name}_{host}"), wrapper);
-            cargo.env(format!("{name}_{}", host.replace('-', "_")), wrapper);
+            let compiler =
+                [vec![wrapper.to_owned()], flags_in_compiler(name, host)].concat().join(" ");
+            cargo.env(name, &compiler).env(format!("{name}_{host}"), &compiler);
+            cargo.env(format!("{name}_{}", host.replace('-', "_")), &compiler);
         }
         let instrumenter = serde_json::to_string(&self.instrumenter)
             .map_err(|cause| Error::io("build in", &self.folder, cause))?;
@@ -249,7 +253,7 @@ impl Build<'_> {
             crates.inputs.push(file.to_owned());
             return Ok(());
         };
-        let is_its_binary = !package.has_library && kinds.contains(&TargetKind::Bin);
+        let is_its_binary = package.library_folder.is_none() && kinds.contains(&TargetKind::Bin);
         if kinds.iter().any(project::is_library) || is_its_binary {
             crates.selected.push(file.to_owned());
             let contents = link::contents(file)?;
@@ -264,16 +268,31 @@ impl Build<'_> {
             .map(|path| path.split_once('=').filter(|p| !p.0.contains('/')).map_or(path, |p| p.1))
             .map(PathBuf::from)
             .collect();
-        // An archive that is not marked `static` is not bundled into the rlib.
-        for library in
-            script.linked_libs.iter().filter(|_| self.selected(&script.package_id).is_some())
-        {
-            let name = format!("lib{}.a", library.as_str().rsplit('=').next().unwrap_or_default());
-            let mut archives = folders.iter().map(|folder| folder.join(&name));
-            if let Some(archive) = archives.find(|path| self.is_for_target(path) && path.is_file())
-            {
-                crates.modules.extend(link::contents(&archive)?.modules);
-                crates.inputs.push(archive);
+        if let Some(package) = self.selected(&script.package_id) {
+            for library in &script.linked_libs {
+                let (kind, name) =
+                    library.as_str().rsplit_once('=').unwrap_or(("", library.as_str()));
+                let built = |extension| {
+                    let mut paths =
+                        folders.iter().map(|f| f.join(format!("lib{name}.{extension}")));
+                    paths.find(|path| self.is_for_target(path) && path.is_file())
+                };
+                // rustc has put an archive into the rlib only if it is marked `static`.
+                if kind.starts_with("static") && !kind.contains("-bundle") {
+                    continue;
+                }
+                if built("so").is_some() && !kind.starts_with("static") {
+                    self.options.progress.warn(format_args!(
+                        "the build script of `{}` links lib{name}.so as a shared library, so that \
+                         code is not covered. Build it as a static one",
+                        package.name
+                    ));
+                } else if let Some(archive) = built("a") {
+                    let contents = link::contents(&archive)?;
+                    crates.modules.extend(contents.modules);
+                    crates.inputs.push(archive);
+                    self.warn_of_bypass(package, contents.plain_objects);
+                }
             }
         }
         crates.native_folders.extend(folders);

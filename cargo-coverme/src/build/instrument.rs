@@ -22,10 +22,15 @@ pub(crate) struct Unit {
     pub package: PathBuf,
     /// A binary has no public interface, so all its functions are entry points.
     pub binary: bool,
+    /// The files of a Rust crate.
+    pub sources: Vec<PathBuf>,
+    /// Those of the other instrumented crates, whose generic and inline code may be compiled here.
+    pub folders: Vec<PathBuf>,
     /// Where Rust items are declared `pub`, yet cannot be named from outside the crate.
     pub unexported: Vec<(PathBuf, u32)>,
     /// The crate's types and traits that cannot be named from outside it.
     pub private_types: Vec<String>,
+    pub public_traits: Vec<String>,
 }
 
 /// All that a compiler wrapper needs to know. It travels to them in the environment.
@@ -40,8 +45,8 @@ pub(super) struct Instrumenter {
     pub records: PathBuf,
     /// Code built elsewhere is for build scripts, not for the target.
     pub target_folder: PathBuf,
-    /// The flags in the user's own `CC` and `CXX`.
-    pub users_flags: [Vec<String>; 2],
+    /// Where the Rust of each instrumented library is.
+    pub source_folders: Vec<PathBuf>,
     pub users_rustc_wrapper: Option<PathBuf>,
 }
 
@@ -57,7 +62,7 @@ impl Instrumenter {
             operations,
             records: folder.join("records"),
             target_folder: folder.to_owned(),
-            users_flags: Default::default(),
+            source_folders: Vec::new(),
             users_rustc_wrapper: None,
         }
     }

@@ -6,6 +6,7 @@ use cargo_metadata::{Metadata, MetadataCommand, TargetKind};
 
 use super::Options;
 use crate::error::{Error, Result};
+use crate::files;
 use crate::report::Recipe;
 use crate::toolchain::Rustc;
 
@@ -17,7 +18,8 @@ pub(crate) struct Package {
     pub folder: PathBuf,
     pub is_member: bool,
     pub is_selected: bool,
-    pub has_library: bool,
+    /// The folder of its library's root module, if it has a library.
+    pub library_folder: Option<PathBuf>,
     /// Its `[package.metadata.coverme]`, if that applies to this run.
     pub settings: serde_json::Value,
 }
@@ -97,7 +99,7 @@ impl Project {
             let is_member = metadata.workspace_members.contains(&package.id);
             let is_selected = selected.iter().any(|other| other.id == package.id);
             let applies = is_selected || here.iter().any(|other| other.id == package.id);
-            let mut kinds = package.targets.iter().flat_map(|target| &target.kind);
+            let library = package.targets.iter().find(|target| target.kind.iter().any(is_library));
             (is_member || is_selected).then(|| Package {
                 name: package.name.to_string(),
                 version: package.version.to_string(),
@@ -105,7 +107,9 @@ impl Project {
                 folder: package.manifest_path.parent().map(PathBuf::from).unwrap_or_default(),
                 is_member,
                 is_selected,
-                has_library: kinds.any(is_library),
+                library_folder: library
+                    .and_then(|l| l.src_path.parent())
+                    .map(|folder| files::normalise(folder.as_ref())),
                 settings: if applies { package.metadata["coverme"].clone() } else { ().into() },
             })
         });

@@ -11,8 +11,8 @@ use crate::files;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Record {
-    /// As `name@version`.
-    pub package: String,
+    /// The `OUT_DIR` of the build script that asked for it, if one did.
+    pub script_output: Option<PathBuf>,
     pub object: PathBuf,
     inputs: Vec<(PathBuf, Stamp)>,
 }
@@ -26,11 +26,15 @@ pub(super) fn stamp(path: &Path) -> Stamp {
 }
 
 impl Record {
-    pub fn new(package: String, object: &Path, inputs: impl Iterator<Item = PathBuf>) -> Self {
+    pub fn new(
+        script_output: Option<PathBuf>,
+        object: &Path,
+        inputs: impl Iterator<Item = PathBuf>,
+    ) -> Self {
         let inputs = inputs.filter_map(|path| std::path::absolute(path).ok());
         let inputs = inputs.map(|path| (stamp(&path), path)).map(|(stamp, path)| (path, stamp));
         let object = std::path::absolute(object).unwrap_or_else(|_| object.to_owned());
-        Self { package, object, inputs: inputs.filter(|input| input.1.is_some()).collect() }
+        Self { script_output, object, inputs: inputs.filter(|input| input.1.is_some()).collect() }
     }
 
     fn path(folder: &Path, object: &Path) -> PathBuf {

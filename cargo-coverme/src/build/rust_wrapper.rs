@@ -12,7 +12,7 @@ use super::instrument::{Instrumenter, Unit};
 use super::records::prerequisites;
 use super::visibility;
 use crate::error::{Error, Result};
-use crate::shell;
+use crate::{files, shell};
 
 pub(super) const NAME: &str = "coverme-rustc";
 
@@ -23,6 +23,22 @@ pub(super) enum Mark {
     Instrument = 4093,
     /// Only make it an rlib, for the sake of the C in it.
     LinkOnly = 4091,
+}
+
+impl Mark {
+    const SPAN: u32 = 10_000;
+
+    /// The higher digits stand for the package's folder. Our tables name files in full, whereas
+    /// cargo would take a moved or copied package for one that it has already built.
+    pub fn codegen_units(self, folder: &Path) -> u32 {
+        let place = xxhash_rust::xxh3::xxh3_64(folder.as_os_str().as_encoded_bytes()) as u32;
+        place % (u32::MAX / Self::SPAN) * Self::SPAN + self as u32
+    }
+
+    fn from_codegen_units(text: &str) -> Option<Self> {
+        let digits = text.parse::<u32>().ok()? % Self::SPAN;
+        [Self::Instrument, Self::LinkOnly].into_iter().find(|&mark| mark as u32 == digits)
+    }
 }
 
 const TO_BITCODE: &[&str] = &[
@@ -49,6 +65,7 @@ struct Invocation {
     folder: PathBuf,
     mark: Option<Mark>,
     is_for_target: bool,
+    sets_debug_assertions: bool,
 }
 
 impl Invocation {
@@ -76,14 +93,14 @@ impl Invocation {
                 "--crate-name" => parsed.name = value.to_owned(),
                 "-Cextra-filename" => parsed.suffix = value.to_owned(),
                 "--out-dir" => parsed.folder = value.into(),
+                "-Cdebug-assertions" => parsed.sets_debug_assertions = true,
                 "--target" => parsed.is_for_target = true,
                 "--crate-type" => {
                     parsed.crate_types.push(value.to_owned());
                     continue;
                 }
                 "-Ccodegen-units" => {
-                    let mut marks = [Mark::Instrument, Mark::LinkOnly].into_iter();
-                    parsed.mark = parsed.mark.or(marks.find(|&m| value.parse() == Ok(m as u32)));
+                    parsed.mark = parsed.mark.or(Mark::from_codegen_units(value));
                     continue;
                 }
                 "--cap-lints"
@@ -119,6 +136,8 @@ pub(super) fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
     rustc.args(&invocation.arguments);
     rustc.args(["--crate-type=rlib", "-Ccodegen-units=1", "--cap-lints=allow"]);
     if mark == Mark::Instrument {
+        // Cargo leaves this unsaid when optimising, but our lower level would turn them on.
+        rustc.args((!invocation.sets_debug_assertions).then_some("-Cdebug-assertions=off"));
         rustc.args(TO_BITCODE).args(["--force-warn", visibility::LINT]);
     }
     let output = shell::capture(&mut rustc)?;
@@ -149,14 +168,18 @@ fn instrument(
     let members = shell::output(Command::new(&instrumenter.archiver).arg("t").arg(&rlib))?;
     let member = members.lines().find(|member| member.ends_with(".rcgu.o"));
     let member = member.ok_or_else(|| Error::io("instrument", &rlib, "it holds no code"))?;
-    let sources =
-        prerequisites(&fs::read_to_string(invocation.output("", ".d")).unwrap_or_default());
+    let rule = fs::read_to_string(invocation.output("", ".d")).unwrap_or_default();
+    let sources: Vec<_> = prerequisites(&rule).iter().map(|path| files::normalise(path)).collect();
+    let (private_types, public_traits) = visibility::types(&sources, &unexported);
     let unit = Unit {
         rust: true,
         package: std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into(),
         binary: invocation.crate_types == ["bin"],
-        private_types: visibility::private_types(&sources, &unexported),
+        private_types,
+        public_traits,
         unexported,
+        sources,
+        folders: instrumenter.source_folders.clone(),
         ..Unit::default()
     };
     let object = invocation.folder.join(member);

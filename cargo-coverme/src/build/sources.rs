@@ -52,7 +52,7 @@ pub(super) fn build(
             Error::build(format!("cannot compile {}\n{}", source.display(), said.trim_end()))
                 .hint("flags such as -I and -D go last, after `--`")
         })?;
-        Record::new(String::new(), &object, inputs.into_iter()).save(&instrumenter.records)
+        Record::new(None, &object, inputs.into_iter()).save(&instrumenter.records)
     };
     let objects: Vec<PathBuf> = sources.iter().map(object).collect();
     sources.retain(|source| {

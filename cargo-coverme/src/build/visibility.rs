@@ -16,21 +16,28 @@ pub(super) fn unexported_item(diagnostic: &str) -> Option<(PathBuf, u32)> {
     Some((path, span["line_start"].as_u64()? as u32))
 }
 
-/// The types and traits that `sources` declare and that are not exported under that name.
-pub(super) fn private_types(sources: &[PathBuf], unexported: &[(PathBuf, u32)]) -> Vec<String> {
-    let (mut public, mut private) = (BTreeSet::new(), BTreeSet::new());
+/// Of what `sources` declare: the types and traits that are not exported under that name, and the
+/// traits that are.
+pub(super) fn types(
+    sources: &[PathBuf],
+    unexported: &[(PathBuf, u32)],
+) -> (Vec<String>, Vec<String>) {
+    let (mut public, mut private, mut traits) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
     let unexported: BTreeSet<(&Path, u32)> = unexported.iter().map(|(p, l)| (&**p, *l)).collect();
-    for path in sources.iter().map(|path| files::normalise(path)) {
-        let text = files::decode_source(&std::fs::read(&path).unwrap_or_default());
+    for path in sources {
+        let text = files::decode_source(&std::fs::read(path).unwrap_or_default());
         for (line, number) in text.lines().zip(1..) {
             let mut words = line.split_whitespace().filter(|&word| word != "unsafe").peekable();
             let is_public = words.next_if(|word| word.starts_with("pub")) == Some("pub")
-                && !unexported.contains(&(&path, number));
-            if let (Some("struct" | "enum" | "trait"), Some(name)) = (words.next(), words.next()) {
+                && !unexported.contains(&(path, number));
+            if let (Some(kind @ ("struct" | "enum" | "trait")), Some(name)) =
+                (words.next(), words.next())
+            {
                 let name = name.split(|c: char| !c.is_alphanumeric() && c != '_').next();
+                traits.extend(name.filter(|_| is_public && kind == "trait").map(String::from));
                 (if is_public { &mut public } else { &mut private }).extend(name.map(String::from));
             }
         }
     }
-    private.difference(&public).cloned().collect()
+    (private.difference(&public).cloned().collect(), traits)
 }

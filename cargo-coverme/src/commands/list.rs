@@ -9,6 +9,7 @@ use super::options::TargetOptions;
 use super::{Verdict, output};
 use crate::error::{Error, Result};
 use crate::files;
+use crate::program::Generic;
 use crate::progress::Progress;
 use crate::report::Language;
 use crate::session::{Candidate, Needs, Session};
@@ -59,8 +60,13 @@ impl List {
     pub(crate) fn run(self) -> Result<Verdict> {
         let session = Session::open(self.target.request()?)?;
         let candidates = session.candidates(Needs::Branches)?;
-        let functions: Vec<Listed> =
+        let mut functions: Vec<Listed> =
             candidates.into_iter().map(|c| describe(&session, c)).collect();
+        let selection = &session.request.selection;
+        if selection.functions.is_empty() && selection.files.is_empty() {
+            functions
+                .extend(session.unused_generics().iter().map(|g| describe_generic(&session, g)));
+        }
         let text = if self.json {
             let list = serde_json::to_string_pretty(&HashMap::from([("functions", functions)]));
             list.map_err(|cause| Error::build(cause.to_string()))? + "\n"
@@ -103,6 +109,19 @@ fn describe(session: &Session, candidate: Candidate) -> Listed {
     }
 }
 
+fn describe_generic(session: &Session, generic: &Generic) -> Listed {
+    Listed {
+        name: generic.name.clone(),
+        language: Language::Rust,
+        file: session.file_name(&generic.path),
+        line: generic.line,
+        parameters: Vec::new(),
+        skipped: Some(format!("generic, with no instance; {}", session.advice_on(generic))),
+        branches: Vec::new(),
+        reaches_branch: true,
+    }
+}
+
 fn render(session: &Session, functions: &[Listed]) -> String {
     let (bold, dim) = (Style::new().bold(), Style::new().dimmed());
     let is_named = !session.request.selection.functions.is_empty();
@@ -115,6 +134,7 @@ fn render(session: &Session, functions: &[Listed]) -> String {
     let mut line = |line: std::fmt::Arguments<'_>| text += &format!("{line}\n");
     for function in &entries {
         let parameters = function.parameters.iter().map(|p| match function.language {
+            Language::Rust if p.name.is_empty() => format!("_: {}", p.declared),
             Language::Rust => format!("{}: {}", p.name, p.declared),
             _ => format!("{} {}", p.declared, p.name).replace("* ", "*"),
         });

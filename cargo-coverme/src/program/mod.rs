@@ -1,5 +1,6 @@
 //! The instrumented code as data: its functions, their control flow, and their sites.
 
+mod authorship;
 mod distance;
 mod flow;
 mod line;
@@ -11,6 +12,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
+pub(crate) use authorship::Generic;
 #[cfg(test)]
 pub(crate) use distance::Comparison;
 pub(crate) use distance::{Event, Operands, Relation, Test};
@@ -52,6 +54,8 @@ pub(crate) struct Function {
     pub line: u32,
     pub is_public: bool,
     pub is_unsafe: bool,
+    /// By a derive or another crate's macro.
+    pub is_generated: bool,
     pub signature: Signature,
     /// The entry is the first.
     pub blocks: Vec<Block>,
@@ -124,7 +128,7 @@ impl Program {
         }
         let mut program = Self::default();
         let mut files = HashMap::new();
-        let mut sources = names::Sources::default();
+        let mut sources = authorship::Sources::new(modules.iter().map(|module| &module.unit));
         for module in modules {
             program.add(module, &exported, &mut files, &mut sources);
         }
@@ -137,7 +141,7 @@ impl Program {
         module: table::Module,
         exported: &HashMap<String, FunctionId>,
         known_files: &mut HashMap<PathBuf, usize>,
-        sources: &mut names::Sources,
+        sources: &mut authorship::Sources,
     ) {
         let table::Module { unit, files, symbols, functions, sites } = module;
         let (first_function, first_site) = (self.functions.len(), self.sites.len() as SiteId);
@@ -181,6 +185,7 @@ impl Program {
                 line: function.line,
                 is_public: identity.is_public,
                 is_unsafe: identity.is_unsafe,
+                is_generated: identity.is_generated,
                 signature,
                 blocks: blocks.collect(),
                 sites: 0..0,
@@ -191,7 +196,14 @@ impl Program {
                 is_stateless,
             });
         }
-        for site in sites {
+        for mut site in sites {
+            let path = &self.files[files[site.file]];
+            if unit.rust
+                && site.role == Role::Branch
+                && !sources.is_written(path, site.line, site.column)
+            {
+                site.role = if site.fatal.is_some() { Role::Check } else { Role::Guide };
+            }
             self.add_site(site, first_function, &files);
         }
         let (functions, sites) =

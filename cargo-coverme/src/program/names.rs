@@ -1,11 +1,11 @@
 //! What a function is called, and whether code outside its library can call it.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use super::authorship::Sources;
 use super::{Program, table};
 use crate::build::Unit;
-use crate::files;
 use crate::report::Language;
 
 pub(super) struct Identity {
@@ -13,20 +13,7 @@ pub(super) struct Identity {
     pub language: Language,
     pub is_public: bool,
     pub is_unsafe: bool,
-}
-
-/// The lines of each Rust file, read once.
-#[derive(Default)]
-pub(super) struct Sources(HashMap<PathBuf, Vec<String>>);
-
-impl Sources {
-    fn line(&mut self, path: &Path, number: u32) -> &str {
-        let lines = self.0.entry(path.to_owned()).or_insert_with(|| {
-            let text = files::decode_source(&std::fs::read(path).unwrap_or_default());
-            text.lines().map(String::from).collect()
-        });
-        lines.get((number as usize).wrapping_sub(1)).map_or("", String::as_str)
-    }
+    pub is_generated: bool,
 }
 
 pub(super) fn identify(
@@ -42,13 +29,18 @@ pub(super) fn identify(
             language: if unit.cpp { Language::Cpp } else { Language::C },
             is_public: path.is_some() && !function.local && !function.hidden && symbol != "main",
             is_unsafe: false,
+            is_generated: false,
         };
     };
     let name = rust_path(&function.name, symbol);
-    let qualifiers = sources.line(path, function.line).split("fn ").next().unwrap_or_default();
-    let says = |word| qualifiers.split([' ', '\t', ']']).any(|other| other == word);
-    let is_public = if name.contains("{{") {
-        // A closure.
+    let is_closure = name.contains("{closure");
+    let qualifiers = sources.qualifiers(path, function.line);
+    let is_generated = qualifiers.is_none() && !is_closure;
+    let qualifiers = qualifiers.unwrap_or_default();
+    let says = |word| qualifiers.iter().any(|other| other == word);
+    // An instance of a generic is compiled where it is used, but its own crate says who sees it.
+    let unit = sources.owner(path).unwrap_or(unit);
+    let is_public = if is_closure {
         false
     } else if name.contains(" as ") || name.contains(" for ") {
         // A trait's method is as public as the trait and the type.
@@ -56,10 +48,17 @@ pub(super) fn identify(
         unit.binary || !words.any(|word| unit.private_types.iter().any(|other| other == word))
     } else if unit.binary {
         !name.ends_with("::main")
+    } else if is_generated || qualifiers.last().is_some_and(|word| word.starts_with('$')) {
+        // A macro chose its visibility, and only the linkage is left to tell.
+        !function.local && !function.hidden
     } else {
-        says("pub") && !unit.unexported.iter().any(|(p, line)| *line == function.line && p == path)
+        let is_unexported = |(p, line): &(_, u32)| *line == function.line && p == path;
+        // In `pub trait T { fn provided() {} }` the word is the trait's.
+        let owner = name.split('<').next().unwrap_or_default().rsplit("::").nth(1);
+        (says("pub") && !unit.unexported.iter().any(is_unexported))
+            || owner.is_some_and(|owner| unit.public_traits.iter().any(|other| other == owner))
     };
-    Identity { name, language: Language::Rust, is_public, is_unsafe: says("unsafe") }
+    Identity { name, language: Language::Rust, is_public, is_unsafe: says("unsafe"), is_generated }
 }
 
 /// The symbol has the clearest path, and the debug name has the generic arguments.

@@ -58,6 +58,13 @@ impl Pattern {
             false => name.find(['@', '(']),
         };
         let plain = &name[..end.unwrap_or(name.len())];
-        self.matches(name) || self.matches_tail(plain, "::") || self.text == function.symbol
+        // `<a::Point as Add>::add` is also `a::Point::add`.
+        let method = plain.strip_prefix('<').and_then(|rest| {
+            Some(format!("{}::{}", rest.split_once(" as ")?.0, rest.rsplit_once(">::")?.1))
+        });
+        self.matches(name)
+            || self.matches_tail(plain, "::")
+            || method.is_some_and(|method| self.matches_tail(&method, "::"))
+            || self.text == function.symbol
     }
 }

@@ -7,7 +7,7 @@ use super::{Pattern, Session};
 use crate::build::Package;
 use crate::error::{Error, Result};
 use crate::inputs::{Contract, Layout, Obstacle, Range, Rules};
-use crate::program::{Function, FunctionId, Role, Scope};
+use crate::program::{Function, FunctionId, Generic, Role, Scope};
 use crate::report::{Language, Shard};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, serde::Deserialize)]
@@ -103,6 +103,7 @@ impl Session {
                     Err(Obstacle::Unsupported(_))
                 );
             contract.skip != Some(true)
+                && !function.is_generated
                 && (callees == Callees::All || (self.is_selected(function) && !is_entry))
         };
         let functions = self.program.functions.iter();
@@ -114,7 +115,12 @@ impl Session {
     }
 
     fn reaches_branch(&self, entry: FunctionId) -> bool {
-        let is_aim = |site| matches!(self.program.site(site).role, Role::Branch | Role::Check);
+        // Without arguments there is no aiming at a check.
+        let has_inputs = !self.program.functions[entry].signature.parameters.is_empty();
+        let is_aim = |site| match self.program.site(site).role {
+            Role::Branch => true,
+            role => role == Role::Check && has_inputs,
+        };
         let passes = |f: FunctionId| self.helpers[f] || self.program.functions[f].file.is_none();
         self.program.sites_of(&[entry]).any(is_aim)
             || self.program.sites_of(&self.program.reach(entry, passes)).any(is_aim)
@@ -125,6 +131,8 @@ impl Session {
         let functions = &self.program.functions;
         let mut ids: Vec<_> =
             (0..functions.len()).filter(|&id| self.is_selected(&functions[id])).collect();
+        // A closure is part of the function that it is in.
+        ids.retain(|&id| !functions[id].name.contains("{{closure}}"));
         // An inline function has a copy wherever it is used. Prefer that of its own crate.
         let is_copy = |f: &Function| {
             self.package_of(f)
@@ -151,7 +159,7 @@ impl Session {
         let functions = &self.program.functions;
         let Selection { functions: names, files, .. } = &self.request.selection;
         let mut ids = self.own_functions();
-        if ids.is_empty() {
+        if ids.is_empty() && self.unused_generics().is_empty() {
             return Err(self.nothing_instrumented());
         }
         self.check_clauses(&ids)?;
@@ -167,7 +175,10 @@ impl Session {
                 return Err(Error::usage(format!("no function matches `{}`", pattern.text()))
                     .hint("`cargo coverme list` shows their names"));
             }
-            let is_ordinary = |id: FunctionId| functions[id].is_public && !functions[id].is_unsafe;
+            let is_ordinary = |id: FunctionId| {
+                let function = &functions[id];
+                function.is_public && !function.is_unsafe && !function.is_generated
+            };
             let insists = !matches.iter().any(|&&id| is_ordinary(id));
             matches.into_iter().for_each(|&id| *named.entry(id).or_default() |= insists);
         }
@@ -193,10 +204,13 @@ impl Session {
     fn candidate(&self, id: FunctionId, insists: bool, needs: Needs) -> Result<Candidate> {
         let function = &self.program.functions[id];
         let contract = self.contract(function);
-        let reaches_branch = self.reaches_branch(id);
+        let reaches_branch = (insists || !function.is_generated) && self.reaches_branch(id);
         let is_rust = function.language == Language::Rust;
         let layout = match Layout::new(&function.signature, &contract) {
             _ if contract.skip == Some(true) => Err("its contract says `skip = true`".to_owned()),
+            _ if function.is_generated && !insists => {
+                Err("written by a derive or a macro; name it with --function".to_owned())
+            }
             _ if !reaches_branch && needs == Needs::Branches => {
                 Err("no branch of its own or of a helper (see --callees)".to_owned())
             }
@@ -233,6 +247,9 @@ impl Session {
             }
         }
         let Selection { functions: names, ranges, shard, .. } = &self.request.selection;
+        if names.is_empty() {
+            self.warn_of_generics();
+        }
         if entries.is_empty() {
             let reasons = skipped.iter().take(5).map(|(name, why)| format!("\n  {name}: {why}"));
             return Err(Error::usage(format!(
@@ -251,6 +268,39 @@ impl Session {
         entries
             .retain(|entry| shard.is_none_or(|shard| shard.holds(&functions[entry.function].name)));
         Ok(entries)
+    }
+
+    /// The selected packages' public generic functions of which the build has no instance.
+    pub fn unused_generics(&self) -> Vec<Generic> {
+        let mut generics = self.program.unused_generics();
+        generics.retain(|generic| {
+            self.project.package_of(&generic.path).is_some_and(|p| p.is_selected)
+        });
+        generics
+    }
+
+    /// How to make an instance of `generic`.
+    pub fn advice_on(&self, generic: &Generic) -> &'static str {
+        if self.project.package_of(&generic.path).is_some_and(|package| package.is_member) {
+            "call it from a `#[cfg(coverme)] pub fn`"
+        } else {
+            "call it from your own package, and select that too with another -p"
+        }
+    }
+
+    fn warn_of_generics(&self) {
+        let generics = self.unused_generics();
+        if let Some(first) = generics.first().filter(|_| self.request.selection.files.is_empty()) {
+            let more = match generics.len() - 1 {
+                0 => String::new(),
+                count => format!(" (`cargo coverme list` shows {count} more)"),
+            };
+            self.progress().warn(format_args!(
+                "`{}` is generic and has no instance to search{more}; {}",
+                first.name,
+                self.advice_on(first)
+            ));
+        }
     }
 
     /// A contract that applies to nothing is most likely misspelt.

@@ -27,7 +27,7 @@ pub(super) fn major(version: &str) -> Option<u32> {
 
 /// For the package manager that this machine has.
 pub(crate) fn install_command(major: u32) -> String {
-    let has = |tool: &str| Path::new("/usr/bin").join(tool).exists();
+    let has = |tool: &str| shell::find(tool).is_some() && shell::find("apt-get").is_none();
     if has("dnf") {
         "sudo dnf install clang llvm-devel".to_owned()
     } else if has("pacman") {

@@ -1,6 +1,7 @@
 //! The command line, as a user meets it.
 
 mod boundary;
+mod builds;
 mod contracts;
 mod cover;
 mod diff;
@@ -13,8 +14,10 @@ mod library;
 mod prove;
 mod reach;
 mod replay;
+mod rust;
 mod sat;
 mod shards;
 mod signatures;
 mod support;
+mod toolchain;
 mod views;
