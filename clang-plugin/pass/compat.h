@@ -2,6 +2,7 @@
 #ifndef COVERME_COMPAT_H
 #define COVERME_COMPAT_H
 
+#include "llvm/ADT/StringExtras.h"
 #include "llvm/Config/llvm-config.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/IRBuilder.h"
@@ -61,7 +62,8 @@ template <typename Callable> void forgetPurity(Callable &callable) {
 template <typename Visit> void forEachDeclaration(Function &function, Visit visit) {
   for (Instruction &instruction : instructions(function)) {
 #if LLVM_VERSION_MAJOR >= 19
-    for (const DbgVariableRecord &record : filterDbgVars(instruction.getDbgRecordRange())) {
+    // LLVM 19 has no const `isDbgDeclare`.
+    for (DbgVariableRecord &record : filterDbgVars(instruction.getDbgRecordRange())) {
       if (record.isDbgDeclare() && record.getDebugLoc().getInlinedAt() == nullptr) {
         visit(record.getAddress(), record.getVariable());
       }
