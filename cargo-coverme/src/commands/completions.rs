@@ -39,10 +39,15 @@ impl Completions {
         // Given a hyphen in the name, clap's script for Bash completes nothing after a subcommand.
         let name = if self.shell == Shell::Bash { "coverme" } else { "cargo-coverme" };
         clap_complete::generate(self.shell, &mut command, name, &mut script);
-        if self.shell == Shell::Bash {
-            script.extend(BASH_THROUGH_CARGO.as_bytes());
-        }
-        output::print(&String::from_utf8_lossy(&script))?;
+        let script = String::from_utf8_lossy(&script).into_owned();
+        output::print(&match self.shell {
+            Shell::Bash => script + BASH_THROUGH_CARGO,
+            // Fish's `argparse` reads `n-start` as a short flag `n`, unless it is given another.
+            Shell::Fish => {
+                script.replace(" n-start=", " S/n-start=").replace(" n-iter=", " I/n-iter=")
+            }
+            _ => script,
+        })?;
         Ok(Verdict::Done)
     }
 }
