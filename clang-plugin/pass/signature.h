@@ -212,15 +212,11 @@ private:
         if (origin->stored != nullptr && origin->stored->isPointerTy()) {
           parameters[origin->parameter].pointer = &argument;
         }
-<<<<<<< HEAD
         parameters[origin->parameter].promoted |= argument.getType()->isDoubleTy() &&
                                                   origin->stored != nullptr &&
                                                   origin->stored->isFloatTy();
-      } else if (!argument.hasStructRetAttr()) {
-=======
       } else if (!argument.hasStructRetAttr() &&
                  !(tracksCaller && argument.getArgNo() + 1 == function->arg_size())) {
->>>>>>> 754eefc (Hold builds and Rust targets to their promises)
         obstacle = "it takes a hidden argument";
       }
     }
