@@ -44,7 +44,9 @@ inline json::Object describeCondition(Value *condition, Site &site) {
     site.right = compare->getOperand(1);
     site.isSigned = !CmpInst::isUnsigned(predicate);
     const Type *type = site.left->getType();
-    const char *number = type->isPointerTy() ? "pointer" : "integer";
+    // rustc tests an `Option<&T>` by its address as an integer.
+    const bool isAddress = type->isPointerTy() || isa<PtrToIntInst>(site.left);
+    const char *number = isAddress ? "pointer" : "integer";
     return json::Object{{"kind", type->isFloatingPointTy() ? "float" : number},
                         {"bits", reportedBits(type)},
                         {"predicate", CmpInst::getPredicateName(predicate)},

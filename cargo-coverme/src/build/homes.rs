@@ -41,7 +41,12 @@ pub(crate) fn homes(recipe: &Recipe, options: &Options, names: &[&str]) -> Resul
             let near = metadata.packages.iter().filter(is_direct).filter(|p| library(p).is_some());
             homes.extend(near.filter(|p| members.contains(p) || (root.is_none() && compiles_c(p))));
         }
-        specs.extend(homes.iter().map(|package| format!("{}@{}", package.name, package.version)));
+        specs.extend(homes.iter().map(|package| {
+            match metadata.packages.iter().filter(|other| other.name == package.name).count() {
+                1 => package.name.to_string(),
+                _ => format!("{}@{}", package.name, package.version),
+            }
+        }));
     }
     specs.sort();
     specs.dedup();

@@ -73,7 +73,14 @@ fn pair(session: &Session, entries: &[Entry; 2]) -> Result<Pairing> {
     }
     let ranges = session.request.selection.ranges.iter().map(|range| &range.0);
     session.check_parameters(ranges, &ids, "--range")?;
-    Pairing::new(&entries[0].layout, &entries[1].layout).map_err(|why| {
+    let mut functions = [a, b].into_iter().zip(entries);
+    let pairing = match functions
+        .find(|(f, entry)| f.signature.result.is_some() && entry.layout.result.is_none())
+    {
+        Some((function, _)) => Err(format!("`{}` does not return plain numbers", function.name)),
+        None => Pairing::new(&entries[0].layout, &entries[1].layout),
+    };
+    pairing.map_err(|why| {
         let [a, b] = [a, b].map(|function| {
             let signature = &function.signature;
             let types: Vec<_> = signature.parameters.iter().map(|p| &*p.declared.name).collect();
@@ -81,7 +88,7 @@ fn pair(session: &Session, entries: &[Entry; 2]) -> Result<Pairing> {
             format!("{}({}){}", function.name, types.join(", "), result.collect::<String>())
         });
         Error::usage(format!("cannot compare the two: {why}\n  {a}\n  {b}")).hint(
-            "give each pointer a `length` contract, or write a wrapper that matches the other",
+            "write a wrapper that takes and returns the same numbers; a pointer needs a `length` contract",
         )
     })
 }

@@ -275,7 +275,8 @@ pub(crate) struct Finding {
     /// For a floating-point exception: that of its operation.
     #[serde(default, skip_serializing_if = "is_default")]
     pub column: u32,
-    /// For a floating-point exception: whether the result at this input shows it.
+    /// For a floating-point exception: whether the result at this input shows it. Absent if the
+    /// result is of a type that we cannot read.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reaches_result: Option<bool>,
 }

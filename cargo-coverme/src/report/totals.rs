@@ -108,7 +108,7 @@ impl Finding {
     /// Lower is shown first: what reaches a result, NaN on top, and preconditions last of all.
     pub(crate) fn rank(&self) -> impl Ord + use<> {
         let gravity = FindingKind::EXCEPTIONS.iter().position(|&kind| kind == self.kind);
-        (self.precondition, self.is_failure(), self.reaches_result == Some(false), gravity)
+        (self.precondition, self.is_failure(), self.reaches_result != Some(true), gravity)
     }
 
     /// A call that did not return, and should have.

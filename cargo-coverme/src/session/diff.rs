@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::inputs::{Numeral, Pairing};
 use crate::objective::diff::{Diff, Gap, forks, gap, slack};
 use crate::program::SiteId;
-use crate::report::{self, Difference, Finding, FindingKind, Outcome};
+use crate::report::{self, Difference, Finding, FindingKind, Mismatch, Outcome};
 use crate::view::words;
 use crate::worker::{Ending, Journal, Suspect, Target, interrupt};
 
@@ -86,7 +86,12 @@ impl Pair<'_> {
 
         let mut functions = ledgers.map(Ledger::finish);
         let inputs = |d: &Difference| [0, 1].map(|side| &functions[side].inputs[d.inputs[side]]);
-        differences.retain(|(d, _)| inputs(d).iter().all(|input| input.outcome != Outcome::Slow));
+        // The ledgers have waited longer for a call that seemed not to return.
+        differences.retain(|(difference, _)| match inputs(difference).map(|input| input.outcome) {
+            [Outcome::Slow, _] | [_, Outcome::Slow] => false,
+            [Outcome::Returned, Outcome::Returned] => difference.mismatch != Mismatch::Failure,
+            _ => true,
+        });
         differences.sort_by_key(|(d, _)| Reverse((d.mismatch, d.ulps)));
         let findings =
             differences.iter().filter(|(d, _)| !d.tolerated).map(|(difference, point)| {

@@ -10,6 +10,8 @@ use crate::worker::{Ending, Target, interrupt};
 
 /// The steps that the calls for one comparison may take.
 const STEPS: u64 = 1 << 17;
+/// A gap that rounding alone can explain.
+const NEAR_ENOUGH: u64 = 4;
 /// Only so many numbers of an input are moved one at a time.
 const MAX_AXES: usize = 16;
 
@@ -30,13 +32,18 @@ impl Edges {
 /// Where a call is: the side and gap of the visit that came nearest to a tie.
 type Standing = Option<(Side, u64)>;
 
+/// Whether a call failed, and its gap. The least is the best.
+type Demerit = (bool, u64);
+
 pub(super) struct Surveyor<'t, 'a> {
     target: &'t mut Target<'a>,
     program: &'t Program,
     site: SiteId,
     spent: u64,
-    /// The point with the least gap so far on each side.
-    nearest: [Option<(u64, Vec<u64>)>; 3],
+    /// The last call did not return.
+    has_failed: bool,
+    /// The best point so far on each side.
+    nearest: [Option<(Demerit, Vec<u64>)>; 3],
 }
 
 impl<'t, 'a> Surveyor<'t, 'a> {
@@ -50,7 +57,14 @@ impl<'t, 'a> Surveyor<'t, 'a> {
         let Some(mut anchor) = closest else { return found };
         target.arm([site], true);
         let axes = &target.runner.layout.axes;
-        let mut surveyor = Self { target, program, site, spent: 0, nearest: Default::default() };
+        let mut surveyor = Self {
+            target,
+            program,
+            site,
+            spent: 0,
+            has_failed: false,
+            nearest: Default::default(),
+        };
         surveyor.simplify(axes, &mut anchor);
         if let Some(standing) = surveyor.stand(&anchor) {
             surveyor.explore(axes, (&anchor, standing), &found);
@@ -70,23 +84,30 @@ impl<'t, 'a> Surveyor<'t, 'a> {
             standing = standing.into_iter().chain(Side::of(test, event)).min_by_key(|at| at.1);
         });
         self.spent += (steps + 1).min(STEPS / 8);
-        standing.filter(|_| ending == Ending::Returned)
+        // The far side of an assertion fails, and is a boundary input all the same.
+        self.has_failed = ending != Ending::Returned;
+        self.spent += if ending == Ending::TimedOut { STEPS } else { 0 };
+        standing.filter(|_| !matches!(ending, Ending::OutOfFuel | Ending::TimedOut))
+    }
+
+    fn assess(&mut self, point: &[u64]) -> Option<(Side, Demerit)> {
+        self.stand(point).map(|(side, gap)| (side, (self.has_failed, gap)))
     }
 
     fn simplify(&mut self, axes: &[Axis], point: &mut [u64]) {
-        let before = self.stand(point);
+        let before = self.assess(point);
         simplify(axes, point, |point| {
-            let now = self.stand(point).zip(before);
-            (now.is_some_and(|(now, before)| now.1 <= before.1), 0)
+            let now = self.assess(point).zip(before);
+            (now.is_some_and(|(now, before)| now.1 <= before.1 && now.1.1 <= before.1.1), 0)
         });
         self.spent = 0;
     }
 
     fn note(&mut self, point: &[u64]) {
-        if let Some((side, gap)) = self.stand(point) {
+        if let Some((side, demerit)) = self.assess(point) {
             let nearest = &mut self.nearest[side as usize];
-            if nearest.as_ref().is_none_or(|nearest| gap < nearest.0) {
-                *nearest = Some((gap, point.to_vec()));
+            if nearest.as_ref().is_none_or(|nearest| demerit < nearest.0) {
+                *nearest = Some((demerit, point.to_vec()));
             }
         }
     }
@@ -102,7 +123,8 @@ impl<'t, 'a> Surveyor<'t, 'a> {
         crossings.iter().flatten().for_each(|point| self.note(point));
         for (side, far) in Side::ALL.into_iter().zip(&found.points) {
             // A side that no straight line from the anchor leads to is approached from afar.
-            let is_near = self.nearest[side as usize].as_ref().is_some_and(|n| n.0 <= 4);
+            let is_near =
+                self.nearest[side as usize].as_ref().is_some_and(|n| n.0 <= (false, NEAR_ENOUGH));
             if let Some(far) = far.as_ref().filter(|_| side != at.0 && !is_near) {
                 let crossing = self.bisect(far, side, anchor);
                 crossing.iter().for_each(|point| self.note(point));
@@ -117,12 +139,12 @@ impl<'t, 'a> Surveyor<'t, 'a> {
     /// With no tie, two neighbours on opposite sides say more than the least gap on each.
     fn straddle(&mut self, crossings: Vec<[Vec<u64>; 2]>) {
         let pairs =
-            crossings.into_iter().filter_map(|[a, b]| match (self.stand(&a)?, self.stand(&b)?) {
+            crossings.into_iter().filter_map(|[a, b]| match (self.assess(&a)?, self.assess(&b)?) {
                 ((Side::Below, below), (Side::Above, above)) => Some([(below, a), (above, b)]),
                 ((Side::Above, above), (Side::Below, below)) => Some([(below, b), (above, a)]),
                 _ => None,
             });
-        if let Some([below, above]) = pairs.min_by_key(|[a, b]| a.0.saturating_add(b.0)) {
+        if let Some([below, above]) = pairs.min_by_key(|[a, b]| a.0.1.saturating_add(b.0.1)) {
             self.nearest = [Some(below), None, Some(above)];
         }
     }

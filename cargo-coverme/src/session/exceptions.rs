@@ -217,9 +217,11 @@ fn confirm(
         let alone = call(Some((kind, Some(id))))?.1;
         shows(kind, &alone) && alone != call(Some((kind, None)))?.1
     };
+    let is_readable = job.function.signature.result.is_none() || job.layout.result.is_some();
+    let reaches_result = (reaches || is_readable).then_some(reaches);
     let message = describe(job, operation, arithmetic.texts(event));
     let finding = job.finding(kind, job.place_of_site(id), message, point);
-    let finding = Finding { column: site.column, reaches_result: Some(reaches), ..finding };
+    let finding = Finding { column: site.column, reaches_result, ..finding };
     Ok((!interrupt::is_set()).then_some(finding))
 }
 

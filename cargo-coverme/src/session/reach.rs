@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::Job;
 use super::job::Attempt;
 use super::ledger::{Ledger, TRIAL_FUEL};
 use super::polish::{simplify, simplify_suspects};
+use super::{Job, cover};
 use crate::engine;
 use crate::error::Result;
 use crate::objective::at_sites::AtSites;
@@ -163,15 +163,15 @@ fn search(
 ) -> Found {
     let mut found = match destination {
         Destination::Path(steps) => follow(job, steps, target, attempt),
+        Destination::Line { ramps, .. } if ramps.from_start => {
+            // Any call will do, unless it fails on the way.
+            let plain: Vec<u64> = job.layout.axes.iter().map(|axis| axis.nearest(1.0)).collect();
+            let fails = target.call(&plain, &mut |_, _| ()).ending != Ending::Returned;
+            let others = if fails { cover::inputs(job, target, attempt) } else { Vec::new() };
+            Found { candidates: [vec![plain], others].concat(), miss: None }
+        }
         Destination::Line { ramps, .. } => {
-            let plain = job.layout.axes.iter().map(|axis| axis.nearest(1.0)).collect();
-            let is_plain_enough = ramps.from_start
-                && target.call(&Vec::clone(&plain), &mut |_, _| ()).ending == Ending::Returned;
-            let edges: Vec<_> = ramps.edges.iter().copied().collect();
-            match is_plain_enough {
-                true => Found { candidates: vec![plain], miss: None },
-                false => approach(job, (&edges, 1), target, attempt),
-            }
+            approach(job, (&Vec::from_iter(ramps.edges.iter().copied()), 1), target, attempt)
         }
     };
     target.arm(conditions(job), true);
@@ -192,8 +192,36 @@ fn search(
         found.candidates.insert(0, point);
     }
     target.arm(conditions(job), false);
+    if let Some(miss) = &mut found.miss {
+        simplify_miss(job, destination, target, miss);
+    }
     simplify_suspects(target);
     found
+}
+
+/// As far as the call gets no less far along a path, and the condition sees the same operands.
+fn simplify_miss(
+    job: &Job<'_>,
+    destination: &Destination,
+    target: &mut Target<'_>,
+    miss: &mut Miss,
+) {
+    let Miss { branch: (blocker, _), point, event: Some(seen) } = miss else { return };
+    target.arm(conditions(job), true);
+    let mut follow = |point: &[u64]| {
+        let (mut tracker, mut is_seen) = (Tracker::new(job, destination), false);
+        let (_, steps) = target.rerun(point, &mut |site, event| {
+            tracker.site(site, event);
+            is_seen |= (site, event) == (*blocker, *seen);
+        });
+        ((is_seen, tracker.walk.done), steps)
+    };
+    let ((_, done), _) = follow(point);
+    simplify(&job.layout.axes, point, |point| {
+        let (now, steps) = follow(point);
+        (now == (true, done), steps)
+    });
+    target.arm(conditions(job), false);
 }
 
 /// Searches until `wanted` of the branches are taken. Every point that made headway is a candidate.

@@ -88,7 +88,7 @@ fn reach_headline(report: &Report) -> Vec<String> {
     let goal = reaches.first().map_or("the goal", |(_, reach)| &reach.goal);
     let reached = reaches.iter().filter(|(_, reach)| reach.input.is_some()).count();
     vec![match (reached, reaches.len()) {
-        (0, _) => format!("no input found for {goal}, which does not prove that there is none"),
+        (0, _) => format!("no input found for {goal} (which does not prove that there is none)"),
         (_, 1) => format!("{goal} reached"),
         (_, all) => format!("{goal} reached from {reached} of {}", counted(all, "function")),
     }]
@@ -107,7 +107,8 @@ fn boundary_headline(report: &Report) -> Vec<String> {
 
 fn exceptions_headline(report: &Report) -> Vec<String> {
     let places = report.places();
-    let found: Vec<_> = places.iter().filter(|p| p.finding.reaches_result.is_some()).collect();
+    let found: Vec<_> =
+        places.iter().filter(|p| FindingKind::EXCEPTIONS.contains(&p.finding.kind)).collect();
     if found.is_empty() {
         return vec!["no exception found".to_owned()];
     }

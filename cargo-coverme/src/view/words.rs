@@ -135,7 +135,7 @@ pub(crate) fn mismatch(difference: &Difference) -> String {
         Mismatch::ZeroSign => "zeros of opposite sign",
         Mismatch::Infinity => "an unmatched infinity",
         Mismatch::Nan => "an unmatched NaN",
-        Mismatch::Failure => "a call that only one returns from",
+        Mismatch::Failure => "an unmatched failure",
     };
     words.to_owned()
 }

@@ -21,6 +21,7 @@ fn the_papers_boundaries_are_found_with_their_neighbours() {
         sides.map(|side| x(foo, &second[side])).map(|x| if x <= 1.0 { x + 1.0 } else { x }.powi(2));
     assert!(y[0] < 4.0 && y[1] == 4.0 && 4.0 < y[2] && y[2] - y[0] < 1e-14, "{y:?}");
     project.run("report").exits(0).prints("2 of 2 comparisons made equal");
+    project.run("report --format html").exits(0).prints("as 4.0 == 4.0");
 }
 
 #[test]
@@ -52,6 +53,15 @@ fn a_decisive_input_is_a_tie_at_which_strictness_changes_the_result() {
     let decisive = f.arguments(&serde_json::json!({ "input": boundaries[0]["decisive"] }));
     assert_eq!((decisive[0], decisive[1].parse::<i32>().unwrap() % 64), ("7", 37));
     assert!(boundaries[1]["equal"].is_object() && boundaries[1]["decisive"].is_null());
+}
+
+#[test]
+fn an_assertion_has_its_neighbours_though_one_of_them_fails() {
+    let code = "#include <assert.h>\nint f(double x) { assert(x > 0.75); return 1; }";
+    let report = Project::new(&[("f.c", code)]).report("boundary --source f.c --max-evals 5000");
+    let f = report.function("f");
+    let sides = ["below", "equal", "above"].map(|side| x(f, &f.0["boundaries"][0][side]));
+    assert_eq!(sides, [0.75f64.next_down(), 0.75, 0.75f64.next_up()]);
 }
 
 #[test]

@@ -67,6 +67,7 @@ fn a_line_is_reached_through_helpers_and_even_if_it_aborts() {
     let x = answer(&project, "--source f.c --function outer --line f.c:3");
     assert!(["998.5", "1001.5"].contains(&&*x[0]), "{x:?}");
     assert_eq!(answer(&project, "--source f.c --line f.c:16"), ["0.125"]);
+    assert_eq!(answer(&project, "--source f.c --line f.c:20"), ["1.0", "1.0"]);
     project.run("reach --source f.c --line f.c:7").exits(0).prints("from 2 of 2 functions");
 }
 
@@ -75,7 +76,10 @@ fn a_miss_shows_the_closest_input_and_the_condition_in_the_way() {
     let project = Project::new(&[("f.c", CODE)]);
     for goal in ["--line f.c:14", "--function outer --path 0F,1T"] {
         let run = project.run(&format!("reach --source f.c --max-evals 5000 {goal}")).exits(1);
-        run.prints("blocked at  1T, f.c:13").prints("needs 0.0 < -1.0").prints("does not prove");
+        run.prints("blocked at  1T, f.c:13")
+            .prints("outer(x = 0.0)")
+            .prints("needs 0.0 < -1.0")
+            .prints("does not prove");
     }
 }
 
