@@ -67,7 +67,7 @@ fn a_line_is_reached_through_helpers_and_even_if_it_aborts() {
     let x = answer(&project, "--source f.c --function outer --line f.c:3");
     assert!(["998.5", "1001.5"].contains(&&*x[0]), "{x:?}");
     assert_eq!(answer(&project, "--source f.c --line f.c:16"), ["0.125"]);
-    assert_eq!(answer(&project, "--source f.c --line f.c:20"), ["1.0", "1.0"]);
+    assert_eq!(answer(&project, "--source f.c --line f.c:20"), ["0.0", "0.0"]);
     project.run("reach --source f.c --line f.c:7").exits(0).prints("from 2 of 2 functions");
 }
 

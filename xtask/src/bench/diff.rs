@@ -74,16 +74,16 @@ fn common(listing: &Listing) -> BTreeMap<&str, &str> {
 pub(crate) fn run() -> Result<()> {
     let coverme = Coverme::build()?;
     let listing = ask(&coverme, &["list"])?;
-    let folder = tempfile::tempdir()?;
-    let output = folder.path().to_string_lossy();
+    let common = Vec::from_iter(common(&listing));
+    let reports: Vec<Report> = shell::parallel(shell::cores(), &common, |_, (name, in_c)| {
+        eprintln!("Comparing {name}");
+        let (folder, in_rust) = (tempfile::tempdir()?, format!("libm::{name}"));
+        ask(&coverme, &["diff", in_c, &in_rust, "--output", &folder.path().to_string_lossy()])
+    })?;
     let mut table =
         Table::new(["function", "pairs of paths", "most ULPs", "also", "worst at", "C", "Rust"]);
     let (mut agreeing, mut seconds) = (Vec::new(), 0.0);
-    let common = common(&listing);
-    for (&name, in_c) in &common {
-        eprintln!("Comparing {name}");
-        let report: Report =
-            ask(&coverme, &["diff", in_c, &format!("libm::{name}"), "--output", &output])?;
+    for ((name, _), report) in common.iter().zip(reports) {
         seconds += report.search_seconds;
         let diff = report.functions[0].diff.as_ref().context("the report has no `diff`")?;
         let Some(worst) = diff.differences.first() else {
