@@ -4,6 +4,7 @@
 //! stuck one, and the operands of its exits show where it is heading.
 
 use std::collections::BTreeMap;
+use std::hint::black_box;
 
 use serde::{Deserialize, Serialize};
 
@@ -49,6 +50,8 @@ struct Tally {
     last: Event,
     /// In the last span, it met again the operands that it had at the first stop.
     recurs: bool,
+    /// Where the stack was at the last visit. It grows downwards.
+    stack: usize,
 }
 
 type Tallies = BTreeMap<SiteId, Tally>;
@@ -133,7 +136,7 @@ impl Job<'_> {
             let tally = tallies.entry(site).or_default();
             let side = usize::from(self.program.site(site).test.outcome(event) != 0);
             tally.visits[side] += 1;
-            tally.last = event;
+            (tally.last, tally.stack) = (event, std::ptr::from_ref(black_box(&side)).addr());
             if let [first, second] = earlier
                 && !tally.recurs
                 && first.get(&site).is_some_and(|first| first.last == event)
@@ -182,7 +185,12 @@ impl Job<'_> {
             let mut near = stuck.iter().filter(|each| each.site.function == exit.site.function);
             exit.site.test != Test::Flag && near.all(|each| each.trend == Prognosis::Frozen)
         };
-        let prognosis = if trends().any(|trend| *trend == Prognosis::Slow) {
+        // A recursion ends one way or the other, whatever the loops within it do.
+        let deepens = tallies[0].iter().any(|(site, first)| {
+            let [second, third] = [1, 2].map(|stop| tallies[stop].get(site).unwrap_or(first));
+            first.stack > second.stack && second.stack > third.stack
+        });
+        let prognosis = if deepens || trends().any(|trend| *trend == Prognosis::Slow) {
             Prognosis::Slow
         } else if trends().any(|trend| *trend == Prognosis::Unclear) {
             Prognosis::Unclear

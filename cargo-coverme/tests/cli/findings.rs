@@ -97,7 +97,10 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
          double counts(int n) { double s = 0; for (int i = 0; i < n; i++) s += i; return n == -77 ? 1 : s; }
          double converges(double x) { double k = 1; if (x > 3) while (1 / (k * k) > 1e-17) k++; return k; }
          double decays(double x) { double t = 1; if (x > 3) while (t > 1e-9) t *= 0.99999996; return t; }
-         double brisk(double x) { double k = 0; if (x > 3) while (k < 1e6) k++; return k; }",
+         double brisk(double x) { double k = 0; if (x > 3) while (k < 1e6) k++; return k; }
+         double nests(double x, int n) { if (x > 3 && n == 0) n = 1;
+           for (int i = 0; x > 3 && i < 9000; i++) if (x == 2) return 0;
+           return x > 3 && n < 5000 && n > 0 ? 1 + nests(x, n + 1) : 0; }",
     );
     for (name, line, why) in [
         ("frozen", 1, "makes no progress"),
@@ -110,7 +113,7 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
         assert_eq!((&finding["kind"], &finding["line"]), (&"hang".into(), &line.into()));
         assert!(finding["message"].as_str().unwrap().contains(why), "{finding}");
     }
-    for function in ["counts", "converges", "decays"].map(|name| report.function(name)) {
+    for function in ["counts", "converges", "decays", "nests"].map(|name| report.function(name)) {
         assert!(
             function.findings().is_empty() && function.notes().contains("slow"),
             "{:#}",
