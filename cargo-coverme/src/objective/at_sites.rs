@@ -13,6 +13,9 @@ const MET_IN_VAIN: f64 = 0.5;
 /// Hooks cost about this many to a unit of work.
 const EVENTS_PER_WORK: u64 = 3;
 
+/// An event, after its distance from a goal.
+type Nearest = (u64, Event);
+
 pub(crate) trait SiteGoals {
     /// The site of each goal.
     fn sites(&self) -> Vec<SiteId>;
@@ -43,7 +46,7 @@ pub(super) struct Watch<'a, G> {
     /// For each site of the program, where its open goals are in `by_site`.
     open: Vec<(u32, u32)>,
     by_site: Vec<u32>,
-    nearest: Vec<Option<(u64, Event)>>,
+    nearest: Vec<Option<Nearest>>,
     touched: Vec<u32>,
     events: u64,
 }
@@ -88,6 +91,9 @@ pub(crate) struct AtSites<'t, 'a, G> {
     sites: Vec<SiteId>,
     /// `None` if calls must not be steered.
     steering: Option<Steering<'t>>,
+    /// The last point that [`Self::nearest`] ran, and its answer for every goal. In a large function
+    /// one point is often the closest to thousands.
+    reviewed: (Option<Vec<u64>>, Vec<Option<Nearest>>),
     /// For each goal, the first point that met it without returning.
     pub met_in_vain: Vec<Option<Vec<u64>>>,
 }
@@ -114,6 +120,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
             target,
             watch: Watch { program, goals, open, by_site, nearest, touched, events: 0 },
             steering: may_steer.then(|| Steering::new(program, scope)),
+            reviewed: Default::default(),
             met_in_vain: vec![None; sites.len()],
             sites,
         }
@@ -128,11 +135,14 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
 
     /// The event at `point` that comes nearest to an unsolved `goal`, with its distance.
     pub fn nearest(&mut self, goal: u32, point: &[u64]) -> Option<(u64, Event)> {
-        self.stop_steering();
-        self.target.rerun(point, &mut self.watch);
-        let nearest = self.watch.nearest[goal as usize];
-        self.watch.discard();
-        nearest
+        if self.reviewed.0.as_deref() != Some(point) {
+            self.stop_steering();
+            self.target.rerun(point, &mut self.watch);
+            self.reviewed.0 = Some(point.to_vec());
+            self.reviewed.1.clone_from(&self.watch.nearest);
+            self.watch.discard();
+        }
+        self.reviewed.1[goal as usize]
     }
 
     #[inline]
