@@ -30,6 +30,9 @@ const FREE_MICROSECONDS_PER_STEP: u64 = 3;
 const STEPS_PER_MICROSECOND: u64 = 8;
 const CLOCK_PERIOD: u64 = 64;
 
+/// More than the allocator serves without taking its lock.
+const UNCACHED_BYTES: usize = 4096;
+
 const MAX_SUSPECTS: usize = 64;
 /// One loop may be slow for one input and endless for another.
 const SUSPECTS_PER_LOOP: usize = 3;
@@ -147,6 +150,11 @@ impl<'a> Target<'a> {
         *is_void |= overrun.is_some_and(|buffer| buffer.is_guessed);
         if !is_steered && (ending != Ending::OutOfFuel || fuel == AMPLE_FUEL) {
             self.suspect(point, ending);
+        }
+        if matches!(ending, Ending::Signalled | Ending::TimedOut) {
+            // If the call died holding the allocator's lock, every later one would wait for it.
+            // Waiting here instead gets this process replaced.
+            drop(std::hint::black_box(Vec::<u8>::with_capacity(UNCACHED_BYTES)));
         }
         match ending {
             Ending::OutOfFuel => {

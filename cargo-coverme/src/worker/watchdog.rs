@@ -39,7 +39,7 @@ impl Watchdog {
         if self.has_asked && self.idle >= PATIENCE / 4 {
             self.send(libc::SIGKILL);
             self.has_killed = true;
-        } else if !self.has_asked && self.idle >= self.patience {
+        } else if !self.has_asked && (self.idle >= self.patience || self.is_deadlocked()) {
             // The runtime abandons the call, if it is in one and can hear.
             self.send(libc::SIGURG);
             (self.idle, self.patience, self.has_asked) = (Duration::ZERO, SHORT_PATIENCE, true);
@@ -63,7 +63,20 @@ impl Watchdog {
 
     /// On a busy machine a process may wait long for its turn.
     fn is_runnable(&self) -> bool {
-        let status = std::fs::read_to_string(format!("/proc/{}/stat", self.process));
-        status.is_ok_and(|text| text.rsplit(") ").next().is_some_and(|s| s.starts_with(['R', 'D'])))
+        self.read("stat").rsplit(") ").next().is_some_and(|rest| rest.starts_with(['R', 'D']))
+    }
+
+    /// Its only thread waits for a lock with no timeout, as after a crash within `malloc`.
+    fn is_deadlocked(&self) -> bool {
+        let call = self.read("syscall");
+        let mut words = call.split(' ');
+        words.next().and_then(|number| number.parse().ok()) == Some(libc::SYS_futex)
+            && words.nth(3) == Some("0x0")
+            && self.read("status").contains("\nThreads:\t1\n")
+    }
+
+    /// Empty if the kernel will not say.
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(format!("/proc/{}/{name}", self.process)).unwrap_or_default()
     }
 }
