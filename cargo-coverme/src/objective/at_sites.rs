@@ -94,6 +94,8 @@ pub(crate) struct AtSites<'t, 'a, G> {
     /// The last point that [`Self::nearest`] ran, and its answer for every goal. In a large function
     /// one point is often the closest to thousands.
     reviewed: (Option<Vec<u64>>, Vec<Option<Nearest>>),
+    /// What [`Self::nearest`] has cost so far.
+    pub review_steps: u64,
     /// For each goal, the first point that met it without returning.
     pub met_in_vain: Vec<Option<Vec<u64>>>,
 }
@@ -121,6 +123,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
             watch: Watch { program, goals, open, by_site, nearest, touched, events: 0 },
             steering: may_steer.then(|| Steering::new(program, scope)),
             reviewed: Default::default(),
+            review_steps: 0,
             met_in_vain: vec![None; sites.len()],
             sites,
         }
@@ -137,7 +140,8 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
     pub fn nearest(&mut self, goal: u32, point: &[u64]) -> Option<(u64, Event)> {
         if self.reviewed.0.as_deref() != Some(point) {
             self.stop_steering();
-            self.target.rerun(point, &mut self.watch);
+            let (_, steps) = self.target.rerun(point, &mut self.watch);
+            self.review_steps += steps + self.watch.events + self.sites.len() as u64 / 8;
             self.reviewed.0 = Some(point.to_vec());
             self.reviewed.1.clone_from(&self.watch.nearest);
             self.watch.discard();

@@ -3,6 +3,9 @@
 //!
 //! The function changes with every input found, so goal `k` is the search for the `k`th input.
 
+#[cfg(test)]
+mod tests;
+
 use std::ops::Range;
 
 use crate::engine::{Objective, Reading};

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Attempt;
 use super::ledger::Ledger;
-use super::polish::{Tracer, simplify_suspects};
+use super::polish::{Tracer, simplify, simplify_suspects};
 use super::{Job, ranges};
 use crate::engine::{self, Budget, Method, Problem};
 use crate::error::Result;
@@ -113,6 +113,27 @@ fn search(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Foun
     Found { suspected_infeasible, ..found }
 }
 
+/// How near `point` comes to `goal`, made as readable as it can be without coming less near.
+fn miss(
+    job: &Job<'_>,
+    objective: &mut AtSites<'_, '_, Cover<'_>>,
+    goal: u32,
+    mut point: Vec<u64>,
+) -> Option<Miss> {
+    /// For all the misses of a function.
+    const STEPS: u64 = 1 << 17;
+    let (distance, mut event) = objective.nearest(goal, &point).filter(|nearest| nearest.0 > 0)?;
+    if objective.review_steps < STEPS {
+        simplify(&job.layout.axes, &mut point, |point| {
+            let before = objective.review_steps;
+            let same = objective.nearest(goal, point).filter(|nearest| nearest.0 == distance);
+            same.inspect(|nearest| event = nearest.1);
+            (same.is_some(), objective.review_steps - before)
+        });
+    }
+    Some(Miss { point, distance, event })
+}
+
 fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
     let cover = Cover::new(job.program, &job.scope);
     let mut objective = AtSites::new(target, job.program, &job.scope, cover, attempt.may_steer);
@@ -125,11 +146,7 @@ fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_
         };
         answers.extend(answer.clone());
         found.witnesses.push(answer.or(objective.met_in_vain[goal as usize].take()));
-        found.misses.push(nearest.and_then(|point| {
-            let (distance, event) =
-                objective.nearest(goal, &point).filter(|nearest| nearest.0 > 0)?;
-            Some(Miss { point, distance, event })
-        }));
+        found.misses.push(nearest.and_then(|point| miss(job, &mut objective, goal, point)));
     }
     drop(objective);
     if job.scope.branches.is_empty() {

@@ -71,7 +71,10 @@ impl Job<'_> {
             (Ending::Signalled, _) => {
                 (FindingKind::Crash, said.unwrap_or_else(|| signal_name(failure.code)))
             }
-            _ => (FindingKind::Hang, "does not return: it stood still, blocked or in a system library".into()),
+            _ => (
+                FindingKind::Hang,
+                "does not return: it stood still, blocked or in a system library".into(),
+            ),
         };
         let precondition = trial.last.is_some_and(|(site, outcome)| {
             let site = self.program.site(site);

@@ -3,7 +3,7 @@
 //! The call is stopped at three evenly spaced steps. A loop that is never left in that time is the
 //! stuck one, and the operands of its exits show where it is heading.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::hint::black_box;
 
 use serde::{Deserialize, Serialize};
@@ -109,10 +109,7 @@ impl Job<'_> {
             if runner.run(point, BRISK_STEPS, &mut |_, _| ()).0 != Ending::OutOfFuel {
                 return Diagnosis { prognosis: Prognosis::Brisk, site: None };
             }
-            let is_watched = |&site: &SiteId| {
-                let site = self.program.site(site);
-                site.in_loop && site.role != Role::Operation
-            };
+            let is_watched = |&site: &SiteId| self.program.site(site).role != Role::Operation;
             let sites = self.program.sites_of(&self.scope.reached).filter(is_watched);
             sites.for_each(|site| runner.library.arm(site, true));
             let mut tallies = Vec::new();
@@ -148,8 +145,30 @@ impl Job<'_> {
         tallies
     }
 
+    /// In a loop, or in a tangle of `goto`s that LLVM does not call one.
+    fn is_on_cycle(&self, site: &Site) -> bool {
+        let blocks = &self.program.functions[site.function].blocks;
+        let (mut pending, mut seen) = (vec![site.block], HashSet::new());
+        while let Some(block) = pending.pop().filter(|_| !site.in_loop) {
+            pending.extend(blocks[block as usize].next.iter().filter(|&&next| seen.insert(next)));
+        }
+        site.in_loop || seen.contains(&site.block)
+    }
+
     fn judge(&self, tallies: &[Tallies]) -> Diagnosis {
-        let stuck = tallies[2].keys().filter_map(|&id| {
+        // A function that is entered again and again is not where the call is stuck.
+        let mut revolving = HashSet::new();
+        for (&id, last) in &tallies[2] {
+            let site = self.program.site(id);
+            if tallies[0].get(&id).is_some_and(|first| first.visits != last.visits)
+                && !revolving.contains(&site.function)
+                && !self.is_on_cycle(site)
+            {
+                revolving.insert(site.function);
+            }
+        }
+        let staying = |id: &&SiteId| !revolving.contains(&self.program.site(**id).function);
+        let stuck = tallies[2].keys().filter(staying).filter_map(|&id| {
             let samples = [tallies[0].get(&id)?, tallies[1].get(&id)?, &tallies[2][&id]];
             let grew = [0, 1].map(|side| samples[2].visits[side] > samples[0].visits[side]);
             let site = self.program.site(id);

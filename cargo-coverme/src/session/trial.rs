@@ -84,6 +84,8 @@ impl<'j, 'a> Listener<'j, 'a> {
     fn observe(&self, runner: &mut Runner<'_>, point: &[u64], fuel: u64) -> Trial {
         /// A long call is sped up by no longer listening to sites that have nothing new to say.
         const LONG: u64 = 1 << 16;
+        /// A very long one, by listening to none. What it goes on to cover is not claimed.
+        const VERY_LONG: u64 = 1 << 23;
         let (library, Job { program, layout, .. }) = (runner.library, self.job);
         self.black_box.clear();
         self.conditions.keys().for_each(|&site| library.arm(site, true));
@@ -97,7 +99,7 @@ impl<'j, 'a> Listener<'j, 'a> {
             let is_new = seen.get_mut(outcome as usize).is_some_and(|seen| !replace(seen, true));
             self.black_box.pass((site, outcome), is_new);
             events += 1;
-            if events > LONG && !seen.contains(&false) {
+            if events > LONG && (events > VERY_LONG || !seen.contains(&false)) {
                 library.arm(site, false);
             }
         });

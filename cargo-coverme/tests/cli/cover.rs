@@ -105,7 +105,12 @@ fn inputs_are_few_and_readable_and_an_open_branch_shows_its_nearest_miss() {
     );
     assert_eq!((f.inputs().len(), f.open()), (4, vec!["4T"]));
     assert_eq!(["line", "column"].map(|key| &f.branch("4T")[key]), [4, 21]);
-    project.run("--source f.c").exits(0).prints("if (y * y < -1)").prints("0.0 < -1.0");
+    project
+        .run("--source f.c")
+        .exits(0)
+        .prints("if (y * y < -1)")
+        .prints("f(x = 0.0, y = 0.0)")
+        .prints("0.0 < -1.0");
 }
 
 #[test]

@@ -98,6 +98,9 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
          double converges(double x) { double k = 1; if (x > 3) while (1 / (k * k) > 1e-17) k++; return k; }
          double decays(double x) { double t = 1; if (x > 3) while (t > 1e-9) t *= 0.99999996; return t; }
          double brisk(double x) { double k = 0; if (x > 3) while (k < 1e6) k++; return k; }
+         static int helps(double x) { if (x > 3) for (int i = 0; i < 3; i++) if (x == 2) return 0; return 1; }
+         static int tree(double x, int n) { return n == 0 ? helps(x) : tree(x, n - 1) + tree(x, n - 1); }
+         int spreads(double x) { return x == 4 ? tree(x, 21) : 0; }
          double nests(double x, int n) { if (x > 3 && n == 0) n = 1;
            for (int i = 0; x > 3 && i < 9000; i++) if (x == 2) return 0;
            return x > 3 && n < 5000 && n > 0 ? 1 + nests(x, n + 1) : 0; }",
@@ -120,6 +123,7 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
             function.0
         );
     }
+    assert!(report.function("spreads").findings().is_empty());
     assert!(report.function("counts").open().is_empty());
     let brisk = report.function("brisk");
     assert_eq!((brisk.open(), brisk.notes(), brisk.findings().len()), (vec![], String::new(), 0));
@@ -129,6 +133,7 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
 fn a_call_that_blocks_is_a_hang_even_if_it_hears_no_signal() {
     let (_project, report) = search(
         "int waits(double x) { if (x == 3) pause(); return x * 4 == -29 ? 2 : 0; }
+         int locks(double x) { static pthread_mutex_t m; pthread_mutex_lock(&m); if (x == 3) pthread_mutex_lock(&m); return pthread_mutex_unlock(&m); }
          int deaf(double x) {
            sigset_t all;
            sigfillset(&all);
@@ -137,7 +142,8 @@ fn a_call_that_blocks_is_a_hang_even_if_it_hears_no_signal() {
          }",
     );
     check(report.function("waits"), "hang", 1, "stood still");
-    check(report.function("deaf"), "hang", 5, "stood still");
+    check(report.function("locks"), "hang", 2, "stood still");
+    check(report.function("deaf"), "hang", 6, "stood still");
 }
 
 #[test]
@@ -157,11 +163,13 @@ fn a_target_that_kills_or_damages_its_process_loses_nothing_else() {
          int frees(double x) { char *p = malloc(16); free(p); if (x > 3) free(p); REST }
          int closes(double x) { if (x > 3) for (int i = 0; i < 64; i++) close(i); REST }
          int forks(double x) { if (x == 3) fork(); REST }
+         int spoils(double x) { char *p = malloc(2000); if (x > 3) memset(p, 65, 2016); free(p); REST }
          int scribbles(double x) { char *p = malloc(16); if (x > 3) memset(p - 4096, 65, 1 << 26); REST }",
     );
     check(report.function("kills"), "crash", 2, "SIGKILL");
+    check(report.function("spoils"), "crash", 6, "");
     check(report.function("frees"), "crash", 3, "SIGABRT");
-    check(report.function("scribbles"), "crash", 6, "segmentation fault");
+    check(report.function("scribbles"), "crash", 7, "segmentation fault");
     for function in ["closes", "forks"].map(|name| report.function(name)) {
         assert_eq!(
             (function.open(), function.findings()),

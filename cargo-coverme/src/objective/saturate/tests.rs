@@ -43,7 +43,8 @@ impl Generated {
     }
 
     fn is_saturated(&self, branch: usize, covered: &BTreeSet<usize>) -> bool {
-        covered.contains(&branch) && self.next[branch].iter().all(|&b| self.is_saturated(b, covered))
+        covered.contains(&branch)
+            && self.next[branch].iter().all(|&b| self.is_saturated(b, covered))
     }
 
     fn saturated(&self, covered: &BTreeSet<usize>) -> Vec<bool> {
@@ -59,7 +60,8 @@ fn check(job: &Job<'_>, generated: &Generated, random: &mut Random) -> [u32; 2] 
     let (mut covered, mut counts) = (BTreeSet::new(), [0, 0]);
     for _ in 0..300 {
         let point = [0, 1].map(|axis| {
-            let value = if random.one_in(4) { random.pick(&VALUES) } else { random.below(9) as f64 / 2.0 };
+            let value =
+                if random.one_in(4) { random.pick(&VALUES) } else { random.below(9) as f64 / 2.0 };
             job.layout.axes[axis].number.rank((random.sign() * value).to_bits())
         });
         let context = format!("at {:?} in\n{}", job.layout.texts(&point), generated.code);
@@ -86,7 +88,8 @@ fn r_is_never_negative_and_is_zero_exactly_where_a_new_branch_is_saturated() {
         for index in 0..PROGRAMS {
             let mut program = Generated::default();
             program.block(Vec::new(), 3, &mut random);
-            source += &format!("int f{index}(double x, double y) {{\n{}return 0;\n}}\n", program.code);
+            source +=
+                &format!("int f{index}(double x, double y) {{\n{}return 0;\n}}\n", program.code);
             programs.push(program);
         }
         let folder = tempfile::tempdir().unwrap();
