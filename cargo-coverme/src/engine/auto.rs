@@ -20,21 +20,13 @@ enum Tactic {
     Hop,
     /// The goal together with the conditions that lead to it.
     Solve,
-    /// New low bits alone, for a goal that depends on rounding.
-    Redraw,
 }
 
-/// Each with its share of the effort for a goal that has a slope, and for one that has none.
-const TACTICS: [(Tactic, [u64; 2]); 4] = [
-    (Tactic::Descend, [4, 1]),
-    (Tactic::Hop, [6, 6]),
-    (Tactic::Solve, [6, 3]),
-    (Tactic::Redraw, [3, 10]),
-];
+/// Each with its share of a goal's effort.
+const TACTICS: [(Tactic, u64); 3] = [(Tactic::Descend, 3), (Tactic::Hop, 1), (Tactic::Solve, 5)];
 /// One part in this many of all work is spent on no goal in particular.
 const EXPLORATION: u64 = 6;
 const HOPS_PER_VISIT: usize = 48;
-const DRAWS_PER_VISIT: usize = 192;
 /// Each round of exploration tries one of the code's own numbers for every so much work done.
 const RECITAL_DELAY: u64 = 64;
 
@@ -42,8 +34,6 @@ const RECITAL_DELAY: u64 = 64;
 struct Effort {
     work: [u64; TACTICS.len()],
     cannot_split: bool,
-    /// It has no residual, as `a != b` has none.
-    is_flat: bool,
 }
 
 struct Auto<'s, 'a, O> {
@@ -168,16 +158,9 @@ impl<O: Objective> Auto<'_, '_, O> {
     }
 
     fn visit(&mut self, goal: u32, effort: &mut Effort) -> Step {
-        let has_floats = self.search.axes.iter().any(|axis| axis.number.is_float());
-        let usable = (0..TACTICS.len()).filter(|&index| match TACTICS[index].0 {
-            Tactic::Solve => !effort.cannot_split,
-            Tactic::Redraw => has_floats,
-            Tactic::Descend | Tactic::Hop => true,
-        });
-        let served = |&index: &usize| {
-            16 * effort.work[index] / TACTICS[index].1[usize::from(effort.is_flat)]
-        };
-        let index = usable.min_by_key(served).unwrap_or(0);
+        let usable = (0..TACTICS.len())
+            .filter(|&index| TACTICS[index].0 != Tactic::Solve || !effort.cannot_split);
+        let index = usable.min_by_key(|&index| 8 * effort.work[index] / TACTICS[index].1).unwrap_or(0);
         let first = effort.work[index] == 0;
         let before = self.search.work;
         self.search.focus = Some(goal);
@@ -185,7 +168,6 @@ impl<O: Objective> Auto<'_, '_, O> {
         let step = match TACTICS[index].0 {
             Tactic::Descend => self.hop_and_descend(goal, first),
             Tactic::Hop => self.hop_around(goal),
-            Tactic::Redraw => self.redraw(goal, first).map(|is_flat| effort.is_flat = is_flat),
             Tactic::Solve => self.solve(goal, first).map(|split| effort.cannot_split = !split),
         };
         effort.work[index] += self.search.work - before + 1;
@@ -215,23 +197,6 @@ impl<O: Objective> Auto<'_, '_, O> {
             }
         }
         Ok(())
-    }
-
-    /// Returns whether the goal had no residual anywhere.
-    fn redraw(&mut self, goal: u32, first: bool) -> Step<bool> {
-        self.choose_base(goal, false);
-        let kept_bits = self.search.random.pick(&[0, 2, 2, 2, 6, 12, 28]);
-        let (mut is_flat, mut reached) = (true, 0);
-        for draw in 0..if first { 4 } else { DRAWS_PER_VISIT } {
-            // Draws are much alike, so few are worth keeping, unless few get this far.
-            self.search.exploring = draw % 16 == 0 || reached * 8 < draw;
-            let (mut hopper, point) = self.hopper();
-            hopper.redraw(point, kept_bits);
-            let sample = self.search.evaluate(&self.point)?;
-            reached += usize::from(sample.is_reached());
-            is_flat &= sample.residual.is_nan();
-        }
-        Ok(is_flat)
     }
 
     fn hop_and_descend(&mut self, goal: u32, first: bool) -> Step {

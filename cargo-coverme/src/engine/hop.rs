@@ -128,23 +128,6 @@ impl<'a> Hopper<'a> {
         }
     }
 
-    /// Draws the floats of `point` anew, but for their first bits; those count from the exponent's
-    /// last two.
-    ///
-    /// A branch on a rounding error is a lottery. This buys its tickets at the least cost, without
-    /// leaving the range in which the branch is reached.
-    #[inline]
-    pub fn redraw(&mut self, point: &mut [u64], kept_bits: u32) {
-        for (rank, axis) in point.iter_mut().zip(self.axes).filter(|p| p.1.number.is_float()) {
-            let (noise, mantissa) = (self.random.bits(), Format::of(axis.number).mantissa);
-            *rank = axis.clamp(merge(
-                *rank,
-                noise,
-                low_bits((mantissa + 2).saturating_sub(kept_bits).max(1)),
-            ));
-        }
-    }
-
     /// Puts the code's own number `index` into `point`, with those after it if it is from a table.
     /// Returns false past the last.
     pub fn recite(&mut self, index: usize, point: &mut [u64]) -> bool {

@@ -1,7 +1,7 @@
 //! Solves several conditions at once, where mending one alone would break another.
 //!
-//! A smooth stage projects onto all of them by Gauss-Newton steps. An exact stage then walks the
-//! lattice of floats, since rounding decides whether an equality holds.
+//! A smooth stage projects onto all of them by Gauss-Newton steps. An exact stage then mends what
+//! rounding has left, one condition at a time, on the lattice of floats.
 
 use super::projection::{Projector, Row, normalise};
 use super::search::{Sample, Search, Step};
@@ -51,10 +51,8 @@ impl Solver {
         search.measure(point, &mut self.current)?;
         if !search.random.one_in(5) {
             self.project(search, point)?;
-            self.snap(search, point)?;
         }
-        self.repair(search, point)?;
-        self.shake(search, point)
+        self.repair(search, point)
     }
 
     /// Measures `self.trial`. A run that ends early has no conditions, and is no improvement.
@@ -196,20 +194,6 @@ impl Solver {
         Ok(false)
     }
 
-    /// People write equations with round answers, which a smooth stage misses by a few ULPs.
-    fn snap<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
-        for grid in [1024.0, 1e6] {
-            self.start_trial(point);
-            for (rank, axis) in self.trial.iter_mut().zip(search.axes) {
-                *rank = axis.nearest((axis.value(*rank) * grid).round() / grid);
-            }
-            if self.trial_cost(search)? < cost(&self.current) {
-                self.accept(point);
-            }
-        }
-        Ok(())
-    }
-
     /// Mends one failing condition at a time along one axis. It needs no gradient, so it also
     /// serves conditions on bits.
     fn repair<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
@@ -249,33 +233,6 @@ impl Solver {
                 {
                     self.accept(point);
                 }
-            }
-        }
-        Ok(())
-    }
-
-    /// Tries the neighbours on the lattice, when only rounding is left in the way.
-    fn shake<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
-        const NEAR: f64 = 4096.0;
-        let mut before = cost(&self.current);
-        if before == 0.0 || self.current.iter().any(|condition| condition.distance > NEAR) {
-            return Ok(());
-        }
-        let (mut idle, patience) = (0, 8 * point.len().min(16).pow(2));
-        while idle < patience && before > 0.0 {
-            self.start_trial(point);
-            for _ in 0..=search.random.below(3) {
-                let index = search.random.below(point.len());
-                let size = 1 + (search.random.bits() >> search.random.pick(&[63, 63, 62, 59]));
-                let step = search.random.sign() as i128 * i128::from(size);
-                self.trial[index] = search.axes[index].step(self.trial[index], step);
-            }
-            let after = self.trial_cost(search)?;
-            idle += 1;
-            if after <= before {
-                idle *= usize::from(after == before);
-                before = after;
-                self.accept(point);
             }
         }
         Ok(())
