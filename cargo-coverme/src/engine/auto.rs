@@ -160,7 +160,8 @@ impl<O: Objective> Auto<'_, '_, O> {
     fn visit(&mut self, goal: u32, effort: &mut Effort) -> Step {
         let usable = (0..TACTICS.len())
             .filter(|&index| TACTICS[index].0 != Tactic::Solve || !effort.cannot_split);
-        let index = usable.min_by_key(|&index| 8 * effort.work[index] / TACTICS[index].1).unwrap_or(0);
+        let index =
+            usable.min_by_key(|&index| 8 * effort.work[index] / TACTICS[index].1).unwrap_or(0);
         let first = effort.work[index] == 0;
         let before = self.search.work;
         self.search.focus = Some(goal);

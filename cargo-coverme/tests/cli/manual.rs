@@ -9,9 +9,10 @@ use crate::support::{Project, Run};
 
 fn shows(line: &str, pattern: &str) -> bool {
     let mut rest = line.trim();
-    pattern.trim().split('…').all(|part| {
-        rest.split_once(part).inspect(|(_, after)| rest = after).is_some()
-    })
+    pattern
+        .trim()
+        .split('…')
+        .all(|part| rest.split_once(part).inspect(|(_, after)| rest = after).is_some())
 }
 
 /// The fence's words and the text of each block.
