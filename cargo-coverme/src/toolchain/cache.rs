@@ -60,8 +60,13 @@ impl Parts {
         )
         .map_err(failed)?;
         shell::output(&mut compile).map_err(|error| {
-            error
-                .hint(format!("it needs C++ headers too; run: {} g++", install_command(llvm.major)))
+            let lacks_header = error.to_string().contains("file not found");
+            error.hint(match lacks_header {
+                true => {
+                    format!("it needs C++ headers too; run: {} g++", install_command(llvm.major))
+                }
+                false => "choose another LLVM with COVERME_LLVM, and please report this".to_owned(),
+            })
         })?;
         let source = scratch.join("runtime.c");
         fs::write(&source, coverme_runtime::SOURCE).map_err(failed)?;
