@@ -3,7 +3,7 @@
 //! The call is stopped at three evenly spaced steps. A loop that is never left in that time is the
 //! stuck one, and the operands of its exits show where it is heading.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hint::black_box;
 
 use serde::{Deserialize, Serialize};
@@ -156,19 +156,23 @@ impl Job<'_> {
     }
 
     fn judge(&self, tallies: &[Tallies]) -> Diagnosis {
-        // A function that is entered again and again is not where the call is stuck.
-        let mut revolving = HashSet::new();
+        // A function that is entered again and again is not where the call is stuck, unless that
+        // is in an outer call of the same function. For each: its highest place on the stack.
+        let mut revolving = HashMap::new();
         for (&id, last) in &tallies[2] {
             let site = self.program.site(id);
             if tallies[0].get(&id).is_some_and(|first| first.visits != last.visits)
-                && !revolving.contains(&site.function)
+                && revolving.get(&site.function).is_none_or(|&stack| stack < last.stack)
                 && !self.is_on_cycle(site)
             {
-                revolving.insert(site.function);
+                revolving.insert(site.function, last.stack);
             }
         }
-        let staying = |id: &&SiteId| !revolving.contains(&self.program.site(**id).function);
-        let stuck = tallies[2].keys().filter(staying).filter_map(|&id| {
+        let stays = |id: &&SiteId| {
+            let stack = revolving.get(&self.program.site(**id).function);
+            stack.is_none_or(|&stack| stack < tallies[2][id].stack)
+        };
+        let stuck = tallies[2].keys().filter(stays).filter_map(|&id| {
             let samples = [tallies[0].get(&id)?, tallies[1].get(&id)?, &tallies[2][&id]];
             let grew = [0, 1].map(|side| samples[2].visits[side] > samples[0].visits[side]);
             let site = self.program.site(id);

@@ -101,6 +101,8 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
          static int helps(double x) { if (x > 3) for (int i = 0; i < 3; i++) if (x == 2) return 0; return 1; }
          static int tree(double x, int n) { return n == 0 ? helps(x) : tree(x, n - 1) + tree(x, n - 1); }
          int spreads(double x) { return x == 4 ? tree(x, 21) : 0; }
+         double repeats(double x, int n) { if (n < 2) return x;
+           for (int i = 0; i < n; i++) x += repeats(x, 0); return n == 77 ? 0 : x; }
          double nests(double x, int n) { if (x > 3 && n == 0) n = 1;
            for (int i = 0; x > 3 && i < 9000; i++) if (x == 2) return 0;
            return x > 3 && n < 5000 && n > 0 ? 1 + nests(x, n + 1) : 0; }",
@@ -116,7 +118,9 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
         assert_eq!((&finding["kind"], &finding["line"]), (&"hang".into(), &line.into()));
         assert!(finding["message"].as_str().unwrap().contains(why), "{finding}");
     }
-    for function in ["counts", "converges", "decays", "nests"].map(|name| report.function(name)) {
+    for function in
+        ["counts", "converges", "decays", "repeats", "nests"].map(|name| report.function(name))
+    {
         assert!(
             function.findings().is_empty() && function.notes().contains("slow"),
             "{:#}",
