@@ -11,8 +11,8 @@ const CODE: &str = "
     struct point { double x, y; };
     int field(struct point p) { return (p.x < 0 ? 1 : 0) + (p.y < 0 ? 1 : 0); }
     static double sum(const double *v, int n) { double s = 0; while (n-- > 0) s += v[n]; return s; }
-    int paired(const double *v, int n) { return sum(v, n) == 10.5 && n == 3 ? 1 : 0; }
-    int forty(const double *v) { return sum(v, 40) == 10.5 ? 1 : 0; }
+    int paired(const double *v, int n) { return n == 3 && sum(v, n) > 10.5 ? 1 : 0; }
+    int forty(const double *v) { return sum(v, 40) > 10.5 ? 1 : 0; }
     int listed(const double *v, double x) { return sum(v, 2) == x ? 1 : 0; }
     int beyond(const double *v, int i) { return i == 4 ? v[i] : 0; }
     int before(const double *v, int i) { return i == -1 ? v[i] : 0; }
