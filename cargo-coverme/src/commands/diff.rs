@@ -88,7 +88,8 @@ fn pair(session: &Session, entries: &[Entry; 2]) -> Result<Pairing> {
             format!("{}({}){}", function.name, types.join(", "), result.collect::<String>())
         });
         Error::usage(format!("cannot compare the two: {why}\n  {a}\n  {b}")).hint(
-            "write a wrapper that takes and returns the same numbers; a pointer needs a `length` contract",
+            "write a wrapper that takes and returns the same numbers; a pointer may need a \
+             `length` contract, and a `value` if it is only written",
         )
     })
 }

@@ -23,6 +23,8 @@ struct Listing {
 struct Listed {
     name: String,
     language: String,
+    #[serde(default)]
+    skipped: String,
 }
 
 #[derive(Deserialize)]
@@ -62,9 +64,10 @@ fn ask<T: DeserializeOwned>(coverme: &Coverme, arguments: &[&str]) -> Result<T> 
 
 /// The C name for each free function of `libm`. The crate puts `r` before most of Fdlibm's.
 fn common(listing: &Listing) -> BTreeMap<&str, &str> {
-    let in_c = listing.functions.iter().filter(|function| function.language == "c");
+    let public = || listing.functions.iter().filter(|f| !f.skipped.starts_with("private"));
+    let in_c = public().filter(|function| function.language == "c");
     let in_c: BTreeSet<&str> = in_c.map(|function| &*function.name).collect();
-    let pairs = listing.functions.iter().filter_map(|function| {
+    let pairs = public().filter_map(|function| {
         let (_module, name) = function.name.strip_prefix("libm::math::")?.split_once("::")?;
         Some((name, *in_c.get(&*format!("r{name}")).or(in_c.get(name))?))
     });
