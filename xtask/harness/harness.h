@@ -8,7 +8,8 @@
 
 // One function under test. Its input is its scalars, in order, packed and little-endian.
 struct entry {
-  // Returns the function's result, or 0 if that is not a number.
+  // Returns the function's result, or 0 if that is not a number. In place of 0 it returns NaN if
+  // the call left one behind a pointer.
   double (*call)(const uint8_t *input);
   size_t size;
   // A character per scalar: 'f', 'd' or 'e' for a float, or '0' plus an integer's bytes.

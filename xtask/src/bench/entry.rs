@@ -128,7 +128,7 @@ impl Entry {
         for (position, parameter) in self.parameters.iter().enumerate() {
             let (c_type, name) = (body.declare(parameter), format!("a{position}"));
             body.code += &format!("  {c_type} {name};\n");
-            body.fill(parameter, &name);
+            body.fill(parameter, &name, false);
             types.push(c_type);
             names.push(name);
         }
@@ -136,8 +136,11 @@ impl Entry {
         let function = format!("{PREFIX}{}", self.short_name());
         let call = format!("{function}({})", names.join(", "));
         let is_number = self.result.as_ref().and_then(Scalar::of).is_some();
+        let wrote_nan: String = body.floats.iter().map(|at| format!(" | ({at} != {at})")).collect();
         format!(
-            "static double call_{index}(const uint8_t *input) {{\n{}  extern {returns} {function}({});\n  return {};\n}}\n",
+            "static double call_{index}(const uint8_t *input) {{\n{}  extern {returns} {function}({});\n  \
+             double result = ({});\n  \
+             return result == 0 && (0{wrote_nan}) ? __builtin_nan(\"\") : result;\n}}\n",
             body.code,
             types.join(", "),
             if is_number { call } else { call + ", 0" },
@@ -158,6 +161,8 @@ struct Caller {
     code: String,
     offset: usize,
     buffers: usize,
+    /// The floats behind pointers.
+    floats: Vec<String>,
 }
 
 impl Caller {
@@ -181,8 +186,10 @@ impl Caller {
         }
     }
 
-    fn fill(&mut self, value: &Value, place: &str) {
-        if let Some(Scalar { size, .. }) = Scalar::of(value) {
+    fn fill(&mut self, value: &Value, place: &str, is_behind_pointer: bool) {
+        let is_behind_pointer = is_behind_pointer || value.kind == "pointer";
+        if let Some(Scalar { size, is_float, .. }) = Scalar::of(value) {
+            self.floats.extend((is_float && is_behind_pointer).then(|| place.to_owned()));
             self.code +=
                 &format!("  __builtin_memcpy(&{place}, input + {}, {size});\n", self.offset);
             self.offset += size;
@@ -192,8 +199,10 @@ impl Caller {
         }
         for (at, part) in value.parts.iter().enumerate() {
             match value.kind.as_str() {
-                "pointer" | "array" => self.fill(part, &format!("{place}[{at}]")),
-                _ => self.fill(part, &format!("{place}.f{at}")),
+                "pointer" | "array" => {
+                    self.fill(part, &format!("{place}[{at}]"), is_behind_pointer)
+                }
+                _ => self.fill(part, &format!("{place}.f{at}"), is_behind_pointer),
             }
         }
     }
