@@ -183,11 +183,10 @@ private:
       word(slot->isArrayAllocation()
                ? 0
                : layout.getTypeAllocSize(slot->getAllocatedType()).getKnownMinValue());
-    } else if (access.isAtomic()) {
-      begin("clobber");
-    } else if (auto *load = dyn_cast<LoadInst>(&access)) {
+    } else if (auto *load = dyn_cast<LoadInst>(&access); load != nullptr && !load->isAtomic()) {
       plain(load->isVolatile() || !isWhole(load->getType()) ? "any" : "load");
-    } else if (isWhole(access.getOperand(0)->getType()) && !access.isVolatile()) {
+    } else if (!access.isAtomic() && isWhole(access.getOperand(0)->getType()) &&
+               !access.isVolatile()) {
       plain("store");
     } else {
       begin("clobber");
