@@ -101,7 +101,7 @@ impl Round {
             },
             zeros: if index % 5 == 4 { Zeros::Distinguish } else { Zeros::Conflate },
             split: index % 2 == 1,
-            finite: index % 4 < 2,
+            finite: index < 8 || index % 4 < 2,
             staged: !index.is_multiple_of(7),
             effort: 500 * luby(index / 6 + 1),
         }
