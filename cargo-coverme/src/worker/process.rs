@@ -244,8 +244,10 @@ pub(super) fn limit_resources() {
     const STACK: u64 = 8 << 20;
     let statistics = std::fs::read_to_string("/proc/self/statm").unwrap_or_default();
     let data_pages = statistics.split(' ').nth(5).and_then(|pages| pages.parse::<u64>().ok());
-    // SAFETY: these read and lower this process's own limits.
+    // SAFETY: these change this process's own limits and environment, and it has one thread.
     unsafe {
+        // Printing a backtrace is slow, and would overwrite the `errno` of a failed allocation.
+        libc::setenv(c"RUST_BACKTRACE".as_ptr(), c"0".as_ptr(), 1);
         let page = libc::sysconf(libc::_SC_PAGESIZE) as u64;
         let data = data_pages.map_or(u64::MAX, |pages| pages * page + MEMORY);
         for (resource, most) in

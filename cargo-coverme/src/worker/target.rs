@@ -19,6 +19,8 @@ const WASTE_ALLOWANCE: u64 = 4 * AMPLE_FUEL;
 // What things cost, in steps; eight of those are one unit of work.
 const STEPS_PER_WORK: u64 = 8;
 const SIGNAL_STEPS: u64 = 1600;
+/// Code that gives up has mostly printed, or failed to allocate, first.
+const EXIT_STEPS: u64 = 800;
 const TIMEOUT_STEPS: u64 = 1 << 19;
 /// Once one call has stood still, the next ones get little patience.
 const SHORT_TIMEOUT_MILLISECONDS: u32 = 20;
@@ -167,7 +169,7 @@ impl<'a> Target<'a> {
                 TIMEOUT_STEPS
             }
             Ending::Signalled | Ending::Panicked => SIGNAL_STEPS,
-            Ending::Returned | Ending::Aborted | Ending::Exited => STEPS_PER_WORK,
+            Ending::Returned | Ending::Aborted | Ending::Exited => EXIT_STEPS,
         }
     }
 
