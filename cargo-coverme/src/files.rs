@@ -49,6 +49,12 @@ pub(crate) fn decode_source(bytes: &[u8]) -> String {
     }
 }
 
+/// The lines of source code as compilers count them, for whom a lone carriage return ends one too.
+pub(crate) fn source_lines(bytes: &[u8]) -> Vec<String> {
+    let text = decode_source(bytes).replace("\r\n", "\n").replace('\r', "\n");
+    text.lines().map(str::to_owned).collect()
+}
+
 /// A short digest that is the same on every machine and in every release.
 pub(crate) fn digest(bytes: &[u8]) -> String {
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(bytes))

@@ -1,4 +1,4 @@
-//! Progress on stderr: bars on a terminal, and plain lines elsewhere.
+//! Remarks and progress on stderr: bars on a terminal, and plain lines elsewhere.
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
@@ -6,6 +6,31 @@ use std::io::{IsTerminal, Write};
 use anstyle::AnsiColor;
 use indicatif::{ProgressBar, ProgressStyle};
 
+/// A line in cargo's manner: `       Wrote tests/coverme.rs`.
+pub(crate) fn status(verb: &str, text: impl Display) {
+    remark(AnsiColor::Green, &format!("{verb:>12}"), format_args!(" {text}"));
+}
+
+pub(crate) fn warn(text: impl Display) {
+    remark(AnsiColor::Yellow, "warning", format_args!(": {text}"));
+}
+
+/// Why the exit status will be 1.
+pub(crate) fn failed(text: impl Display) {
+    remark(AnsiColor::Red, "failed", format_args!(": {text}"));
+}
+
+pub(crate) fn error(text: impl Display) {
+    remark(AnsiColor::Red, "error", format_args!(": {text}"));
+}
+
+fn remark(colour: AnsiColor, label: &str, text: impl Display) {
+    let style = colour.on_default().bold();
+    // With stderr gone there is nowhere left to complain.
+    let _ = writeln!(anstream::stderr(), "{style}{label}{style:#}{text}");
+}
+
+/// How much a command that takes `-q` and `-v` says.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Progress {
     Quiet,
@@ -19,21 +44,15 @@ impl Progress {
         self == Self::Normal && std::io::stderr().is_terminal()
     }
 
-    fn line(colour: AnsiColor, label: &str, text: impl Display) {
-        let style = colour.on_default().bold();
-        // With stderr gone there is nowhere left to complain.
-        let _ = writeln!(anstream::stderr(), "{style}{label}{style:#}{text}");
-    }
-
     pub fn warn(self, text: impl Display) {
         if self > Self::Quiet {
-            Self::line(AnsiColor::Yellow, "warning", format_args!(": {text}"));
+            warn(text);
         }
     }
 
     pub fn status(self, verb: &str, text: impl Display) {
         if self > Self::Quiet {
-            Self::line(AnsiColor::Green, &format!("{verb:>12}"), format_args!(" {text}"));
+            status(verb, text);
         }
     }
 

@@ -23,10 +23,12 @@ pub(crate) struct Delivery {
 }
 
 impl Delivery {
-    /// Refuses a folder that cannot be made, before any search is spent.
+    /// Refuses a folder that cannot take the report, before any search is spent.
     pub(crate) fn check(&self) -> Result<()> {
-        let made = self.output.iter().try_for_each(|folder| files::create_folder(folder));
-        made.map_err(|error| Error::usage(error.to_string()).hint("--output takes a folder"))
+        let Some(folder) = &self.output else { return Ok(()) };
+        files::create_folder(folder)
+            .map_err(|error| Error::usage(error.to_string()).hint("--output takes a folder"))?;
+        report::check_replaceable(folder)
     }
 
     pub(crate) fn deliver(&self, session: &Session, report: &Report) -> Result<Verdict> {

@@ -56,9 +56,9 @@ impl Diff {
             let jobs = entries.each_ref().map(|entry| Job::new(&session, entry));
             Pair { jobs, pairing: &pairing, max_ulp: self.max_ulp }.run()
         })?;
-        let differences =
+        let mut differences =
             report.functions.iter().flat_map(|f| &f.diff).flat_map(|d| &d.differences);
-        let agree = differences.into_iter().all(|difference| difference.tolerated);
+        let agree = differences.all(|difference| difference.tolerated);
         let verdict = self.delivery.deliver(&session, &report)?;
         Ok(if agree { verdict } else { Verdict::DoesNotHold })
     }

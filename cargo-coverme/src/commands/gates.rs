@@ -21,9 +21,24 @@ fn percent(text: &str) -> Result<f64, &'static str> {
     number.filter(|n| (0.0..=100.0).contains(n)).ok_or("a percentage is a number from 0 to 100")
 }
 
+/// The one command that finds `kind`. Any search may meet a crash, a hang, an exit or a panic.
+fn only_finder(kind: FindingKind) -> Option<&'static str> {
+    match kind {
+        FindingKind::Difference => Some("diff"),
+        _ => FindingKind::EXCEPTIONS.contains(&kind).then_some("exceptions"),
+    }
+}
+
 impl Gates {
     /// Says on stderr why each gate that fails does.
     pub(crate) fn check(&self, report: &Report) -> Verdict {
+        for &kind in &self.deny {
+            if let Some(command) = only_finder(kind).filter(|&command| command != report.command) {
+                output::warn(format_args!(
+                    "--deny {kind} cannot fail here: only `cargo coverme {command}` looks for that"
+                ));
+            }
+        }
         let failures = self.failures(report);
         failures.iter().for_each(output::failed);
         if failures.is_empty() { Verdict::Done } else { Verdict::DoesNotHold }

@@ -2,18 +2,18 @@
 
 use std::collections::HashMap;
 
-use anstyle::Style;
 use serde::Serialize;
 
 use super::options::TargetOptions;
 use super::{Verdict, output};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::program::Generic;
+use crate::program::{Generic, SiteId};
 use crate::progress::Progress;
 use crate::report::Language;
 use crate::session::{Candidate, Needs, Session};
-use crate::view::words::{counted, printable};
+use crate::view::text::{BOLD, DIM};
+use crate::view::words::{self, counted, printable};
 
 #[derive(clap::Args)]
 pub(crate) struct List {
@@ -53,7 +53,7 @@ struct Branch {
     line: u32,
     column: u32,
     #[serde(skip)]
-    source: usize,
+    site: SiteId,
 }
 
 impl List {
@@ -91,7 +91,7 @@ fn describe(session: &Session, candidate: Candidate) -> Listed {
             file: file_name(site.file),
             line: site.line,
             column: site.column,
-            source: site.file,
+            site: branch.site,
         }
     });
     let parameters = function.signature.parameters.iter();
@@ -123,68 +123,62 @@ fn describe_generic(session: &Session, generic: &Generic) -> Listed {
 }
 
 fn render(session: &Session, functions: &[Listed]) -> String {
-    let (bold, dim) = (Style::new().bold(), Style::new().dimmed());
     let is_named = !session.request.selection.functions.is_empty();
     let shows_all = is_named || session.progress() == Progress::Verbose;
     let (entries, skipped): (Vec<_>, Vec<_>) = functions.iter().partition(|f| f.skipped.is_none());
     let (skipped, plain): (Vec<_>, Vec<_>) =
         skipped.into_iter().partition(|f| f.reaches_branch || shows_all);
     let mut text = String::new();
-    let mut sources = HashMap::new();
-    let mut line = |line: std::fmt::Arguments<'_>| text += &format!("{line}\n");
     for function in &entries {
-        let parameters = function.parameters.iter().map(|p| match function.language {
-            Language::Rust if p.name.is_empty() => format!("_: {}", p.declared),
-            Language::Rust => format!("{}: {}", p.name, p.declared),
-            _ => format!("{} {}", p.declared, p.name).replace("* ", "*"),
-        });
-        let (parameters, count) =
-            (parameters.collect::<Vec<_>>().join(", "), counted(function.branches.len(), "branch"));
-        let place = printable(&format!("{}:{}", function.file, function.line));
-        line(format_args!(
-            "{bold}{}{bold:#}({parameters})  {count}  {dim}{place}{dim:#}",
-            function.name
-        ));
-        let number = |branch: &Branch| {
-            branch.id.chars().take_while(char::is_ascii_digit).collect::<String>()
-        };
-        for branches in
-            function.branches.chunk_by(|a, b| number(a) == number(b)).filter(|_| is_named)
-        {
-            let Branch { file, line: at, column, source, .. } = &branches[0];
-            let source = sources.entry(*source).or_insert_with(|| {
-                let bytes = std::fs::read(&session.program.files[*source]).unwrap_or_default();
-                files::decode_source(&bytes)
-                    .lines()
-                    .map(|line| printable(line.trim()))
-                    .collect::<Vec<_>>()
-            });
-            let ids =
-                branches.iter().map(|branch| branch.id.as_str()).collect::<Vec<_>>().join(" ");
-            let place =
-                format!("{}:{at}:{column}", printable(file.rsplit('/').next().unwrap_or(file)));
-            let code = source.get((*at as usize).wrapping_sub(1)).map_or("", String::as_str);
-            line(format_args!("  {ids:<9} {dim}{place:<20}{dim:#} {code}"));
+        text += &heading(function);
+        if is_named {
+            text += &conditions(session, &function.branches);
         }
     }
     if !skipped.is_empty() {
-        line(format_args!("{}{bold}Skipped{bold:#}", if entries.is_empty() { "" } else { "\n" }));
+        text += &format!("{}{BOLD}Skipped{BOLD:#}\n", if entries.is_empty() { "" } else { "\n" });
     }
     for function in &skipped {
-        line(format_args!(
-            "  {}: {}",
-            function.name,
-            function.skipped.as_deref().unwrap_or_default()
-        ));
+        text += &format!("  {}: {}\n", function.name, function.skipped.as_deref().unwrap_or(""));
     }
-    let more = match plain.len() {
-        0 => String::new(),
-        count => format!(", and {count} more with no branch (-v lists them)"),
-    };
-    line(format_args!(
-        "\n{}, {} skipped{more}",
-        counted(entries.len(), "entry point"),
-        skipped.len()
-    ));
+    text += &format!("\n{}, {} skipped", counted(entries.len(), "entry point"), skipped.len());
+    if !plain.is_empty() {
+        text += &format!(", and {} more with no branch (-v lists them)", plain.len());
+    }
+    text + "\n"
+}
+
+/// `foo(double x)  4 branches  src/foo.c:3`.
+fn heading(function: &Listed) -> String {
+    let parameters = function.parameters.iter().map(|p| match function.language {
+        Language::Rust if p.name.is_empty() => format!("_: {}", p.declared),
+        Language::Rust => format!("{}: {}", p.name, p.declared),
+        _ => format!("{} {}", p.declared, p.name).replace("* ", "*"),
+    });
+    let parameters = parameters.collect::<Vec<_>>().join(", ");
+    // An overload's name ends with the types of its parameters, which are not said twice.
+    let types: Vec<_> = function.parameters.iter().map(|p| &*p.declared).collect();
+    let types = format!("({})", types.join(", "));
+    let name = function.name.strip_suffix(&types).unwrap_or(&function.name);
+    let count = counted(function.branches.len(), "branch");
+    let place = printable(&format!("{}:{}", function.file, function.line));
+    format!("{BOLD}{name}{BOLD:#}({parameters})  {count}  {DIM}{place}{DIM:#}\n")
+}
+
+/// A line for each condition: the ids of its branches, its place and its source.
+fn conditions(session: &Session, branches: &[Branch]) -> String {
+    let program = &session.program;
+    let (mut text, mut sources) = (String::new(), HashMap::new());
+    for sides in branches.chunk_by(|a, b| a.site == b.site) {
+        let Branch { file, line, column, site, .. } = &sides[0];
+        let path = &program.files[program.site(*site).file];
+        let source = sources
+            .entry(path)
+            .or_insert_with(|| files::source_lines(&files::read(path).unwrap_or_default()));
+        let code = source.get((*line as usize).wrapping_sub(1)).map_or("", |code| code.trim());
+        let ids = sides.iter().map(|side| &*side.id).collect::<Vec<_>>().join(" ");
+        let place = printable(&format!("{}:{line}:{column}", words::file_name(file)));
+        text += &format!("  {ids:<9} {DIM}{place:<20}{DIM:#} {}\n", printable(code));
+    }
     text
 }

@@ -27,7 +27,9 @@ impl Merge {
     pub(crate) fn run(self) -> Result<Verdict> {
         let parts = self.reports.iter().map(|path| Ok((path.clone(), report::load(path)?)));
         let whole = report::merge(parts.collect::<Result<_>>()?)?;
-        let path = report::save(&whole, &self.saved.folder())?;
+        let folder = self.saved.folder();
+        report::check_replaceable(&folder)?;
+        let path = report::save(&whole, &folder)?;
         let shards = counted(self.reports.len(), "shard");
         output::status("Merged", format_args!("{shards} into {}", path.display()));
         let show = if self.json { report::to_json } else { view::text::render };

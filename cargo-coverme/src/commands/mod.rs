@@ -22,8 +22,6 @@ mod saved;
 
 use std::process::ExitCode;
 
-use anstream::eprintln;
-use anstyle::AnsiColor;
 use clap::{ColorChoice, Parser, Subcommand};
 
 use crate::build;
@@ -101,8 +99,7 @@ pub fn run_command_line() -> ExitCode {
         Ok(Verdict::Done) => 0,
         Ok(Verdict::DoesNotHold) => 1,
         Err(error) => {
-            let red = AnsiColor::Red.on_default().bold();
-            eprintln!("{red}error{red:#}: {error}");
+            output::error(&error);
             error.exit_status()
         }
     })

@@ -64,6 +64,11 @@ impl BuildOptions {
             return Err(Error::usage("flags for Clang only go with --source")
                 .hint("for a build script's C, set CFLAGS as for any build"));
         }
+        let mut paths = self.sources.iter().chain(&self.manifest_path);
+        if let Some(path) = paths.find(|path| path.to_str().is_none()) {
+            return Err(Error::usage(format!("a report cannot name {path:?}, which is not UTF-8"))
+                .hint("rename it"));
+        }
         let progress = match (self.quiet, self.verbose) {
             (true, _) => Progress::Quiet,
             (false, 0) => Progress::Normal,

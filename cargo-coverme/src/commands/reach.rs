@@ -44,7 +44,9 @@ impl Reach {
         if self.line.is_some() {
             request.selection.callees.get_or_insert(Callees::All);
         }
-        let session = Session::open(request)?;
+        // The goal is checked against all entry points, since this shard may hold none of its own.
+        let shard = request.selection.shard.take();
+        let mut session = Session::open(request)?;
         let needs = if self.line.is_some() { Needs::Nothing } else { Needs::Branches };
         let mut entries = session.entries(needs)?;
         let (goal, destinations) = match &self.line {
@@ -52,6 +54,8 @@ impl Reach {
             None => path_plan(&session, &entries, &self.path.unwrap_or_default())?,
         };
         entries.retain(|entry| destinations.contains_key(&entry.function));
+        session.request.selection.shard = shard;
+        session.keep_shard(&mut entries);
         let report = session.run("reach", &entries, |job| {
             reach::run(job, &destinations[&job.scope.entry], &goal)
         })?;

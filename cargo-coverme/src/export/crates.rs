@@ -7,6 +7,7 @@ use cargo_metadata::{CargoOpt, Metadata, MetadataCommand, Package, Target};
 
 use super::Reason;
 use crate::error::{Error, Result};
+use crate::files;
 use crate::report::{Recipe, Report};
 
 /// A library, as an integration test sees it.
@@ -35,7 +36,7 @@ impl Crates {
                 .hint("use --format c"));
         }
         let metadata = metadata(&report.build, manifest_path)?;
-        let to = to.and_then(|to| std::path::absolute(to).ok()).unwrap_or_default();
+        let to = to.map(files::normalise).unwrap_or_default();
         let members = metadata.workspace_packages().into_iter().map(|member| {
             let folder = member.manifest_path.parent().filter(|folder| to.starts_with(folder));
             (folder.map(|folder| folder.as_str().len()), Self::seen_from(member, &metadata))

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use super::authorship::Sources;
-use super::{Program, table};
+use super::{Function, Program, table};
 use crate::build::Unit;
 use crate::report::Language;
 
@@ -72,30 +72,46 @@ fn rust_path(debug_name: &str, symbol: &str) -> String {
     format!("{path}{arguments}")
 }
 
-/// Tells apart different functions of one name: overloads by their parameters, and the rest by
-/// their file and line.
+/// What tells apart functions of one name, in the order of trying.
+#[derive(Clone, Copy)]
+enum Suffix {
+    Parameters,
+    File,
+    Line,
+}
+
+/// Gives different functions different names: overloads by their parameters, and the rest by their
+/// file and line. The only public one of a name keeps it.
 pub(super) fn disambiguate(program: &mut Program) {
     let Program { functions, files, .. } = program;
-    for round in 0..3 {
-        let mut places: HashMap<String, BTreeSet<_>> = HashMap::new();
+    for suffix in [Suffix::Parameters, Suffix::File, Suffix::Line] {
+        // Copies of an inline function are one function, and a macro's overloads share a line.
+        let mut namesakes: HashMap<String, BTreeSet<_>> = HashMap::new();
         for function in functions.iter() {
-            let place = (function.file, function.line, function.is_public);
-            places.entry(function.name.clone()).or_default().insert(place);
+            let identity = (function.is_public, function.file, function.line, overload(function));
+            namesakes.entry(function.name.clone()).or_default().insert(identity);
         }
         for function in functions.iter_mut() {
-            let (Some(file), rivals) = (function.file, &places[&function.name]) else { continue };
-            let public_rivals = rivals.iter().filter(|place| place.2).count();
-            let is_overloaded = function.language == Language::Cpp && round == 0;
-            if rivals.len() == 1 || (function.is_public && public_rivals == 1 && !is_overloaded) {
+            let (Some(file), rivals) = (function.file, &namesakes[&function.name]) else {
                 continue;
-            }
-            let parameters = function.signature.parameters.iter().map(|p| p.declared.name.as_str());
-            function.name += &match round {
-                0 if is_overloaded => format!("({})", parameters.collect::<Vec<_>>().join(", ")),
-                0 => String::new(),
-                1 => format!("@{}", files[file].file_name().unwrap_or_default().display()),
-                _ => format!(":{}", function.line),
+            };
+            let public_rivals = rivals.iter().filter(|(is_public, ..)| *is_public).count();
+            function.name += &match suffix {
+                _ if rivals.len() == 1 => continue,
+                Suffix::Parameters => overload(function).unwrap_or_default(),
+                _ if function.is_public && public_rivals == 1 => continue,
+                Suffix::File => {
+                    format!("@{}", files[file].file_name().unwrap_or_default().display())
+                }
+                Suffix::Line => format!(":{}", function.line),
             };
         }
     }
+}
+
+/// `(double, int)`, for a C++ function that has a source.
+fn overload(function: &Function) -> Option<String> {
+    let types = function.signature.parameters.iter().map(|p| p.declared.name.as_str());
+    let is_cpp = function.language == Language::Cpp && function.file.is_some();
+    is_cpp.then(|| format!("({})", types.collect::<Vec<_>>().join(", ")))
 }

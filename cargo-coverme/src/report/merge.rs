@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{Report, Shard};
+use super::{Recipe, Report, Shard};
 use crate::error::{Error, Result};
 
 const SAME_RUN: &str = "run every shard on the same commit, with the same options";
@@ -81,10 +81,28 @@ fn difference(a: &Report, b: &Report) -> Option<String> {
             ("seeds", report.seed.to_string()),
             ("engines", report.engine.clone()),
             ("packages", format!("{:?}", build.packages)),
-            ("features", format!("{:?}", build.features)),
+            ("features", format!("{:?}", features(build))),
+            ("macros", format!("{:?}", macros(build))),
             ("profiles", if build.release { "release" } else { "dev" }.to_owned()),
         ]
     };
     let ((what, a), (_, b)) = settings(a).into_iter().zip(settings(b)).find(|(a, b)| a != b)?;
     Some(format!("different {what}: {a} and {b}"))
+}
+
+fn features(recipe: &Recipe) -> Vec<&str> {
+    let mut features: Vec<_> = recipe.features.iter().map(String::as_str).collect();
+    features.extend(recipe.all_features.then_some("--all-features"));
+    features.extend(recipe.no_default_features.then_some("--no-default-features"));
+    features
+}
+
+/// The flags for Clang that choose among the code, as `-DFAST` and `-U FAST` do.
+fn macros(recipe: &Recipe) -> Vec<String> {
+    let (mut macros, mut flags) = (Vec::new(), recipe.clang_flags.iter());
+    while let Some(flag) = flags.find(|flag| flag.starts_with("-D") || flag.starts_with("-U")) {
+        let apart = if flag.len() == "-D".len() { flags.next() } else { None };
+        macros.push(flag.clone() + apart.map_or("", String::as_str));
+    }
+    macros
 }

@@ -14,5 +14,5 @@ pub(crate) use answers::*;
 pub(crate) use changes::{Change, Replayed};
 pub(crate) use format::*;
 pub(crate) use merge::merge;
-pub(crate) use store::{default_folder, load, save, to_json};
+pub(crate) use store::{check_replaceable, default_folder, load, save, to_json};
 pub(crate) use totals::{Distinct, Place, Totals};

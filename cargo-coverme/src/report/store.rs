@@ -5,6 +5,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::error::Category;
 
 use super::{FORMAT, Function, Report, Status};
@@ -34,6 +35,27 @@ pub(crate) fn save(report: &Report, folder: &Path) -> Result<PathBuf> {
     let path = folder.join(FILE_NAME);
     files::write_atomically(&path, to_json(report).as_bytes())?;
     Ok(path)
+}
+
+/// Refuses a folder whose `report.json` is another program's. A damaged one may be ours.
+pub(crate) fn check_replaceable(folder: &Path) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Outline {
+        #[serde(rename = "format")]
+        _format: u32,
+        #[serde(rename = "functions")]
+        _functions: IgnoredAny,
+    }
+
+    let path = folder.join(FILE_NAME);
+    match serde_json::from_slice::<Outline>(&fs::read(&path).unwrap_or_default()) {
+        Err(cause) if cause.is_data() => Err(Error::usage(format!(
+            "will not overwrite {}: it is not a coverme report",
+            path.display()
+        ))
+        .hint("choose another folder with --output, or remove the file first")),
+        _ => Ok(()),
+    }
 }
 
 /// Reads a report file, or the one in a folder. Every index in the result is in range.
@@ -88,19 +110,41 @@ fn inconsistency(report: &Report) -> Option<String> {
         return Some(format!("there is no shard {shard}"));
     }
     report.functions.iter().find_map(|function| {
-        dangling_index(function).map(|fault| format!("in {:?}, {fault}", function.name))
+        dangling_index(report, function).map(|fault| format!("in {:?}, {fault}", function.name))
     })
 }
 
-fn dangling_index(function: &Function) -> Option<String> {
-    let Function { inputs, branches, findings, ranges, .. } = function;
-    let mut named = branches.iter().filter_map(|b| b.input).chain(findings.iter().map(|f| f.input));
-    if let Some(index) = named.find(|&index| index >= inputs.len()) {
-        return Some(format!("input {index} is named, but {} are listed", inputs.len()));
-    }
+fn dangling_index(report: &Report, function: &Function) -> Option<String> {
+    let Function { inputs, branches, ranges, diff, .. } = function;
     if let Some(b) = branches.iter().find(|b| b.status == Status::Covered && b.input.is_none()) {
         return Some(format!("branch {:?} is covered by no input", b.id));
     }
-    let index = ranges.iter().flat_map(|r| &r.branches).find(|&&index| index >= branches.len())?;
-    Some(format!("branch {index} is named, but {} are listed", branches.len()))
+    let in_ranges = ranges.iter().flat_map(|range| range.branches.iter().copied());
+    let in_other = || {
+        let diff = diff.as_ref()?;
+        let Some(other) = report.functions.iter().find(|other| other.name == diff.other) else {
+            return Some(format!("{:?} is compared, but not listed", diff.other));
+        };
+        beyond("input", diff.differences.iter().map(|d| d.inputs[1]), other.inputs.len())
+    };
+    beyond("input", named_inputs(function), inputs.len())
+        .or_else(|| beyond("branch", in_ranges, branches.len()))
+        .or_else(in_other)
+}
+
+/// Every index that `function` has into its own inputs.
+fn named_inputs(function: &Function) -> impl Iterator<Item = usize> {
+    let Function { branches, findings, reach, boundaries, diff, .. } = function;
+    let sides = boundaries.iter().flat_map(|b| [&b.below, &b.equal, &b.above]).flatten();
+    (branches.iter().filter_map(|branch| branch.input))
+        .chain(findings.iter().map(|finding| finding.input))
+        .chain(reach.iter().filter_map(|reach| reach.input))
+        .chain(sides.map(|side| side.input))
+        .chain(boundaries.iter().filter_map(|boundary| boundary.decisive))
+        .chain(diff.iter().flat_map(|diff| &diff.differences).map(|d| d.inputs[0]))
+}
+
+fn beyond(what: &str, mut indices: impl Iterator<Item = usize>, count: usize) -> Option<String> {
+    let index = indices.find(|&index| index >= count)?;
+    Some(format!("{what} {index} is named, but {count} are listed"))
 }

@@ -36,13 +36,12 @@ impl TryFrom<Table> for Allowance {
     type Error = String;
 
     fn try_from(Table { kind, function, file, line, code }: Table) -> Result<Self, String> {
-        use FindingKind::{DivideByZero, Nan, Overflow, Underflow};
         let code = code.as_deref().map(without_spaces);
         let is_vague = kind.is_none() && function.is_none() && file.is_none() && code.is_none();
         if is_vague || code.as_deref() == Some("") {
             return Err("say what to allow, by `kind`, `function`, `file` or `code`".to_owned());
         }
-        if !matches!(kind, None | Some(Nan | Overflow | DivideByZero | Underflow)) {
+        if kind.is_some_and(|kind| !FindingKind::EXCEPTIONS.contains(&kind)) {
             return Err("`kind` is nan, overflow, divide-by-zero or underflow".to_owned());
         }
         let pattern = |text: Option<String>| text.map(|text| text.parse()).transpose();
@@ -67,7 +66,7 @@ impl<'j, 'a> Allowed<'j, 'a> {
         let mut has_code = |code: &String| {
             let lines = self.lines[site.file].get_or_insert_with(|| {
                 let bytes = std::fs::read(path).unwrap_or_default();
-                files::decode_source(&bytes).lines().map(without_spaces).collect()
+                files::source_lines(&bytes).iter().map(|line| without_spaces(line)).collect()
             });
             lines.get((site.line as usize).wrapping_sub(1)).is_some_and(|line| line.contains(code))
         };

@@ -6,7 +6,7 @@ use std::process::Command;
 use super::Job;
 use super::trial::Trial;
 use crate::inputs::Layout;
-use crate::program::{Program, SiteId};
+use crate::program::{FunctionId, Program, SiteId};
 use crate::report::{Finding, FindingKind};
 use crate::worker::Ending;
 use crate::{files, shell};
@@ -20,6 +20,14 @@ fn signal_name(signal: i32) -> String {
         libc::SIGABRT => "aborted (SIGABRT)".to_owned(),
         libc::SIGKILL => "killed (SIGKILL)".to_owned(),
         _ => format!("killed by signal {signal}"),
+    }
+}
+
+impl Program {
+    /// Whether `function` can call itself, directly or through others.
+    pub(super) fn is_recursive(&self, function: FunctionId) -> bool {
+        let below = self.reach(function, |_| true);
+        below.iter().any(|&caller| self.functions[caller].callees().any(|id| id == function))
     }
 }
 
@@ -93,11 +101,8 @@ impl Job<'_> {
         let before =
             reached.clone().filter(|&id| start(id).is_some_and(|s| s.0 == place.0 && s <= *place));
         let last = before.max_by_key(|&id| functions[id].line)?;
-        let recurses = |&id: &usize| {
-            let below = self.program.reach(id, |_| true);
-            below.contains(&last) && below.iter().any(|&f| functions[f].callees().any(|c| c == id))
-        };
-        reached.rev().filter(recurses).find_map(start)
+        let leads_there = |id| self.program.reach(id, |_| true).contains(&last);
+        reached.rev().filter(|&id| leads_there(id) && self.program.is_recursive(id)).find_map(start)
     }
 
     pub fn place_of_site(&self, site: SiteId) -> (PathBuf, u32) {

@@ -47,8 +47,8 @@ struct Tracker<'t> {
     walk: Walk<'t>,
     /// The function in which the call took a ramp to the line.
     on_ramp: Option<FunctionId>,
-    /// It came to another condition there, so whatever happened later, it ran the line.
-    has_passed: bool,
+    /// The function in which it then came to another condition.
+    went_on: Option<FunctionId>,
 }
 
 impl<'t> Tracker<'t> {
@@ -59,13 +59,7 @@ impl<'t> Tracker<'t> {
                 (&[][..], ramps.from_start.then_some(job.scope.entry))
             }
         };
-        Self {
-            program: job.program,
-            destination,
-            walk: Walk::new(steps),
-            on_ramp,
-            has_passed: false,
-        }
+        Self { program: job.program, destination, walk: Walk::new(steps), on_ramp, went_on: None }
     }
 
     /// `None` if the call set out for the line and then failed, before it or on it.
@@ -73,8 +67,14 @@ impl<'t> Tracker<'t> {
         match self.destination {
             Destination::Path(_) => Some(self.walk.is_complete()),
             _ if self.on_ramp.is_none() => Some(false),
-            _ => (self.has_passed || ending == Ending::Returned).then_some(true),
+            _ => (ending == Ending::Returned || self.has_passed()).then_some(true),
         }
+    }
+
+    /// Whether it ran the line, whatever happened later. In a recursive function the next condition
+    /// may be a deeper call's, made before the line.
+    fn has_passed(&self) -> bool {
+        self.went_on.is_some_and(|function| !self.program.is_recursive(function))
     }
 }
 
@@ -82,7 +82,7 @@ impl Observer for Tracker<'_> {
     fn site(&mut self, id: SiteId, event: Event) -> u64 {
         let site = self.program.site(id);
         self.walk.hear(id, &site.test, event);
-        self.has_passed |= self.on_ramp == Some(site.function);
+        self.went_on = self.went_on.or(self.on_ramp.filter(|&function| function == site.function));
         if let Destination::Line { ramps, .. } = self.destination
             && ramps.edges.contains(&(id, site.test.outcome(event)))
         {

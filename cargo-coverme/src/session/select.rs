@@ -163,25 +163,7 @@ impl Session {
             return Err(self.nothing_instrumented());
         }
         self.check_clauses(&ids)?;
-        // For each function that is asked for: whether that goes so far as to take a private one.
-        let mut named: HashMap<FunctionId, bool> = HashMap::new();
-        for pattern in names {
-            let mut matches: Vec<_> =
-                ids.iter().filter(|&&id| pattern.names(&functions[id])).collect();
-            if matches.iter().any(|&&id| functions[id].name == pattern.text()) {
-                matches.retain(|&&id| functions[id].name == pattern.text());
-            }
-            if matches.is_empty() {
-                return Err(Error::usage(format!("no function matches `{}`", pattern.text()))
-                    .hint("`cargo coverme list` shows their names"));
-            }
-            let is_ordinary = |id: FunctionId| {
-                let function = &functions[id];
-                function.is_public && !function.is_unsafe && !function.is_generated
-            };
-            let insists = !matches.iter().any(|&&id| is_ordinary(id));
-            matches.into_iter().for_each(|&id| *named.entry(id).or_default() |= insists);
-        }
+        let named = self.named(&ids)?;
         let is_in = |id: FunctionId, pattern: &Pattern| {
             let path = functions[id].file.map(|file| &self.program.files[file]);
             let typed = crate::files::normalise(pattern.text().as_ref());
@@ -199,6 +181,31 @@ impl Session {
         ids.retain(|id| names.is_empty() || named.contains_key(id));
         ids.retain(|&id| files.is_empty() || files.iter().any(|pattern| is_in(id, pattern)));
         ids.into_iter().map(|id| self.candidate(id, named.get(&id) == Some(&true), needs)).collect()
+    }
+
+    /// Those of `ids` that `--function` asks for, and whether it insists on each: it does where it
+    /// matches nothing but private, unsafe or generated functions.
+    fn named(&self, ids: &[FunctionId]) -> Result<HashMap<FunctionId, bool>> {
+        let functions = &self.program.functions;
+        let mut named: HashMap<FunctionId, bool> = HashMap::new();
+        for pattern in &self.request.selection.functions {
+            let mut matches: Vec<_> =
+                ids.iter().filter(|&&id| pattern.names(&functions[id])).collect();
+            if matches.iter().any(|&&id| functions[id].name == pattern.text()) {
+                matches.retain(|&&id| functions[id].name == pattern.text());
+            }
+            if matches.is_empty() {
+                return Err(Error::usage(format!("no function matches `{}`", pattern.text()))
+                    .hint("`cargo coverme list` shows their names"));
+            }
+            let is_ordinary = |id: FunctionId| {
+                let function = &functions[id];
+                function.is_public && !function.is_unsafe && !function.is_generated
+            };
+            let insists = !matches.iter().any(|&&id| is_ordinary(id));
+            matches.into_iter().for_each(|&id| *named.entry(id).or_default() |= insists);
+        }
+        Ok(named)
     }
 
     fn candidate(&self, id: FunctionId, insists: bool, needs: Needs) -> Result<Candidate> {
@@ -246,7 +253,7 @@ impl Session {
                 Err(why) => skipped.push((&functions[function].name, why)),
             }
         }
-        let Selection { functions: names, ranges, shard, .. } = &self.request.selection;
+        let Selection { functions: names, ranges, .. } = &self.request.selection;
         if names.is_empty() {
             self.warn_of_generics();
         }
@@ -265,9 +272,15 @@ impl Session {
         }
         let ids: Vec<FunctionId> = entries.iter().map(|entry| entry.function).collect();
         self.check_parameters(ranges.iter().map(|range| &range.0), &ids, "--range")?;
-        entries
-            .retain(|entry| shard.is_none_or(|shard| shard.holds(&functions[entry.function].name)));
+        self.keep_shard(&mut entries);
         Ok(entries)
+    }
+
+    /// Leaves out the entry points of other shards.
+    pub fn keep_shard(&self, entries: &mut Vec<Entry>) {
+        if let Some(shard) = self.request.selection.shard {
+            entries.retain(|entry| shard.holds(&self.program.functions[entry.function].name));
+        }
     }
 
     /// The selected packages' public generic functions of which the build has no instance.

@@ -54,11 +54,9 @@ fn find(source: &Source) -> Option<SourceFile> {
 
 fn read(path: &Path, digest: &str) -> Option<SourceFile> {
     let bytes = path.is_file().then(|| files::read(path).ok())??;
-    // Compilers end a line at a lone carriage return too.
-    let text = files::decode_source(&bytes).replace("\r\n", "\n").replace('\r', "\n");
     Some(SourceFile {
         path: path.to_owned(),
-        lines: text.lines().map(str::to_owned).collect(),
+        lines: files::source_lines(&bytes),
         changed: files::digest(&bytes) != digest,
     })
 }

@@ -19,6 +19,8 @@ pub(crate) const PLAIN: Style = Style::new();
 
 /// Longer source lines are cut to this many characters around the column.
 const EXCERPT_WIDTH: usize = 96;
+/// A longer name sticks out of the table, rather than widening every row.
+const NAME_WIDTH: usize = 96;
 
 /// The whole view, with colours for `anstream` to keep or strip.
 pub(crate) fn render(report: &Report) -> String {
@@ -37,9 +39,12 @@ pub(crate) fn render(report: &Report) -> String {
     page.finish()
 }
 
-/// Whether `contents` is an earlier copy of this view, going by its summary.
+/// Whether `contents` is an earlier copy of this view. A page that only quotes one goes on after it.
 pub(crate) fn wrote(contents: &str) -> bool {
-    contents.lines().any(|line| line.contains(" evaluations in ") && line.contains(" s, seed "))
+    let is_postscript =
+        |line: &&str| line.starts_with("warning: ") || line.starts_with("interrupted: ");
+    let last = contents.lines().rfind(|line| !is_postscript(line));
+    last.is_some_and(|line| line.contains(" evaluations in ") && line.contains(" s, seed "))
 }
 
 /// A terminal view in the making. The views of other searches reuse its sections.
@@ -215,7 +220,7 @@ impl<'a> Page<'a> {
         let functions = &report.functions;
         let proofs = functions.iter().any(|function| function.totals().unreachable > 0);
         let names = functions.iter().map(|function| printable(&function.name).chars().count());
-        let width = names.fold("function".len(), usize::max);
+        let width = names.fold("function".len(), usize::max).min(NAME_WIDTH);
         let proved = if proofs { "  unreachable" } else { "" };
         let header = format!("{:width$}  branches  covered        {proved}", "function");
         self.line(&[(BOLD, &(header + "  saturated  inputs"))]);

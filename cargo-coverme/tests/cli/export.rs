@@ -43,6 +43,15 @@ pub fn clip(values: &mut [f64]) { for v in values { if *v > 1.0 { *v = 1.0 } } }
 pub fn pick(index: u8) -> f64 { if index < 9 { [1.0, 2.0][usize::from(index)] } else { 0.0 } }
 #[cfg(coverme)]
 pub fn harness(x: f64) -> bool { if x > 0.0 { x < 1.0 } else { false } }
+#[cfg(any(test, coverme))]
+pub fn instances(x: f64) -> f64 { scaled::<3>(x, 1.0) + padded(x) }
+pub fn scaled<const N: u8>(x: f64, by: impl Into<f64>) -> f64 { if x > N.into() { by.into() } else { x } }
+pub fn padded(x: f64) -> f64 { if x > 0.0 { x } else { 0.0 } }
+pub mod far { pub fn sign(x: f64) -> f64 { if x < 0.0 { -1.0 } else { 1.0 } } }
+#[cfg(all(test, miri))]
+fn clip() {}
+#[cfg(coverme)]
+pub use far::sign;
 "#;
 
 const MANIFEST: &str = r#"
@@ -90,10 +99,9 @@ fn exported_c_passes_under_gcc_and_clang_and_fails_when_a_constant_changes() {
             .exits(0)
             .prints("9 passed, 0 failed, 1 ignored");
     }
-    assert_eq!(
-        Run::of(project.tool(project.path("test")).arg("fails_crash_at_line_18")).status,
-        None
-    );
+    Run::of(project.tool(project.path("test")).arg("fails_crash_at_line_18"))
+        .exits(1)
+        .prints("killed by signal 6");
 
     project.write("shapes.c", SHAPES.replace("= 0.5;", "= 0.5000000000000002;"));
     compile_and_run(&project, "gcc", "-O0", &[]).exits(1).prints("FAILED split, shapes.c:14");
@@ -119,28 +127,45 @@ fn exported_rust_passes_under_cargo_test_and_fails_when_a_constant_changes() {
                 .args(arguments),
         )
     };
-    project.run("--offline --max-evals 20000").exits(0);
+    project.run("--offline --max-evals 20000 --callees all").exits(0);
     project
         .run("export --to tests/")
         .exits(0)
         .says("not exported: wide: Rust has no `long double`")
-        .says("not exported: my_shapes::harness: it exists only under `cfg(coverme)`");
+        .says("not exported: my_shapes::harness, my_shapes::instances: it exists only under `cfg(coverme)`");
     let tests = project.read("tests/coverme.rs");
     assert!(
         tests.contains("my_shapes::half(x)") && tests.contains("my_shapes::Span::width("),
         "{tests}"
     );
-    cargo_test(&[]).exits(0).prints("13 passed; 0 failed; 2 ignored");
+    cargo_test(&[]).exits(0).prints("16 passed; 0 failed; 2 ignored");
     cargo_test(&["--ignored", "pick"]).exits(101).prints("index out of bounds");
 
     project.write("shapes.c", SHAPES.replace("= 0.5;", "= 0.5000000000000002;"));
     project.write("src/lib.rs", LIBRARY.replace("x / 2.0", "x / 2.5"));
     cargo_test(&[])
         .exits(101)
-        .prints("11 passed; 2 failed")
+        .prints("14 passed; 2 failed")
         .prints("got 0.5000000000000002, recorded 0.5");
     project.run("export --to tests/ --max-ulp 2").exits(0);
-    cargo_test(&[]).exits(101).prints("12 passed; 1 failed").prints("test half ... FAILED");
+    cargo_test(&[]).exits(101).prints("15 passed; 1 failed").prints("test half ... FAILED");
+}
+
+#[test]
+fn an_exported_c_row_depends_on_no_other_row_and_on_no_name_of_ours() {
+    let code = "#include <stdlib.h>
+        static int count;
+        int next(double x) { return x > 0 ? ++count : --count; }
+        int rank(double x) { return x > 0 ? 1 : 2; }
+        int test_rank(double x) { return x > 0 ? 3 : 4; }
+        void quits(double x) { if (x == 2) exit(0); }";
+    let project = Project::new(&[("shapes.c", code)]);
+    project.run("--source shapes.c --max-evals 2000").exits(0);
+    project.run("export --format c --to test.c").exits(0);
+    compile_and_run(&project, "gcc", "-O2", &[]).exits(0).prints("4 passed, 0 failed, 1 ignored");
+    compile_and_run(&project, "gcc", "-O2", &["quits_exit_at_line_6"])
+        .exits(1)
+        .prints("exited with 0");
 }
 
 fn kept() -> Project {

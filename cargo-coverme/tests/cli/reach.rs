@@ -72,6 +72,13 @@ fn a_line_is_reached_through_helpers_and_even_if_it_aborts() {
 }
 
 #[test]
+fn a_line_after_an_endless_recursion_is_not_reached() {
+    let code = "int f(double x) {\n if (x > 0) {\n f(x);\n return x * 7;\n }\n return 0;\n}";
+    let project = Project::new(&[("f.c", code)]);
+    project.run("reach --source f.c --line f.c:4 --max-evals 200").exits(1).prints("not reached");
+}
+
+#[test]
 fn a_miss_shows_the_closest_input_and_the_condition_in_the_way() {
     let project = Project::new(&[("f.c", CODE)]);
     for goal in ["--line f.c:14", "--function outer --path 0F,1T"] {

@@ -43,7 +43,24 @@ fn merge_names_what_is_missing_repeated_or_from_another_run() {
     third("").says("other is a whole run");
     third("--shard 3/4").says("different shard counts: 3 and 4");
     third("--shard 3/3 --seed 5").says("different seeds: 0 and 5");
+    third("--shard 3/3 -- -D FAST").says(r#"different macros: [] and ["-DFAST"]"#);
+    let saved = project.read("s3/report.json");
+    project
+        .write("all.json", saved.replace(r#""build": {"#, r#""build": { "all_features": true,"#));
+    project.run("merge s1 s2 all.json").exits(2).says("different features");
     project.write("many.c", source(6).replace(".25", ".5"));
     third("--shard 3/3").says("different code");
     assert!(!project.path("target/coverme/report.json").exists());
+}
+
+#[test]
+fn a_shard_that_does_not_lead_to_a_goal_still_has_a_report_to_merge() {
+    let project = Project::new(&[("many.c", &source(2))]);
+    for goal in ["--line many.c:2", "--function f1 --path 0F"] {
+        let shard = |k| format!("reach --source many.c {goal} --shard {k}/2 --output s{k}");
+        let mut statuses = [1, 2].map(|k| project.run(&shard(k)).status);
+        statuses.sort();
+        assert_eq!(statuses, [Some(0), Some(1)]);
+        project.run("merge s1 s2").exits(0).prints("reached");
+    }
 }

@@ -1,5 +1,8 @@
 //! `report` and the gates, on a format-1 report that is kept as it was written.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
 use serde_json::Value;
 
 use crate::support::{Project, Run};
@@ -63,6 +66,7 @@ fn the_documented_report_with_only_the_required_fields_is_read() {
 #[test]
 fn a_damaged_foreign_or_newer_report_is_refused_by_name() {
     let whole = include_str!("../kept/report.json");
+    let reach = r#""reach": { "goal": "path 0T", "input": 98 }, "inputs":"#;
     let cases = [
         (whole[..whole.len() / 2].to_owned(), "is truncated"),
         (String::new(), "is truncated after 0 bytes"),
@@ -70,6 +74,7 @@ fn a_damaged_foreign_or_newer_report_is_refused_by_name() {
         (r#"{"name": "package"}"#.to_owned(), "is not a coverme report: missing field `format`"),
         (r#"{"format": 2}"#.to_owned(), "is in format 2, and this release reads 1"),
         (whole.replace(r#""input": 0"#, r#""input": 99"#), "input 99 is named"),
+        (whole.replacen(r#""inputs":"#, reach, 1), "input 98 is named"),
     ];
     for (contents, message) in cases {
         let project = Project::new(&[("report.json", &contents)]);
@@ -81,7 +86,10 @@ fn a_damaged_foreign_or_newer_report_is_refused_by_name() {
 #[test]
 fn gates_leave_proved_branches_out_and_say_why_they_fail() {
     let project = kept();
-    project.run("report --fail-under 93 --deny hang,nan").exits(0);
+    project
+        .run("report --fail-under 93 --deny hang,nan")
+        .exits(0)
+        .says("only `cargo coverme exceptions` looks");
     project.run("report --fail-under 94").exits(1).says("14 of 15 branches covered is 93.3%");
     project.run("report --deny hang --deny crash").exits(1).says("--deny crash: wave.c:7");
     project.run("report --fail-under 101").exits(2).says("from 0 to 100");
@@ -115,6 +123,34 @@ fn a_view_replaces_an_earlier_one_and_no_other_file() {
     }
     assert_eq!(project.read("wave.c"), include_str!("../kept/wave.c"));
     assert_eq!(project.read("views/text"), include_str!("../kept/report.txt"));
+    project.write("notes.md", format!("```\n{}```\nMine.\n", project.read("views/text")));
+    project.run("report --to notes.md").exits(2).says("will not");
+}
+
+#[test]
+fn a_search_leaves_another_programs_report_alone() {
+    let project = kept();
+    project.write("report.json", r#"{"tests": []}"#);
+    project.run("--source wave.c --output .").exits(2).says("will not overwrite ./report.json");
+    assert_eq!(project.read("report.json"), r#"{"tests": []}"#);
+}
+
+#[test]
+fn a_full_stderr_or_a_path_that_is_not_utf8_is_no_panic() {
+    let project = kept();
+    let full = std::fs::File::create("/dev/full").unwrap();
+    Run::of(project.command("report --output nowhere").stderr(full)).exits(2);
+    let latin1 = OsStr::from_bytes(b"caf\xe9.c");
+    std::fs::copy(project.path("wave.c"), project.root().join(latin1)).unwrap();
+    Run::of(project.command("--source").arg(latin1)).exits(2).says("not UTF-8");
+}
+
+#[test]
+fn overloads_on_one_line_are_each_listed_with_their_parameters_once() {
+    let code =
+        "int over(double x) { return x > 0 ? 1 : 2; } int over(float x) { return x > 0 ? 1 : 2; }";
+    let run = Project::new(&[("o.cpp", code)]).run("list --source o.cpp").exits(0);
+    run.prints("over(double x)  2 branches").prints("over(float x)  2 branches");
 }
 
 #[test]

@@ -1,4 +1,7 @@
 //! One C file with its own `main`, in the GNU C89 that any flags of the sources still accept.
+//!
+//! Whatever it defines starts with `coverme_`. A function under test is named by its symbol, which
+//! the assembler would bind to a static of ours of the same name.
 
 use std::collections::BTreeSet;
 
@@ -13,6 +16,7 @@ use crate::view::words::printable;
 const HEADER: &str = include_str!("header.c.in");
 const CHECK_FLOAT: &str = include_str!("check_float.c.in");
 const CHECK_INTEGER: &str = include_str!("check_integer.c.in");
+const TEST: &str = include_str!("test.c.in");
 const MAIN: &str = include_str!("main.c.in");
 
 pub(crate) fn export(report: &Report, max_ulp: u64) -> Export {
@@ -73,7 +77,8 @@ impl File {
             self.test(suite, test);
         }
         for (fault, row) in suite.faults.iter().zip(faults) {
-            let finite = r#"if (!__builtin_isfinite(result)) fail(row.branch, "not finite");"#;
+            let finite =
+                r#"if (!__builtin_isfinite(result)) coverme_fail(row.branch, "not finite");"#;
             let test = Test {
                 name: &self.names.fresh(&fault.test_name(&name)),
                 callee: &name,
@@ -121,16 +126,14 @@ impl File {
         if let Some(shape) = suite.result.as_ref().filter(|_| !checks.is_empty()) {
             call = format!("{} = {call}", self.declare(shape, "result"));
         }
-        self.tests += &format!(
-            "\nstatic void test_{name}(void) {{\n    \
-             static const struct row {{ const char *branch; {members} }} rows[] = {{\n{}    }};\n    \
-             for (at = 0; at < COUNT(rows); at = at + 1) {{\n{}{}    }}\n}}\n",
-            indented(2, rows),
-            indented(2, ["struct row row = rows[at];", &call]),
-            indented(2, checks),
-        );
+        self.tests += &TEST
+            .replace("@NAME@", name)
+            .replace("@MEMBERS@", &members)
+            .replace("@CALL@\n", &indented(3, [call].into_iter().chain(checks)))
+            // Last, since a label may hold any text.
+            .replace("@ROWS@\n", &indented(2, rows));
         let reason = ignored.map_or("NULL".into(), |fault| string(&fault.reason()));
-        self.entries.push(format!("{{\"{name}\", test_{name}, {reason}}},"));
+        self.entries.push(format!("{{\"{name}\", coverme_test_{name}, {reason}}},"));
     }
 
     /// `double name[3]`.
@@ -167,7 +170,7 @@ impl File {
                 let float = scalar.is_float().then_some(*scalar);
                 self.checks.insert(float);
                 let kind = float.map_or("integer".into(), Scalar::rust_type);
-                vec![format!("check_{kind}(row.branch, {actual}, {expected});")]
+                vec![format!("coverme_check_{kind}(row.branch, {actual}, {expected});")]
             }
             Form::Complex(_) => {
                 let halves = ["__real__", "__imag__"].into_iter().zip(shape.parts());

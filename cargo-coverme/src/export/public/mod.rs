@@ -37,10 +37,12 @@ struct Import {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Traits {
     pub is_unsafe: bool,
-    /// Behind `#[cfg(coverme)]`.
+    /// Behind a `cfg` that an integration test's build does not set, such as `coverme`.
     pub search_only: bool,
     /// A struct that only its own crate can build.
     pub sealed: bool,
+    /// How many type and const parameters a function has.
+    generics: usize,
 }
 
 #[derive(Default)]
@@ -61,6 +63,7 @@ impl Index {
         for route in functions.map(route_of) {
             if let Some((name, module)) = route.split_last()
                 && index.scopes.contains_key(module)
+                && !index.traits.contains_key(&(Space::Values, route.clone()))
             {
                 index.bind(
                     module,
@@ -95,7 +98,11 @@ impl Index {
         if traits.search_only {
             return Err("it exists only under `cfg(coverme)`".into());
         }
-        Ok((path.ok_or("no public path to it was found")?.join("::"), traits))
+        let mut path = path.ok_or("no public path to it was found")?.join("::");
+        if self.public.contains_key(&key) {
+            path.extend(turbofish(definition, traits.generics));
+        }
+        Ok((path, traits))
     }
 
     /// The same for a type, which `declared` may name without its module.
@@ -151,23 +158,21 @@ impl Index {
     fn import(&mut self, globs: bool) -> bool {
         let mut found = Vec::new();
         for import in self.imports.iter().filter(|import| import.name.is_none() == globs) {
-            let (parent, last) =
-                import.path.split_at(import.path.len().saturating_sub(usize::from(!globs)));
+            let (parent, wanted) = match import.path.split_last() {
+                Some((last, parent)) if !globs => (parent, Some(last)),
+                _ => (&import.path[..], None),
+            };
             // Before the 2018 edition, a `use` starts at the root.
             let source =
                 self.module_at(&import.module, parent).or_else(|| self.module_at(&[], parent));
             let scope = source.and_then(|source| self.scopes.get(&source)).into_iter().flatten();
-            for ((space, name), binding) in
-                scope.filter(|((_, name), _)| last.iter().all(|l| l == name))
-            {
-                let binding =
-                    Binding { public: binding.public && import.public, ..binding.clone() };
-                found.push((
-                    import.module.clone(),
-                    *space,
-                    import.name.as_ref().unwrap_or(name).clone(),
-                    binding,
-                ));
+            for ((space, name), binding) in scope {
+                if wanted.is_none_or(|wanted| wanted == name) {
+                    let public = binding.public && import.public;
+                    let name = import.name.as_ref().unwrap_or(name).clone();
+                    let binding = Binding { public, ..binding.clone() };
+                    found.push((import.module.clone(), *space, name, binding));
+                }
             }
         }
         let mut progress = false;
@@ -200,6 +205,18 @@ fn child(route: &[String], name: &str) -> Route {
 fn route_of(definition: &str) -> Route {
     let plain = without_generics(definition.trim_start_matches('<'));
     plain.split("::").skip(1).filter(|step| !step.is_empty()).map(str::to_owned).collect()
+}
+
+/// `::<f64, 3>` for the instance `a::f<f64, 3>`, since the arguments of a call need not tell them.
+/// Only the first `count` may be written; the rest stand for `impl Trait`. `None` unless they are
+/// numbers and their types.
+fn turbofish(instance: &str, count: usize) -> Option<String> {
+    let arguments = instance.strip_suffix('>')?.split_once('<')?.1;
+    let arguments: Vec<_> = arguments.split(", ").take(count).collect();
+    let is_plain =
+        |argument: &&str| argument.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '-'));
+    (count > 0 && arguments.len() == count && arguments.iter().all(is_plain))
+        .then(|| format!("::<{}>", arguments.join(", ")))
 }
 
 fn without_generics(path: &str) -> String {

@@ -1,9 +1,10 @@
-//! Fills the index from a crate's source, with macros unexpanded and every `cfg` taken as true.
+//! Fills the index from a crate's source, with macros unexpanded and features taken as on.
 
 use std::path::Path;
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
-use syn::{Attribute, ImplItem, Item, Meta, UseTree, Visibility};
+use syn::punctuated::Punctuated;
+use syn::{Attribute, ImplItem, Item, Meta, Token, UseTree, Visibility};
 
 use super::{Binding, Import, Index, Route, Space, Traits, child};
 
@@ -18,11 +19,17 @@ struct Within<'a> {
 }
 
 impl Within<'_> {
+    /// Whether an item here with these attributes is missing from the library that a test links.
+    fn hides(&self, attributes: &[Attribute]) -> bool {
+        self.search_only || is_configured_out(attributes)
+    }
+
     fn function(&self, attributes: &[Attribute], signature: &syn::Signature) -> Traits {
         Traits {
             is_unsafe: signature.unsafety.is_some(),
-            search_only: self.search_only || is_only_for(attributes, "coverme"),
+            search_only: self.hides(attributes),
             sealed: false,
+            generics: signature.generics.params.len() - signature.generics.lifetimes().count(),
         }
     }
 }
@@ -41,6 +48,7 @@ impl Index {
         let text = std::fs::read_to_string(file).ok().filter(|_| module.len() < DEEPEST);
         if let Some(parsed) = text.and_then(|text| syn::parse_file(&text).ok()) {
             let beside = file.parent().unwrap_or(file);
+            let search_only = search_only || is_configured_out(&parsed.attrs);
             self.read_items(&parsed.items, &Within { module, beside, children, search_only });
         }
     }
@@ -63,10 +71,8 @@ impl Index {
                     self.define(within, Space::Types, &item.ident, &item.vis, Traits::default());
                 }
                 Item::Impl(item) => self.read_methods(item, within),
-                Item::Mod(item) if !is_only_for(&item.attrs, "test") => {
-                    self.read_module(item, within)
-                }
-                Item::Use(item) => {
+                Item::Mod(item) => self.read_module(item, within),
+                Item::Use(item) if !within.hides(&item.attrs) => {
                     self.read_use(&item.tree, vec![], within.module, is_public(&item.vis))
                 }
                 Item::Macro(item) if item.ident.is_none() => {
@@ -78,10 +84,11 @@ impl Index {
     }
 
     fn read_module(&mut self, item: &syn::ItemMod, within: &Within) {
-        self.define(within, Space::Types, &item.ident, &item.vis, Traits::default());
+        let search_only = within.hides(&item.attrs);
+        let traits = Traits { search_only, ..Traits::default() };
+        self.define(within, Space::Types, &item.ident, &item.vis, traits);
         let name = item.ident.to_string();
         let module = &child(within.module, &name);
-        let search_only = within.search_only || is_only_for(&item.attrs, "coverme");
         let children = &within.children.join(name.trim_start_matches("r#"));
         if let Some((_, items)) = &item.content {
             self.read_items(items, &Within { module, beside: children, children, search_only });
@@ -102,9 +109,11 @@ impl Index {
         for member in &item.items {
             if let ImplItem::Fn(method) = member {
                 let mut traits = within.function(&method.attrs, &method.sig);
-                traits.search_only |= is_only_for(&item.attrs, "coverme");
-                self.traits
-                    .insert((Space::Values, child(&owner, &method.sig.ident.to_string())), traits);
+                traits.search_only |= is_configured_out(&item.attrs);
+                self.describe(
+                    (Space::Values, child(&owner, &method.sig.ident.to_string())),
+                    traits,
+                );
             }
         }
     }
@@ -147,6 +156,14 @@ impl Index {
         }
     }
 
+    /// Of two definitions under different `cfg`s, the one that a test can see counts.
+    fn describe(&mut self, item: (Space, Route), traits: Traits) {
+        let known = self.traits.entry(item).or_insert(traits);
+        if !traits.search_only {
+            *known = traits;
+        }
+    }
+
     fn define(
         &mut self,
         within: &Within,
@@ -157,13 +174,9 @@ impl Index {
     ) {
         let name = name.to_string();
         let definition = child(within.module, &name);
-        self.traits.insert((space, definition.clone()), traits);
-        self.bind(
-            within.module,
-            space,
-            &name,
-            Binding { definition, public: is_public(visibility) },
-        );
+        self.describe((space, definition.clone()), traits);
+        let public = is_public(visibility) && !traits.search_only;
+        self.bind(within.module, space, &name, Binding { definition, public });
     }
 }
 
@@ -171,11 +184,31 @@ fn is_public(visibility: &Visibility) -> bool {
     matches!(visibility, Visibility::Public(_))
 }
 
-fn is_only_for(attributes: &[Attribute], option: &str) -> bool {
-    attributes.iter().any(|attribute| {
-        attribute.path().is_ident("cfg")
-            && attribute.parse_args::<syn::Ident>().is_ok_and(|name| name == option)
-    })
+fn is_configured_out(attributes: &[Attribute]) -> bool {
+    let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
+    conditions.filter_map(|cfg| cfg.parse_args().ok()).any(|cfg| holds(&cfg) == Some(false))
+}
+
+/// The value of a `cfg` condition in the library that a test links, where neither `coverme` nor
+/// `test` is set. `None` if it depends on something else.
+fn holds(condition: &Meta) -> Option<bool> {
+    let word = condition.path().get_ident()?.to_string();
+    let Meta::List(list) = condition else {
+        return matches!(&*word, "coverme" | "test").then_some(false);
+    };
+    let parts = list.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated).ok()?;
+    let parts: Vec<_> = parts.iter().map(holds).collect();
+    // One true part settles `any`, and one false part `all`.
+    let settled_by = |value: bool| match parts.contains(&Some(value)) {
+        true => Some(value),
+        false => (!parts.contains(&None)).then_some(!value),
+    };
+    match &*word {
+        "any" => settled_by(true),
+        "all" => settled_by(false),
+        "not" => settled_by(true).map(|value| !value),
+        _ => None,
+    }
 }
 
 fn path_attribute(attributes: &[Attribute]) -> Option<String> {

@@ -11,7 +11,7 @@ use super::scalar::Scalar;
 use super::shape::Passing;
 use super::suite::{Fault, Parameter, Suite};
 use super::{Crates, Export, Reason, indented, stamped};
-use crate::report::{Function, Language, Report};
+use crate::report::{FindingKind, Function, Language, Report};
 use crate::view::words::printable;
 
 const HEADER: &str = "\
@@ -21,8 +21,8 @@ const HEADER: &str = "\
 #![allow(clippy::approx_constant, clippy::type_complexity, clippy::disallowed_names)]
 ";
 
-const C_LOCK: &str = "
-/// C libraries often keep state in globals, so their tests take turns.
+const TAKE_TURN: &str = "
+/// Numerical code often keeps its working values in globals, so the tests take turns.
 fn take_turn() -> std::sync::MutexGuard<'static, ()> {
     static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
     TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
@@ -139,13 +139,16 @@ impl File {
         };
         let mut tests = String::new();
         if !suite.rows.is_empty() {
-            tests += &test(&name, &[], &callee, &table(suite, &callee, &mut types)?);
+            tests += &test(&name, &[], &table(suite, &callee, &mut types)?);
         }
         for fault in &suite.faults {
             let mut attributes = vec![format!("#[ignore = {:?}]", printable(&fault.reason()))];
-            attributes.extend(fault.finding.precondition.then(|| "#[should_panic]".to_owned()));
+            // A failed `assert` of C aborts, which no test can expect.
+            if fault.finding.precondition && fault.finding.kind == FindingKind::Panic {
+                attributes.push("#[should_panic]".to_owned());
+            }
             let body = reproduction(suite, fault, &callee, &mut types)?;
-            tests += &test(&self.names.fresh(&fault.test_name(&name)), &attributes, &callee, &body);
+            tests += &test(&self.names.fresh(&fault.test_name(&name)), &attributes, &body);
         }
         self.needs = types.needs;
         self.declarations.extend(declaration);
@@ -183,17 +186,15 @@ impl File {
         if self.needs.padded {
             text += PADDED;
         }
-        if !self.declarations.is_empty() {
-            text += C_LOCK;
-        }
-        text
+        text + TAKE_TURN
     }
 }
 
-fn test(name: &str, attributes: &[String], callee: &Callee, body: &str) -> String {
-    let turn = if callee.is_c { "    let _turn = take_turn();\n" } else { "" };
+fn test(name: &str, attributes: &[String], body: &str) -> String {
     let attributes = indented(0, attributes);
-    format!("\n#[test]\n{attributes}#[rustfmt::skip]\nfn {name}() {{\n{turn}{body}}}\n")
+    format!(
+        "\n#[test]\n{attributes}#[rustfmt::skip]\nfn {name}() {{\n    let _turn = take_turn();\n{body}}}\n"
+    )
 }
 
 fn declaration(name: &str, suite: &Suite, types: &mut Types) -> Result<Vec<String>, Reason> {
