@@ -69,3 +69,9 @@ fn a_closure_with_nowhere_to_search_is_an_error() {
     assert!(error(0.0..=f64::NAN, 1.0).contains("is empty"));
     assert!(error(0.0..=1.0, f64::NAN).contains("NaN at every input"));
 }
+
+#[test]
+fn a_closure_of_no_numbers_has_its_one_value() {
+    let least = Search::new().minimise(&[], |_| 2.5).unwrap();
+    assert_eq!((least.value, least.input), (2.5, vec![]));
+}

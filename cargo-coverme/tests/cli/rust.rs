@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use serde_json::Value;
 
-use crate::support::{Function, Project, Report, items};
+use crate::support::{Function, Project, Report, Run, items};
 
 fn package(name: &str, more: &str) -> String {
     format!("[package]\nname = \"{name}\"\nedition = \"2021\"\n{more}\n")
@@ -304,4 +304,17 @@ fn panics_are_found_when_they_abort_and_release_has_no_overflow_checks() {
         assert_eq!(function.arguments(found), [argument]);
     }
     assert_eq!(project.report("--release").function("t::f").findings().len(), 1);
+}
+
+#[test]
+fn an_allocation_past_our_own_limit_is_no_crash_even_with_backtraces_on() {
+    let source = "pub fn f(n: u8) -> usize {
+        if n == 7 { std::hint::black_box(vec![1u8; 1 << 30]).len() } else { 0 }
+    }";
+    let project = Project::new(&[("Cargo.toml", &package("t", "")), ("src/lib.rs", source)]);
+    let mut cover = project.command("--json --max-evals 300");
+    let report = Run::of(cover.env("RUST_BACKTRACE", "1")).exits(0).report();
+    let function = report.function("t::f");
+    assert!(function.findings().is_empty(), "{:#}", function.0);
+    assert!(function.notes().contains("need more memory"), "{:#}", function.0);
 }
