@@ -62,7 +62,11 @@ const DROPPED: &[&str] = &[
 /// The argument after one of these is its value, whatever it looks like.
 const TAKE_VALUES: &[&str] = &["-MT", "-MQ", "-include", "-imacros", "-I", "-D", "-isystem"];
 
-fn is_cpp(source: &Path) -> bool {
+pub(super) fn is_c(source: &Path) -> bool {
+    source.extension() == Some("c".as_ref())
+}
+
+pub(super) fn is_cpp(source: &Path) -> bool {
     source
         .extension()
         .is_some_and(|e| ["cc", "cpp", "cxx", "c++", "C"].map(OsStr::new).contains(&e))
@@ -89,8 +93,7 @@ impl Compilation {
         let mut arguments = arguments.iter();
         while let Some(argument) = arguments.next() {
             let (text, path) = (argument.to_string_lossy(), Path::new(argument));
-            let is_source =
-                path.extension() == Some("c".as_ref()) || is_cpp(path) || is_assembly(path);
+            let is_source = is_c(path) || is_cpp(path) || is_assembly(path);
             match text.as_ref() {
                 "-c" => compiles = true,
                 "--" => {}

@@ -32,9 +32,10 @@ impl Record {
         inputs: impl Iterator<Item = PathBuf>,
     ) -> Self {
         let inputs = inputs.filter_map(|path| std::path::absolute(path).ok());
-        let inputs = inputs.map(|path| (stamp(&path), path)).map(|(stamp, path)| (path, stamp));
+        let inputs = inputs.map(|path| (path.clone(), stamp(&path)));
+        let inputs = inputs.filter(|(_, stamp)| stamp.is_some()).collect();
         let object = std::path::absolute(object).unwrap_or_else(|_| object.to_owned());
-        Self { script_output, object, inputs: inputs.filter(|input| input.1.is_some()).collect() }
+        Self { script_output, object, inputs }
     }
 
     fn path(folder: &Path, object: &Path) -> PathBuf {

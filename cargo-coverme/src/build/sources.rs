@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::c_wrapper::Compilation;
+use super::c_wrapper::{Compilation, is_c, is_cpp};
 use super::instrument::{Instrumenter, Unit};
 use super::records::Record;
 use super::{Options, Project, link};
@@ -14,11 +14,28 @@ use crate::files;
 use crate::report::Recipe;
 use crate::toolchain::Toolchain;
 
-const EXTENSIONS: [&str; 6] = ["c", "cc", "cpp", "cxx", "c++", "C"];
+/// The user's flags for the linker, with `-l` and `-L` joined to their values, and for the compiler.
+fn split(flags: &[String]) -> (Vec<String>, Vec<String>) {
+    let (mut words, mut joined) = (flags.iter(), Vec::new());
+    while let Some(flag) = words.next() {
+        let value = if flag == "-l" || flag == "-L" { words.next() } else { None };
+        joined.push(format!("{flag}{}", value.map_or("", String::as_str)));
+    }
+    joined.into_iter().partition(|flag| is_for_linker(flag))
+}
 
 fn is_for_linker(flag: &str) -> bool {
     ["-l", "-L", "-Wl,"].iter().any(|prefix| flag.starts_with(prefix))
         || (!flag.starts_with('-') && [".a", ".o", ".so"].iter().any(|end| flag.ends_with(end)))
+}
+
+/// The files that `link_flags` may copy into the library, which is stale once one of them changes.
+fn linked_files(link_flags: &[String]) -> Vec<PathBuf> {
+    let values = |prefix| link_flags.iter().filter_map(move |flag| flag.strip_prefix(prefix));
+    let archives = values("-L").flat_map(|folder| {
+        values("-l").map(move |name| Path::new(folder).join(format!("lib{name}.a")))
+    });
+    link_flags.iter().map(PathBuf::from).chain(archives).collect()
 }
 
 pub(super) fn build(
@@ -35,8 +52,7 @@ pub(super) fn build(
     let folder = project.folder.join("build").join(key);
     let lock = files::lock(&folder)?;
     let instrumenter = Instrumenter::new(toolchain, options.operations, &folder);
-    let (link_flags, flags): (Vec<&String>, Vec<&String>) =
-        recipe.clang_flags.iter().partition(|flag| is_for_linker(flag));
+    let (link_flags, flags) = split(&recipe.clang_flags);
     let object =
         |source: &PathBuf| folder.join(files::digest(source.as_os_str().as_encoded_bytes()) + ".o");
     let compile = |source: &PathBuf| {
@@ -67,10 +83,10 @@ pub(super) fn build(
             .during("Compiling", what, |_| in_parallel(&sources, options.jobs, compile))?;
     }
     let mut clang = Command::new(&toolchain.llvm.clang);
-    let has_cpp = recipe.sources.iter().any(|source| source.extension() != Some("c".as_ref()));
+    let has_cpp = recipe.sources.iter().any(|source| is_cpp(source));
     clang.args(has_cpp.then_some("--driver-mode=g++")).arg("-shared").args(&objects);
     clang.args(link::common_flags(toolchain)).args(&link_flags).arg("-lm");
-    let inputs = objects.iter().cloned().chain(link_flags.iter().map(PathBuf::from));
+    let inputs = objects.iter().cloned().chain(linked_files(&link_flags));
     let library = link::unless_fresh(&folder, &mut clang, inputs, options.progress)?;
     Ok((library, lock))
 }
@@ -81,7 +97,7 @@ fn checked(source: &Path) -> Result<PathBuf> {
         return Err(Error::usage(format!("there is no file {shown}"))
             .hint("--source takes one C or C++ file, and repeats"));
     }
-    if !source.extension().is_some_and(|extension| EXTENSIONS.iter().any(|e| extension == *e)) {
+    if !is_c(source) && !is_cpp(source) {
         return Err(Error::usage(format!("{shown} is not a C or C++ source file"))
             .hint("give a .c or .cpp file; for Rust, run in its Cargo project without --source"));
     }

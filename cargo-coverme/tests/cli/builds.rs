@@ -250,6 +250,19 @@ fn a_second_run_rebuilds_nothing_and_edits_to_c_and_headers_are_picked_up() {
 }
 
 #[test]
+fn an_archive_is_linked_into_plain_c_however_it_is_named_and_its_edits_are_picked_up() {
+    let project = Project::new(&[("f.c", &format!("double k(void);\n{}", c("f", "k()")))]);
+    for value in ["1.5", "2.5"] {
+        project.write("own/k.c", format!("double k(void) {{ return {value}; }}"));
+        let steps = "cd own && gcc -fPIC -c k.c && ar r libk.a k.o";
+        Run::of(project.tool("sh").args(["-c", steps])).exits(0);
+        for flags in ["-Lown -lk", "-L own -l k", "own/libk.a"] {
+            assert_eq!(answer(&project.report(&format!("--source f.c -- {flags}")), "f"), value);
+        }
+    }
+}
+
+#[test]
 fn the_users_own_build_is_untouched_and_a_moved_project_still_works() {
     let project = Project::new(&[]);
     package(&project, "here/", "moved", "", &[("src/lib.rs", &rust("", 1.5))]);
