@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::error::{Error, Result};
-use crate::shell;
+use crate::{files, shell};
 
 /// A major version, or the path of an `llvm-config`.
 const CHOICE: &str = "COVERME_LLVM";
@@ -40,23 +40,24 @@ pub(crate) fn install_command(major: u32) -> String {
 impl Llvm {
     /// Prefers the version that rustc uses, since an older one cannot read its bitcode.
     pub fn find(rustc_major: Option<u32>) -> Result<Self> {
-        let wanted = rustc_major.unwrap_or(*SUPPORTED.end());
         let choice = std::env::var(CHOICE).ok().filter(|choice| !choice.is_empty());
-        let (wanted, names): (u32, Vec<String>) = match choice.as_deref().map(|c| (c, c.parse())) {
-            Some((_, Ok(chosen))) => (chosen, vec![format!("llvm-config-{chosen}")]),
-            Some((path, Err(_))) => (wanted, vec![path.to_owned()]),
-            None => {
-                let majors = [wanted].into_iter().chain(SUPPORTED.rev().filter(|&m| m != wanted));
-                let mut names: Vec<String> = majors.map(|m| format!("llvm-config-{m}")).collect();
-                names.insert(1, "llvm-config".to_owned());
-                (wanted, names)
-            }
-        };
+        let chosen_major = choice.as_deref().and_then(|choice| choice.parse().ok());
+        let wanted = chosen_major.or(rustc_major).unwrap_or(*SUPPORTED.end());
+        let versioned = |major| PathBuf::from(format!("llvm-config-{major}"));
+        // Outside Debian and its kin, the only one may have no version in its name.
+        let mut names = vec![versioned(wanted), "llvm-config".into()];
+        match &choice {
+            None => names.extend(SUPPORTED.rev().filter(|&major| major != wanted).map(versioned)),
+            Some(_) if chosen_major.is_some() => {}
+            Some(path) if path.contains('/') => names = vec![files::normalise(path.as_ref())],
+            Some(name) => names = vec![name.into()],
+        }
         let mut best: Option<Self> = None;
         let mut faults = Vec::new();
         for config in names.iter().filter_map(shell::find) {
             match Self::at(&config) {
                 Ok(llvm) if llvm.major == wanted => return Ok(llvm),
+                Ok(_) if chosen_major.is_some() => {}
                 Ok(llvm) if best.as_ref().is_none_or(|best| best.major < llvm.major) => {
                     best = Some(llvm);
                 }

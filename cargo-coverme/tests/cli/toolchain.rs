@@ -42,6 +42,17 @@ fn a_missing_or_mismatched_clang_gets_the_command_that_installs_it() {
 }
 
 #[test]
+fn a_chosen_version_may_have_a_plain_name_and_a_chosen_path_may_be_relative() {
+    let project = Project::new(&[]);
+    script(&project, "bin/llvm-config", "printf '%s\\n' 19.1.7 tools headers host -I.");
+    for choice in ["19", "bin/llvm-config"] {
+        let mut doctor = project.command("doctor");
+        doctor.env("PATH", project.path("bin")).env("COVERME_LLVM", choice);
+        Run::of(&mut doctor).exits(3).says("the headers of LLVM 19 are not in headers");
+    }
+}
+
+#[test]
 fn the_doctor_names_the_llvm_in_use() {
     let chosen = std::env::var("COVERME_LLVM").ok().filter(|c| c.parse::<u32>().is_ok());
     let mut doctor = Project::new(&[]).command("doctor");
