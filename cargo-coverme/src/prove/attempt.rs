@@ -10,13 +10,21 @@ use super::{Evidence, Step};
 use crate::engine::Number;
 use crate::error::Result;
 
-/// What may be spent on shortening a proof's list of conditions: queries, and seconds for each.
-const SHORTENING: (u32, u32) = (12, 1);
+/// How many queries may be spent on shortening a proof's list of conditions.
+const SHORTENING_QUERIES: u32 = 12;
+/// For a query that only shortens a proof or saves time, and whose answer is not needed.
+const SIDE_QUERY_SECONDS: u32 = 1;
 
 pub(super) struct Asker<'a> {
     pub solver: &'a Solver,
     pub seconds: u32,
     pub interrupted: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Asker<'_> {
+    fn side_query(&self, script: &str) -> Result<Answer> {
+        self.solver.check(script, &[], SIDE_QUERY_SECONDS, self.interrupted)
+    }
 }
 
 #[derive(Clone)]
@@ -39,14 +47,14 @@ pub(super) struct Attempt<'a> {
     /// The root's numbers, each with its place in the frame.
     inputs: Vec<(Term, usize)>,
     library: Vec<(Term, &'static str)>,
-    is_c: bool,
+    has_c: bool,
     /// The arguments in each model that the solver found, the most exact last.
     pub starts: Vec<Start>,
 }
 
 impl<'a> Attempt<'a> {
     pub(super) fn new(code: &Code, root: Body, encoding: Encoding, bounds: &'a [Bound]) -> Self {
-        let Encoding { mut terms, arguments, path, library } = encoding;
+        let Encoding { mut terms, arguments, path, library, has_c } = encoding;
         let places = arguments.into_iter().zip(&code.function(root).arguments);
         let inputs = places.filter(|(_, argument)| argument.width <= 128);
         let inputs: Vec<_> =
@@ -60,14 +68,7 @@ impl<'a> Attempt<'a> {
         }
         conditions
             .extend(path.0.iter().map(|each| (each.term, Reason::Branches(each.steps.to_vec()))));
-        Self {
-            terms,
-            conditions,
-            inputs,
-            library,
-            is_c: !code.is_rust(root.module),
-            starts: Vec::new(),
-        }
+        Self { terms, conditions, inputs, library, has_c, starts: Vec::new() }
     }
 
     pub(super) fn run(&mut self, asker: &Asker, levels: &[Precision]) -> Result<Outcome> {
@@ -94,22 +95,19 @@ impl<'a> Attempt<'a> {
                     break;
                 }
                 Answer::Sat(values) if values.len() == inputs.len() => {
-                    let model = inputs.iter().zip(&values);
-                    let sized = |(&&(term, offset), &bits): (&&(Term, usize), &u128)| {
-                        (
-                            offset,
-                            bits.to_le_bytes()[..self.terms[term].width.div_ceil(8) as usize]
-                                .to_vec(),
-                        )
-                    };
-                    starts.push(model.clone().map(sized).collect());
-                    let pinned: Vec<_> = model.map(|(input, &bits)| (input.0, bits)).collect();
+                    let model = inputs.iter().zip(values);
+                    let in_frame = |(&&(term, offset), bits)| (offset, self.bytes(term, bits));
+                    starts.push(model.clone().map(in_frame).collect());
+                    let pinned: Vec<_> = model.map(|(&&(term, _), bits)| (term, bits)).collect();
                     if query.is_exact() || levels.last() == Some(&precision) {
                         break;
                     }
-                    match may_confirm.then(|| self.confirm(asker, &all, &pinned)).transpose()? {
-                        Some(Answer::Sat(_)) => break,
-                        answer => may_confirm = answer == Some(Answer::Unsat),
+                    if may_confirm {
+                        match self.confirm(asker, &all, &pinned)? {
+                            Answer::Sat(_) => break,
+                            Answer::Unsat => {}
+                            Answer::Unknown => may_confirm = false,
+                        }
                     }
                 }
                 Answer::Sat(_) => {}
@@ -120,6 +118,11 @@ impl<'a> Attempt<'a> {
         Ok(outcome)
     }
 
+    /// `bits`, as a value of `term` lies in memory.
+    fn bytes(&self, term: Term, bits: u128) -> Vec<u8> {
+        bits.to_le_bytes()[..self.terms[term].width.div_ceil(8) as usize].to_vec()
+    }
+
     fn query(&self, chosen: &[usize], precision: Precision) -> Query<'_> {
         let conditions: Vec<Term> = chosen.iter().map(|&index| self.conditions[index].0).collect();
         Query::new(&self.terms, &conditions, precision)
@@ -128,24 +131,23 @@ impl<'a> Attempt<'a> {
     /// Whether a rough model also satisfies the exact query, which then need not be searched. With
     /// the inputs fixed, that is mostly evaluation.
     fn confirm(&self, asker: &Asker, all: &[usize], inputs: &[(Term, u128)]) -> Result<Answer> {
-        let script = self.query(all, Precision::Exact).script_at(inputs);
-        asker.solver.check(&script, &[], 1, asker.interrupted)
+        asker.side_query(&self.query(all, Precision::Exact).script_at(inputs))
     }
 
     /// Few conditions that still conflict. Asking for an unsatisfiable core would be simpler, but
     /// that turns off the preprocessing which makes Z3 a hundred times faster on floats.
     fn shorten(&self, asker: &Asker, precision: Precision) -> Result<Vec<usize>> {
-        let mut budget = SHORTENING.0;
+        let mut budget = SHORTENING_QUERIES;
         let mut conflicts = |chosen: &[usize]| -> Result<bool> {
             if budget == 0 {
                 return Ok(false);
             }
-            let script = self.query(chosen, precision).script();
-            let answer = asker.solver.check(&script, &[], SHORTENING.1, asker.interrupted)?;
+            let answer = asker.side_query(&self.query(chosen, precision).script())?;
             budget = if answer == Answer::Unknown { budget / 4 } else { budget - 1 };
             Ok(answer == Answer::Unsat)
         };
-        // `kept` and `rest` conflict. Find how few of `rest`, from its end, are enough.
+        // The solver has said that `kept` and `rest` conflict. Find how few of `rest`, from its end,
+        // are enough, by doubling and then bisecting. The first of those is needed, so it is kept.
         let (mut kept, mut rest) = (Vec::new(), 0..self.conditions.len());
         while !rest.is_empty() {
             let (mut too_few, mut enough) = (kept.is_empty().then_some(0), rest.len());
@@ -175,7 +177,7 @@ impl<'a> Attempt<'a> {
         if query.uses_floats() {
             assumptions.push("floats round to nearest".into());
         }
-        if self.is_c && query.uses(|op| matches!(op, Op::Binary("bvadd" | "bvsub" | "bvmul"))) {
+        if self.has_c && query.uses(|op| matches!(op, Op::Binary("bvadd" | "bvsub" | "bvmul"))) {
             assumptions.push("signed overflow wraps".into());
         }
         for (_, name) in self.library.iter().filter(|(term, _)| query.depends_on(*term)) {

@@ -15,12 +15,14 @@ use super::operations;
 use super::path::Path;
 use super::term::{Term, Terms};
 
-/// How many instructions may be followed before no more calls are: any, and those that may lead
-/// to the branch.
-const MAX_WORK: (usize, usize) = (10_000, 100_000);
+/// After so many instructions, only calls that may lead to the branch are followed.
+const MAX_WORK: usize = 10_000;
+/// After so many, none is.
+const MAX_LEADING_WORK: usize = 100_000;
 /// In instructions. A larger callee is followed only if it may lead to the branch.
 const MAX_CALLEE: usize = 400;
 const MAX_DEPTH: usize = 24;
+/// In bytes. A longer `memcpy` or `memset` makes all memory unknown.
 const MAX_COPY: u128 = 256;
 
 pub(super) struct Encoding {
@@ -29,6 +31,8 @@ pub(super) struct Encoding {
     pub path: Path,
     /// The results of calls of the C library that were modelled.
     pub library: Vec<(Term, &'static str)>,
+    /// Some of the code is C, whose signed arithmetic wraps only because of how we build it.
+    pub has_c: bool,
 }
 
 pub(super) struct Goal<'a> {
@@ -51,14 +55,15 @@ pub(super) fn encode(code: &Code, root: Body, goal: &Goal) -> Option<Encoding> {
         work: 0,
         hits: Vec::new(),
         library: Vec::new(),
+        has_c: false,
     };
     let flow = Flow::of(&code.function(root).blocks)?;
     let widths = code.function(root).arguments.iter().map(|argument| argument.width);
     let arguments: Vec<Term> = widths.map(|width| encoder.terms.any(width)).collect();
     encoder.run(root, &flow, &arguments, State::default());
-    let Encoder { mut terms, hits, library, .. } = encoder;
+    let Encoder { mut terms, hits, library, has_c, .. } = encoder;
     let (path, _) = Path::join(&mut terms, &hits.iter().collect::<Vec<_>>());
-    Some(Encoding { terms, arguments, path, library })
+    Some(Encoding { terms, arguments, path, library, has_c })
 }
 
 #[derive(Clone, Default)]
@@ -92,8 +97,10 @@ struct Encoder<'a> {
     globals: HashMap<(usize, usize), Term>,
     stack: Vec<Body>,
     work: usize,
+    /// The ways that take the branch, or that count as taking it.
     hits: Vec<Path>,
     library: Vec<(Term, &'static str)>,
+    has_c: bool,
 }
 
 impl<'a> Encoder<'a> {
@@ -107,6 +114,7 @@ impl<'a> Encoder<'a> {
             values.resize(values.len() + block.code.len(), None);
         }
         self.work += values.len();
+        self.has_c |= !self.code.is_rust(id.module);
         let incoming = blocks.iter().map(|_| Vec::new()).collect();
         let mut frame = Frame { id, blocks, first, values, incoming, returns: Vec::new() };
         frame.incoming[0].push(Edge { state, values: Vec::new() });
@@ -147,10 +155,12 @@ impl<'a> Encoder<'a> {
         Some(Edge { state: State { path, memory }, values })
     }
 
+    /// `None` if a call in it never returns.
     fn block(&mut self, frame: &mut Frame<'a>, number: usize, edge: Edge) -> Option<()> {
         let (block, mut state) = (&frame.blocks[number], edge.state);
         for (index, instruction) in block.code.iter().enumerate() {
             let slot = frame.first[number] + index;
+            // Phis come first, and the edge has brought their values.
             if let Some(&phi) = edge.values.get(index) {
                 frame.values[slot] = Some(phi);
                 continue;
@@ -254,11 +264,13 @@ impl<'a> Encoder<'a> {
             (_, []) => vec![self.terms.truth(true)],
             (Some("br"), &[condition]) => vec![condition, self.terms.not(condition)],
             (_, [value, cases @ ..]) => {
+                let default = &frame.blocks[block.next[0]].code[..];
                 let exhaustive = self.code.is_rust(frame.id.module)
-                    && matches!(&frame.blocks[block.next[0]].code[..], [only] if &*only.name == "undefined");
+                    && matches!(default, [only] if &*only.name == "undefined");
                 self.cases(*value, cases, exhaustive)
             }
         };
+        // Cases that share a target and an outcome are one edge.
         let ways = block.next.iter().enumerate().map(|(way, &to)| (to, block.outcomes.get(way)));
         for (to, outcome) in ways.clone().collect::<BTreeSet<_>>() {
             let same = ways.clone().zip(&conditions).filter(|&(way, _)| way == (to, outcome));
@@ -338,8 +350,8 @@ impl<'a> Encoder<'a> {
         let callee = self.code.function(id);
         let size: usize = callee.blocks.iter().map(|block| block.code.len()).sum();
         let affordable = match leads {
-            true => self.work < MAX_WORK.1,
-            false => self.work < MAX_WORK.0 && size <= MAX_CALLEE,
+            true => self.work < MAX_LEADING_WORK,
+            false => self.work < MAX_WORK && size <= MAX_CALLEE,
         };
         let passed = args.iter().map(|&arg| self.terms[arg].width);
         let agrees = shape == Some(callee.shape.into())
@@ -358,7 +370,7 @@ impl<'a> Encoder<'a> {
         args: &[Term],
     ) -> Option<Term> {
         let exact = exact_operation(name).filter(|&exact| {
-            // LLVM numbers `float` 2 and `double` 3.
+            // As `shapeOf` in the pass has it. LLVM numbers `float` 2 and `double` 3.
             let (kind, bits) = if name == exact { (3, 64) } else { (2, 32) };
             width == bits && shape == Some(args.iter().fold(kind, |shape, _| shape * 31 + kind))
         });

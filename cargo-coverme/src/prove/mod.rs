@@ -1,9 +1,11 @@
 //! Proves that a branch cannot be taken, by asking an SMT solver about the code's IR.
 //!
-//! `link` reads the modules, `encode` turns the way to a branch into terms, `query` slices them and
-//! `attempt` asks. Only `unsat` is ever believed: a model is a hint for the search.
+//! `settle` takes a report through it all. `link` reads the modules, `encode` turns the way to a
+//! branch into terms, `query` slices them and `attempt` asks. Only `unsat` is ever believed: a model
+//! is a hint for the search.
 
 mod attempt;
+mod cases;
 mod encode;
 mod flow;
 mod inputs;
@@ -13,6 +15,7 @@ mod memory;
 mod operations;
 mod path;
 mod query;
+mod second_search;
 mod settle;
 mod solver;
 mod term;

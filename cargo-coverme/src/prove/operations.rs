@@ -124,6 +124,7 @@ pub(super) fn intrinsic(t: &mut Terms, name: &str, width: u32, args: &[Term]) ->
 /// Whether the result can depend on the rounding mode, or on how subnormals are treated.
 pub(super) fn depends_on_mode(name: &str) -> bool {
     let name = name.split('.').next().unwrap_or(name);
+    // `is` is `is.fpclass`. The `f` takes in arithmetic, `fcmp`, the `fp` conversions and `floor`.
     name.ends_with("tofp")
         || ["sqrt", "ceil", "rint", "nearbyint", "is"].contains(&name)
         || (name.starts_with('f') && !["fneg", "fabs", "freeze"].contains(&name))

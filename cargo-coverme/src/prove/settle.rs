@@ -1,19 +1,19 @@
 //! `--prove` for a coverage report: asks about each open branch, and writes down the answers.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use super::attempt::{Asker, Outcome};
-use super::inputs::{self, Bound};
-use super::link::{Body, Code};
-use super::{History, Prover, Question, Solver, Step, Verdict, wording};
+use super::cases::{self, Answered, Case};
+use super::link::Code;
+use super::{History, Prover, Solver, Step, Verdict, second_search, wording};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::program::{self, Coverage, Flow, FunctionId, Program};
+use crate::program::{Coverage, Flow, FunctionId};
 use crate::report::{self, Report, Status};
-use crate::session::{Entry, Session, cover};
+use crate::session::{Entry, Session};
 use crate::worker::interrupt;
 
 pub(crate) struct Proving {
@@ -34,14 +34,6 @@ pub(crate) enum Audit {
     Pinned,
 }
 
-/// A branch of the report.
-struct Case {
-    entry: usize,
-    index: usize,
-    branch: program::Branch,
-    question: Question,
-}
-
 impl Proving {
     /// `report` has a function for each of `entries`.
     pub(crate) fn settle(
@@ -50,19 +42,18 @@ impl Proving {
         entries: &[Entry],
         report: &mut Report,
     ) -> Result<()> {
-        let cases = self.cases(session, entries, report);
+        let cases = cases::list(session, entries, report, self.audit);
         if cases.is_empty() {
             return Ok(());
         }
         let (started, spent) = (Instant::now(), processor_seconds());
         let verdicts = self.ask(session, &cases, report)?;
-        let answered: Vec<(&Case, Verdict)> = cases
-            .iter()
-            .zip(verdicts)
-            .filter_map(|(case, verdict)| Some((case, verdict?)))
+        let answered: Vec<Answered> = (cases.iter().zip(verdicts))
+            .filter_map(|(case, verdict)| Some(Answered { case, verdict: verdict? }))
             .collect();
-        let count =
-            |wanted: fn(&Outcome) -> bool| answered.iter().filter(|a| wanted(&a.1.outcome)).count();
+        let count = |wanted: fn(&Outcome) -> bool| {
+            answered.iter().filter(|answer| wanted(&answer.verdict.outcome)).count()
+        };
         session.progress().status(
             "Proved",
             format_args!(
@@ -75,56 +66,10 @@ impl Proving {
             ),
         );
         if self.audit.is_none() && !interrupt::is_set() {
-            search_again(session, entries, &answered, report)?;
+            second_search::run(session, entries, &answered, report)?;
         }
         report.interrupted |= interrupt::is_set();
         self.record(session, entries, &answered, report)
-    }
-
-    fn cases(&self, session: &Session, entries: &[Entry], report: &Report) -> Vec<Case> {
-        let program = &session.program;
-        let scopes: Vec<_> = entries.iter().map(|entry| session.scope(entry.function)).collect();
-        let all = || {
-            report.functions.iter().zip(&scopes).enumerate().flat_map(
-                |(entry, (function, scope))| {
-                    let branches = scope.branches.iter().zip(&function.branches).enumerate();
-                    branches
-                        .map(move |(index, (&branch, reported))| (entry, index, branch, reported))
-                },
-            )
-        };
-        let covered = all().filter(|each| each.3.status == Status::Covered && self.audit.is_none());
-        let covered: HashSet<_> = covered.map(|each| (each.2.site, each.2.outcome)).collect();
-        let wanted = if self.audit.is_some() { Status::Covered } else { Status::Open };
-        let case =
-            |(entry, index, branch, reported): (usize, usize, program::Branch, &report::Branch)| {
-                let Entry { function, layout } = &entries[entry];
-                let witness = reported.input.filter(|_| self.audit == Some(Audit::Pinned));
-                let witness = witness.and_then(|input| {
-                    layout.point_of(&report.functions[entry].inputs[input].args).ok()
-                });
-                let bounds: Vec<Bound> = witness.map_or_else(
-                    || inputs::contracts(layout),
-                    |point| inputs::pinned(layout, &point),
-                );
-                let owner = body(program, program.site(branch.site).function);
-                let site = (branch.site - program.modules[owner.module].sites.start) as usize;
-                let step = Step { module: owner.module, site, outcome: branch.outcome as usize };
-                let taken_elsewhere = covered.contains(&(branch.site, branch.outcome));
-                let question = Question {
-                    entry: body(program, *function),
-                    bounds,
-                    owner,
-                    step,
-                    taken_elsewhere,
-                };
-                Case { entry, index, branch, question }
-            };
-        let mut cases: Vec<Case> = all().filter(|each| each.3.status == wanted).map(case).collect();
-        // An audit asks once about a helper's branch, however many entry points cover it.
-        let mut seen = HashSet::new();
-        cases.retain(|case| self.audit.is_none() || seen.insert(case.question.step));
-        cases
     }
 
     /// `None` where Ctrl-C came first.
@@ -165,7 +110,7 @@ impl Proving {
                 if interrupt::is_set() {
                     break;
                 }
-                let (name, seconds) = (name(report, case), started.elapsed().as_secs_f64());
+                let (name, seconds) = (case.name(report), started.elapsed().as_secs_f64());
                 let word = match verdict.outcome {
                     Outcome::Proved(_) => "Unreachable",
                     Outcome::Possible => "Not proved",
@@ -195,20 +140,22 @@ impl Proving {
         &self,
         session: &Session,
         entries: &[Entry],
-        answered: &[(&Case, Verdict)],
+        answered: &[Answered],
         report: &mut Report,
     ) -> Result<()> {
         let (mut wrong, mut saved) = (Vec::new(), Ok(()));
-        for group in answered.chunk_by(|a, b| a.0.entry == b.0.entry) {
-            let (entry, mut timed_out) = (group[0].0.entry, Vec::new());
-            for (case, verdict) in group {
-                let (name, function) = (name(report, case), &mut report.functions[entry]);
+        for (entry, answers) in cases::by_entry(answered) {
+            let mut timed_out = Vec::new();
+            for Answered { case, verdict } in answers {
+                let (name, function) = (case.name(report), &mut report.functions[entry]);
                 let branch = &mut function.branches[case.index];
                 let (status, query) = match &verdict.outcome {
                     Outcome::Possible => continue,
                     Outcome::TimedOut(query) => {
-                        timed_out
-                            .extend((branch.status == Status::Open).then(|| branch.id.clone()));
+                        // The second search may have covered it since.
+                        if branch.status == Status::Open {
+                            timed_out.push(branch.id.clone());
+                        }
                         ("unknown", query)
                     }
                     Outcome::Proved(evidence) if branch.status == Status::Covered => {
@@ -262,17 +209,7 @@ impl Proving {
     }
 }
 
-fn body(program: &Program, function: FunctionId) -> Body {
-    let module = program.functions[function].module;
-    Body { module, index: function - program.modules[module].functions.start }
-}
-
-fn name(report: &Report, case: &Case) -> String {
-    let function = &report.functions[case.entry];
-    let branch = &function.branches[case.index];
-    format!("{} of `{}` ({}:{})", branch.id, function.name, branch.file, branch.line)
-}
-
+/// A name that had to be cut or cleaned gets a digest, which keeps it apart from others.
 fn query_path(folder: &Path, function: &str, id: &str) -> PathBuf {
     const MAX_LENGTH: usize = 120;
     let dotted = function.replace("::", ".");
@@ -282,63 +219,6 @@ fn query_path(folder: &Path, function: &str, id: &str) -> PathBuf {
         stem = format!("{stem}-{}", files::digest(function.as_bytes()));
     }
     folder.join(format!("{stem}.{id}.smt2"))
-}
-
-/// Searches from the solver's models, and keeps a function's new result if it only gains.
-fn search_again(
-    session: &Session,
-    entries: &[Entry],
-    answered: &[(&Case, Verdict)],
-    report: &mut Report,
-) -> Result<()> {
-    let (mut again, mut starts) = (Vec::new(), Vec::new());
-    for group in answered.chunk_by(|a, b| a.0.entry == b.0.entry) {
-        let entry = group[0].0.entry;
-        let (Entry { function, layout }, reported) = (&entries[entry], &report.functions[entry]);
-        let mut points = Vec::new();
-        for (case, verdict) in
-            group.iter().filter(|each| !matches!(each.1.outcome, Outcome::Proved(_)))
-        {
-            let closest = reported.branches[case.index].closest.as_ref();
-            let base = closest.and_then(|closest| layout.point_of(&closest.args).ok());
-            let base = base.unwrap_or_else(|| layout.origin());
-            let models = verdict.starts.iter().rev().filter(|start| !start.is_empty());
-            points.extend(models.map(|start| inputs::moved(layout, base.clone(), start)));
-        }
-        if !points.is_empty() {
-            points.splice(
-                ..0,
-                reported.inputs.iter().filter_map(|input| layout.point_of(&input.args).ok()),
-            );
-            again.push(Entry { function: *function, layout: layout.clone() });
-            starts.push((entry, points));
-        }
-    }
-    if again.is_empty() {
-        return Ok(());
-    }
-    let started = Instant::now();
-    let results = session.each("Searching", &again, |job| {
-        let index = again.iter().position(|entry| entry.function == job.scope.entry);
-        cover::run(job, index.map_or(&[], |index| &starts[index].1))
-    })?;
-    report.search_seconds += started.elapsed().as_secs_f64();
-    for (new, (entry, _)) in results.into_iter().zip(&starts) {
-        let (Some(new), old) = (new, &mut report.functions[*entry]) else { continue };
-        let evaluations = old.evaluations + new.evaluations;
-        let mut pairs = old.branches.iter().zip(&new.branches);
-        let keeps_all =
-            pairs.all(|(old, new)| old.status != Status::Covered || new.status == Status::Covered);
-        if keeps_all
-            && new.totals().covered > old.totals().covered
-            && new.findings.len() >= old.findings.len()
-        {
-            *old = new;
-        }
-        old.evaluations = evaluations;
-    }
-    session.add_sources(report);
-    Ok(())
 }
 
 /// A proved branch is saturated, and no longer keeps those before it from being so.

@@ -93,6 +93,27 @@ fn a_contract_that_a_proof_needs_is_stated() {
 }
 
 #[test]
+fn a_proof_about_rust_says_that_the_c_which_it_calls_wraps() {
+    let script = r#"fn main() {
+        let out = std::env::var("OUT_DIR").unwrap();
+        let steps = format!("$CC -c next.c -o {out}/next.o && ar r {out}/libnext.a {out}/next.o");
+        assert!(std::process::Command::new("sh").args(["-c", &steps]).status().unwrap().success());
+        println!("cargo:rustc-link-search={out}\ncargo:rustc-link-lib=static=next");
+    }"#;
+    let source = "unsafe extern \"C\" { safe fn next(n: i32) -> i32; }
+        pub fn f(n: i32) -> u8 { if n == i32::MAX && next(n) > 0 { 1 } else { 0 } }";
+    let project = Project::new(&[
+        ("Cargo.toml", "[package]\nname = 't'\nedition = '2024'\n[workspace]\n"),
+        ("build.rs", script),
+        ("next.c", "int next(int n) { return n + 1; }"),
+        ("src/lib.rs", source),
+    ]);
+    let report = project.report("--prove --max-evals 3000");
+    let proof = &report.function("t::f").branch("1T")["proof"];
+    assert_eq!(proof["assumptions"][0], "signed overflow wraps");
+}
+
+#[test]
 fn a_model_covers_what_the_search_missed() {
     let source = "int f(unsigned n) { return n * 2654435761u == 123456789 ? 1 : 0; }";
     let project = Project::new(&[("f.c", source)]);
