@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::bounds::Space;
 use super::distance::Metric;
+use super::logic::Class;
 use super::objective::{Satisfy, work};
 use super::program::Program;
 use super::simplify::{Reduced, Zeros, independent_parts};
@@ -52,8 +53,11 @@ impl fmt::Display for Answer {
 pub(super) fn solve(graph: &mut Graph, assertions: &[Term], options: &Options) -> Answer {
     let (started, size) = (Instant::now(), graph.size());
     let random = Random::new(options.seed);
-    let mut solver = Solver { graph, options, started, random, rounds: 0, evaluations: 0, work: 0 };
+    let Options { method, budget, .. } = *options;
+    let mut solver =
+        Solver { graph, method, budget, started, random, rounds: 0, evaluations: 0, work: 0 };
     let model = solver.solve(assertions).and_then(|model| {
+        let model = solver.finite_if_possible(assertions, model);
         let holds = exact::evaluate(solver.graph, &model, assertions);
         if holds.contains(&0.0) { Err(Failure::Rejected) } else { Ok(model) }
     });
@@ -68,7 +72,8 @@ pub(super) fn solve(graph: &mut Graph, assertions: &[Term], options: &Options) -
 
 pub(super) struct Solver<'a> {
     pub graph: &'a mut Graph,
-    options: &'a Options,
+    method: Method,
+    budget: Budget,
     started: Instant,
     random: Random,
     evaluations: u64,
@@ -106,6 +111,11 @@ impl Round {
             effort: 500 * luby(index / 6 + 1),
         }
     }
+
+    /// Whether the formula that it searches is equivalent to the part itself.
+    fn keeps_every_model(&self) -> bool {
+        !self.split && self.zeros == Zeros::Distinguish
+    }
 }
 
 /// Luby's restart schedule, 1 1 2 1 1 2 4 1 ..., which is near the best for any run-time law.
@@ -124,6 +134,8 @@ const MAX_SCREENING: u64 = 1 << 20;
 const WORK_TO_PREPARE: u64 = 8;
 /// A formula is one question where a crate is hundreds, so it gets that many times the patience.
 const PATIENCES: u64 = 100;
+/// For a finite model when another is in hand. It is small because there may be none.
+const FINITE_PATIENCE: u64 = 1000;
 
 impl Solver<'_> {
     fn solve(&mut self, assertions: &[Term]) -> Result<Model, Failure> {
@@ -131,16 +143,29 @@ impl Solver<'_> {
         if reduced.is_contradictory() {
             return Err(Failure::NoCandidates);
         }
-        let spaces: Option<Vec<_>> = (independent_parts(self.graph, &reduced.conjuncts)
-            .into_iter())
-        .map(|part| Some((Space::new(self.graph, &part)?, part)))
-        .collect();
+        let parts = independent_parts(self.graph, &reduced.conjuncts);
+        let spaces: Option<Vec<Space>> =
+            parts.iter().map(|part| Space::new(self.graph, part)).collect();
         let mut model = Model::default();
-        for (space, part) in spaces.ok_or(Failure::NoCandidates)? {
-            model.extend(self.solve_part(&part, &space)?);
+        for (part, space) in parts.iter().zip(spaces.ok_or(Failure::NoCandidates)?) {
+            model.extend(self.solve_part(part, &space)?);
         }
         reduced.complete(self.graph, &mut model);
         Ok(model)
+    }
+
+    /// `model`, unless it has an infinity or a NaN and a short search finds one that has none.
+    /// Finite rounds are not enough: they do not bound a variable that an equality has replaced.
+    fn finite_if_possible(&mut self, assertions: &[Term], model: Model) -> Model {
+        if model.values().all(|value| value.is_finite()) {
+            return model;
+        }
+        let mut floats = self.graph.reachable(assertions);
+        floats.retain(|&term| self.graph.is_variable(term) && self.graph.sort(term).is_float());
+        let mut stricter = assertions.to_vec();
+        stricter.extend(floats.into_iter().map(|x| self.graph.classify(Class::Finite, x)));
+        self.budget.patience = Some(FINITE_PATIENCE);
+        self.solve(&stricter).unwrap_or(model)
     }
 
     fn solve_part(&mut self, part: &[Term], space: &Space) -> Result<Model, Failure> {
@@ -148,16 +173,22 @@ impl Solver<'_> {
         let mut model = Model::default();
         let size = self.graph.size();
         self.work = 0;
-        for round in (0..).map(|index| Round::new(index, self.options.method)) {
+        for index in 0.. {
             if self.is_out_of_budget() {
                 break;
             }
+            let round = Round::new(index, self.method);
             self.rounds += 1;
             let case = if round.split { self.case(space, &model) } else { Vec::new() };
             let reduced = Reduced::new(self.graph, &[part, &case].concat(), round.zeros);
             self.charge_for_terms(self.graph.reachable(part).len());
-            if !reduced.is_contradictory()
-                && let Some(space) = Space::new(self.graph, &reduced.conjuncts)
+            let remaining =
+                Space::new(self.graph, &reduced.conjuncts).filter(|_| !reduced.is_contradictory());
+            // Going on would spend no evaluations, so a limit on those would never be met.
+            if remaining.is_none() && round.keeps_every_model() {
+                return Err(Failure::NoCandidates);
+            }
+            if let Some(space) = remaining
                 && let space = if round.finite { space.prefer_finite() } else { space }
                 && let Some(Best { point, distance }) = self.search(&space, &round)
             {
@@ -198,7 +229,7 @@ impl Solver<'_> {
         let program =
             Program::compile(self.graph, &space.variables, &space.conjuncts, round.metric);
         let mut starts = Vec::new();
-        if matches!(self.options.method, Method::Auto) {
+        if matches!(self.method, Method::Auto) {
             starts = self.screen(space, &program, round.effort);
             if round.staged && space.axes.len() >= FEWEST_STAGES && !starts.is_empty() {
                 // The best start has often gone to extremes, which later stages cannot undo.
@@ -234,10 +265,10 @@ impl Solver<'_> {
         let constants = Constants { floats: self.constants(space), ..Constants::default() };
         let problem = Problem { axes: space.axes.clone(), starts, constants };
         // One round on a huge formula must not outlast the patience for them all.
-        let patience = self.options.budget.patience.map(|patience| PATIENCES * patience / 4);
+        let patience = self.budget.patience.map(|patience| PATIENCES * patience / 4);
         let budget =
             Budget { max_evaluations: Some(allowance), max_time: self.time_left(), patience };
-        let (seed, method) = (self.random.bits(), self.options.method);
+        let (seed, method) = (self.random.bits(), self.method);
         let settings = Settings { seed, method, budget, ..Settings::default() };
         let mut objective = Satisfy::new(self.graph, space, program);
         let mut outcome = engine::search(&mut objective, &problem, &settings);
@@ -254,7 +285,7 @@ impl Solver<'_> {
 
     /// How many evaluations a search of `space` may take.
     fn allowance(&self, space: &Space, effort: u64) -> u64 {
-        let limit = self.options.budget.max_evaluations.unwrap_or(u64::MAX);
+        let limit = self.budget.max_evaluations.unwrap_or(u64::MAX);
         (effort * (1 + space.axes.len().min(64) as u64)).min(limit.saturating_sub(self.evaluations))
     }
 
@@ -263,11 +294,11 @@ impl Solver<'_> {
     }
 
     fn time_left(&self) -> Option<Duration> {
-        self.options.budget.max_time.map(|limit| limit.saturating_sub(self.started.elapsed()))
+        self.budget.max_time.map(|limit| limit.saturating_sub(self.started.elapsed()))
     }
 
     pub(super) fn is_out_of_budget(&self) -> bool {
-        let Budget { max_evaluations, patience, .. } = self.options.budget;
+        let Budget { max_evaluations, patience, .. } = self.budget;
         max_evaluations.is_some_and(|limit| self.evaluations >= limit)
             || self.time_left() == Some(Duration::ZERO)
             || patience.is_some_and(|patience| self.work > PATIENCES * patience)

@@ -54,19 +54,20 @@ struct Style {
     negative: f64,
     /// The chance of a bound, a constant or a special value.
     special: f64,
-    /// Whether a variable with two bounds is uniform between them, as a real number would be.
-    uniform: bool,
+    /// A variable is uniform between its bounds, as a real number would be, if they are this close.
+    uniform_within: f64,
 }
 
 impl Style {
-    const EVERYDAY: Self = Self { spread: 2, negative: 0.25, special: 0.0, uniform: true };
+    /// Being finite is no bound to speak of: nearly all of such a range is enormous.
+    const EVERYDAY: Self = Self { spread: 2, negative: 0.25, special: 0.0, uniform_within: 1e30 };
 
     fn random(random: &mut Random) -> Self {
         Self {
             spread: random.pick(&[1, 1, 2, 4, 8, 32, 128, 1023]),
             negative: random.pick(&[0.0, 0.5, 0.5, 0.5, 1.0]),
             special: random.pick(&[0.0, 0.0, 0.0, 0.1, 0.5]),
-            uniform: !random.one_in(4),
+            uniform_within: if random.one_in(4) { 0.0 } else { f64::MAX },
         }
     }
 
@@ -80,7 +81,7 @@ impl Style {
             let special = [low, high, constant, -constant, 0.0, -0.0, 1.0, f64::INFINITY];
             return axis.nearest(random.pick(&special));
         }
-        if self.uniform && (high - low).is_finite() {
+        if high - low <= self.uniform_within {
             return axis.nearest(low + (high - low) * random.unit());
         }
         let exponent = 1023 - self.spread + random.below(2 * self.spread);

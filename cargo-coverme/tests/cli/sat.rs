@@ -192,8 +192,34 @@ fn an_unrolled_loop_with_an_input_at_every_step_is_solved() {
 
 #[test]
 fn a_finite_model_is_preferred_but_not_required() {
-    assert!(solve::<2>("exp(x) == y + 3 && y >= 1e9 * x && x > 1").iter().all(|x| x.is_finite()));
+    for expression in [
+        "exp(x) == y + 3 && y >= 1e9 * x && x > 1",
+        "y == exp(x) && x > 600",
+        "y == log(x) && x < 0.001",
+        "y == 1 / x && x * x == 0",
+    ] {
+        for seed in 0..8 {
+            let model = answer(&["--expr", expression, "--seed", &seed.to_string()], "");
+            let is_finite = !model.contains("inf") && !model.contains("NaN");
+            assert!(model.starts_with("sat\n") && is_finite, "{expression}, seed {seed}: {model}");
+        }
+    }
     assert_eq!(solve("x > DBL_MAX && x + y == y"), [f64::INFINITY; 2]);
+}
+
+#[test]
+fn a_variable_with_one_bound_gets_an_everyday_value() {
+    let [x] = solve("x > 1");
+    assert!(x < 100.0, "{x}");
+}
+
+#[test]
+fn a_contradiction_that_shows_late_ends_a_search_that_counts_evaluations() {
+    // Simplifying takes a step from each end at a time, and one call of it stops short of the middle.
+    let mut script: String = (0..=50).map(|n| format!("(declare-const p{n} Bool)")).collect();
+    script.extend((0..50).map(|n| format!("(assert (=> p{n} p{}))", n + 1)));
+    script += "(assert p0)(assert (not p50))(check-sat)";
+    assert_eq!(answer(&["--max-evals", "100"], script), "unknown\n");
 }
 
 #[test]
@@ -250,6 +276,7 @@ fn what_is_wrong_or_unsupported_is_refused_by_name_line_and_column() {
             "2:13: unsupported function `(_ fp.to_sbv 8)`",
         ),
         ("(assert (forall ((y Float32)) true))", "2:10: unsupported quantifier `forall`"),
+        ("(define-fun f ((p Bool)) Bool (! p :named n))", "2:13: `f` has parameters, so it"),
         ("(get-proof)", "2:2: unsupported command `get-proof`"),
         ("(assert (fp.lt x y))", "2:18: unknown name `y`"),
         ("(assert (fp.lt x 1.5))", "2:18: `1.5` has sort Real"),

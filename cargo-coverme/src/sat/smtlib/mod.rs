@@ -173,7 +173,13 @@ impl<'a> Reader<'a> {
             names.push(name.name()?);
             parameters.push(variable);
         }
+        let definitions = self.scope.definitions();
         let body = self.scope.term(body, self.sort(sort)?)?;
+        // The name would carry a parameter out of its function, as a variable that no model lists.
+        if !parameters.is_empty() && self.scope.definitions() > definitions {
+            let message = format!("{} has parameters, so it cannot hold `:named`", name.quoted());
+            return Err(name.error(message).hint("name that term with a `define-fun` of its own"));
+        }
         names.into_iter().for_each(|name| self.scope.unbind(name));
         let meaning = if parameters.is_empty() {
             Meaning::Value(Value::Term(body))
