@@ -97,8 +97,8 @@ fn parse(bytes: &[u8]) -> Result<Report, (String, &'static str)> {
     if header.format < FORMAT {
         return Err(foreign(format!("there is no format {}", header.format)));
     }
-    let report: Report =
-        serde_json::from_slice(bytes).map_err(|cause| foreign(cause.to_string()))?;
+    let report = serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(bytes))
+        .map_err(|cause| (format!("is damaged: {cause}"), SEARCH_AGAIN))?;
     match inconsistency(&report) {
         Some(fault) => Err((format!("is inconsistent: {fault}"), SEARCH_AGAIN)),
         None => Ok(report),

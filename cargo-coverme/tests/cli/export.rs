@@ -44,9 +44,13 @@ pub fn pick(index: u8) -> f64 { if index < 9 { [1.0, 2.0][usize::from(index)] } 
 #[cfg(coverme)]
 pub fn harness(x: f64) -> bool { if x > 0.0 { x < 1.0 } else { false } }
 #[cfg(any(test, coverme))]
-pub fn instances(x: f64) -> f64 { scaled::<3>(x, 1.0) + padded(x) }
+pub fn instances(x: f64) -> f64 { scaled::<3>(x, 1.0) + padded(x) + Order::<2>::of(x) }
+pub struct Order<const N: u8>;
+impl<const N: u8> Order<N> { pub fn of(x: f64) -> f64 { if x > 0.0 { N.into() } else { x } } }
 pub fn scaled<const N: u8>(x: f64, by: impl Into<f64>) -> f64 { if x > N.into() { by.into() } else { x } }
+#[cfg_attr(not(coverme), deprecated)]
 pub fn padded(x: f64) -> f64 { if x > 0.0 { x } else { 0.0 } }
+pub fn checked(x: f64) -> Result<f64, f64> { if x > 0.0 { Ok(x) } else { Err(x) } }
 pub mod far { pub fn sign(x: f64) -> f64 { if x < 0.0 { -1.0 } else { 1.0 } } }
 #[cfg(all(test, miri))]
 fn clip() {}
@@ -138,17 +142,17 @@ fn exported_rust_passes_under_cargo_test_and_fails_when_a_constant_changes() {
         tests.contains("my_shapes::half(x)") && tests.contains("my_shapes::Span::width("),
         "{tests}"
     );
-    cargo_test(&[]).exits(0).prints("16 passed; 0 failed; 2 ignored");
+    cargo_test(&[]).exits(0).prints("18 passed; 0 failed; 2 ignored");
     cargo_test(&["--ignored", "pick"]).exits(101).prints("index out of bounds");
 
     project.write("shapes.c", SHAPES.replace("= 0.5;", "= 0.5000000000000002;"));
     project.write("src/lib.rs", LIBRARY.replace("x / 2.0", "x / 2.5"));
     cargo_test(&[])
         .exits(101)
-        .prints("14 passed; 2 failed")
+        .prints("16 passed; 2 failed")
         .prints("got 0.5000000000000002, recorded 0.5");
     project.run("export --to tests/ --max-ulp 2").exits(0);
-    cargo_test(&[]).exits(101).prints("15 passed; 1 failed").prints("test half ... FAILED");
+    cargo_test(&[]).exits(101).prints("17 passed; 1 failed").prints("test half ... FAILED");
 }
 
 #[test]

@@ -74,6 +74,10 @@ fn a_damaged_foreign_or_newer_report_is_refused_by_name() {
         (r#"{"name": "package"}"#.to_owned(), "is not a coverme report: missing field `format`"),
         (r#"{"format": 2}"#.to_owned(), "is in format 2, and this release reads 1"),
         (whole.replace(r#""input": 0"#, r#""input": 99"#), "input 99 is named"),
+        (
+            whole.replace(r#""covered","#, r#""Covered","#),
+            "is damaged: functions[0].branches[0].status",
+        ),
         (whole.replacen(r#""inputs":"#, reach, 1), "input 98 is named"),
     ];
     for (contents, message) in cases {

@@ -98,11 +98,15 @@ impl Index {
         if traits.search_only {
             return Err("it exists only under `cfg(coverme)`".into());
         }
-        let mut path = path.ok_or("no public path to it was found")?.join("::");
-        if self.public.contains_key(&key) {
-            path.extend(turbofish(definition, traits.generics));
+        let mut path = path.ok_or("no public path to it was found")?;
+        // The arguments of a call need not tell which instance of a generic is meant.
+        let lists = generic_arguments(definition, traits.generics).into_iter().flatten();
+        for (segment, arguments) in path.iter_mut().rev().zip(lists) {
+            if !arguments.is_empty() {
+                *segment += &format!("::<{}>", arguments.join(", "));
+            }
         }
-        Ok((path, traits))
+        Ok((path.join("::"), traits))
     }
 
     /// The same for a type, which `declared` may name without its module.
@@ -207,16 +211,29 @@ fn route_of(definition: &str) -> Route {
     plain.split("::").skip(1).filter(|step| !step.is_empty()).map(str::to_owned).collect()
 }
 
-/// `::<f64, 3>` for the instance `a::f<f64, 3>`, since the arguments of a call need not tell them.
-/// Only the first `count` may be written; the rest stand for `impl Trait`. `None` unless they are
-/// numbers and their types.
-fn turbofish(instance: &str, count: usize) -> Option<String> {
-    let arguments = instance.strip_suffix('>')?.split_once('<')?.1;
-    let arguments: Vec<_> = arguments.split(", ").take(count).collect();
-    let is_plain =
-        |argument: &&str| argument.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '-'));
-    (count > 0 && arguments.len() == count && arguments.iter().all(is_plain))
-        .then(|| format!("::<{}>", arguments.join(", ")))
+/// The generic arguments of a function that declares `count`, and then those of its type.
+/// `None` unless all are numbers and their types.
+///
+/// An instance's name ends with them all: the type's, the function's, and one for each
+/// `impl Trait`. So `a::Poly<T, _>::eval<f64, 3, u8>` is `a::Poly::<f64, 3>::eval::<u8>`.
+fn generic_arguments(instance: &str, count: usize) -> Option<[Vec<&str>; 2]> {
+    fn listed(path: &str) -> impl Iterator<Item = &str> {
+        let list = path.strip_suffix('>').and_then(|path| path.split_once('<'));
+        list.into_iter().flat_map(|(_, list)| list.split(", "))
+    }
+    let is_plain = |word: &str| word.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '-'));
+    let is_parameter = |word: &str| word == "_" || word.chars().all(char::is_alphanumeric);
+
+    let (owner, function) = instance.rsplit_once("::")?;
+    let mut given = listed(function).map(|word| is_plain(word).then_some(word));
+    let of_type = listed(owner).map(|word| match word {
+        _ if is_plain(word) => Some(word),
+        _ if is_parameter(word) => given.next()?,
+        _ => None,
+    });
+    let of_type = of_type.collect::<Option<_>>()?;
+    let own = (0..count).map(|_| given.next()?).collect::<Option<_>>()?;
+    Some([own, of_type])
 }
 
 fn without_generics(path: &str) -> String {

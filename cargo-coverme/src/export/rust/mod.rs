@@ -18,6 +18,7 @@ const HEADER: &str = "\
 // Each row names the branch that it is for, then the arguments, then the recorded results.
 // Findings are ignored tests: run them with `cargo test -- --ignored`.
 
+#![allow(deprecated)]
 #![allow(clippy::approx_constant, clippy::type_complexity, clippy::disallowed_names)]
 ";
 
@@ -251,7 +252,7 @@ fn call(suite: &Suite, callee: &Callee, keep: bool) -> String {
     let returns = suite.result.is_some() || (!callee.is_c && suite.function.returns.is_some());
     match (returns, keep) {
         (true, true) => format!("let result = {call};"),
-        (true, false) => format!("std::hint::black_box({call});"),
+        (true, false) => format!("let _ = std::hint::black_box({call});"),
         (false, _) => format!("{call};"),
     }
 }
