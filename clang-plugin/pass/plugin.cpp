@@ -33,13 +33,11 @@ UsersFunction prepare(Function &function, const Unit &unit, FunctionAnalysisMana
   if (unit.isRust()) {
     rust::markBranches(function, unit);
     inlineLibraryCalls(function, unit);
+    promoteToRegisters(function, analyses);
+    foldIntegerConstants(function);
   } else {
     c::markBranches(function);
-    freezeUninitialised(function);
-  }
-  promoteToRegisters(function, analyses);
-  if (unit.isRust()) {
-    foldIntegerConstants(function);
+    promoteUninitialised(function, analyses);
   }
   return prepared;
 }

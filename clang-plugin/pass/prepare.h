@@ -3,6 +3,7 @@
 #define COVERME_PREPARE_H
 
 #include "branches.h"
+#include "contained.h"
 
 #include "llvm/Analysis/ConstantFolding.h"
 #include "llvm/IR/ConstantRange.h"
@@ -116,25 +117,20 @@ inline void inlineLibraryCalls(Function &function, const Unit &unit) {
   EliminateUnreachableBlocks(function);
 }
 
-// Starts each small C variable as `freeze undef`. Without it, promotion to registers would give a
-// read before the first write whichever value suits it.
-inline void freezeUninitialised(Function &function) {
-  constexpr uint64_t MaxBytes = 128;
-  const DataLayout &layout = function.getParent()->getDataLayout();
+// The most that a C variable may hold and still be moved to registers.
+constexpr uint64_t MaxPromotedBytes = 128;
+
+// The function's variables whose sizes are within `least` and `most`.
+inline SmallVector<AllocaInst *> variablesOfSize(Function &function, uint64_t least,
+                                                 uint64_t most) {
   SmallVector<AllocaInst *> slots;
   for (Instruction &instruction : function.getEntryBlock()) {
     auto *slot = dyn_cast<AllocaInst>(&instruction);
-    if (slot != nullptr && slot->isStaticAlloca() && !slot->isArrayAllocation() &&
-        layout.getTypeAllocSize(slot->getAllocatedType()) <= MaxBytes) {
+    if (slot != nullptr && sizeOfVariable(*slot) >= least && sizeOfVariable(*slot) <= most) {
       slots.push_back(slot);
     }
   }
-  for (AllocaInst *slot : slots) {
-    IRBuilder<> builder(slots.back()->getNextNode());
-    builder.SetCurrentDebugLocation(DebugLoc());
-    Value *any = builder.Insert(new FreezeInst(UndefValue::get(slot->getAllocatedType())));
-    builder.CreateAlignedStore(any, slot, slot->getAlign());
-  }
+  return slots;
 }
 
 inline void promoteToRegisters(Function &function, FunctionAnalysisManager &analyses) {
@@ -143,8 +139,36 @@ inline void promoteToRegisters(Function &function, FunctionAnalysisManager &anal
   analyses.invalidate(function, PreservedAnalyses::none());
 }
 
+// Promotion would give a read before the first write whichever value suits it. So each small
+// variable starts as `freeze undef`, and each large one is kept in memory.
+inline void promoteUninitialised(Function &function, FunctionAnalysisManager &analyses) {
+  const SmallVector<AllocaInst *> small = variablesOfSize(function, 1, MaxPromotedBytes);
+  for (AllocaInst *slot : small) {
+    IRBuilder<> builder(small.back()->getNextNode());
+    builder.SetCurrentDebugLocation(DebugLoc());
+    Value *any = builder.Insert(new FreezeInst(UndefValue::get(slot->getAllocatedType())));
+    builder.CreateAlignedStore(any, slot, slot->getAlign());
+  }
+  SmallVector<Instruction *> escapes;
+  for (AllocaInst *slot : variablesOfSize(function, MaxPromotedBytes + 1, UINT64_MAX)) {
+    IRBuilder<> builder(slot->getNextNode());
+    escapes.push_back(builder.Insert(new PtrToIntInst(slot, builder.getInt64Ty())));
+  }
+  promoteToRegisters(function, analyses);
+  for (Instruction *escape : escapes) {
+    escape->eraseFromParent();
+  }
+}
+
 // Gives what C leaves undefined the behaviour of a plain build, or at least the same every time.
 inline void defineBehaviour(Function &function) {
+  // Clearing more would cost more than most calls.
+  constexpr uint64_t MaxClearedBytes = 2048;
+  for (AllocaInst *slot : variablesOfSize(function, MaxPromotedBytes + 1, MaxClearedBytes)) {
+    IRBuilder<> builder(slot->getNextNode());
+    builder.SetCurrentDebugLocation(DebugLoc());
+    builder.CreateMemSet(slot, builder.getInt8(0), sizeOfVariable(*slot), slot->getAlign());
+  }
   for (Instruction &instruction : make_early_inc_range(instructions(function))) {
     Type *type = instruction.getType();
     if (isa<FreezeInst>(instruction) && isa<UndefValue>(instruction.getOperand(0))) {

@@ -2,6 +2,7 @@
 #ifndef COVERME_TABLE_H
 #define COVERME_TABLE_H
 
+#include "contained.h"
 #include "data.h"
 #include "operations.h"
 #include "signature.h"
@@ -71,7 +72,8 @@ private:
   json::Object identify(Function &function) {
     return json::Object{{"symbol", symbols(&function)},
                         {"local", function.hasLocalLinkage()},
-                        {"stateless", data.isStateless(function)}};
+                        {"stateless", data.isStateless(function)},
+                        {"contained", isContained(function)}};
   }
 
   static std::string qualifiedName(const DIScope *scope) {
@@ -159,10 +161,12 @@ private:
     std::set<unsigned> lines;
     for (const Instruction &instruction : block) {
       const DILocation *location = outermost(instruction.getDebugLoc());
-      // A jump or a merge carries the line of a closing brace.
+      // A jump or a merge carries the line of a closing brace, unless it is all that is left of a
+      // `return`.
+      const bool isJump = isa<BranchInst>(instruction) && !isConditional(&instruction);
       const bool isGlue =
           isa<PHINode, DbgInfoIntrinsic, UnreachableInst>(instruction) ||
-          (isa<BranchInst>(instruction) && !isConditional(&instruction) && block.size() > 1);
+          (isJump && block.size() > 1 && instruction.getSuccessor(0)->getName() != "return");
       if (!isGlue && unit.isUsers(location) && location->getFile() == file) {
         lines.insert(location->getLine());
       }

@@ -17,6 +17,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "branches.h",
     "compat.h",
     "conditions.h",
+    "contained.h",
     "data.h",
     "hooks.h",
     "instructions.h",

@@ -233,9 +233,13 @@ static int supervise(uint32_t timeout_milliseconds) {
   for (size_t i = 0; i < sizeof faults / sizeof *faults; i++) {
     failed |= handle(faults[i], on_fault);
   }
-  if (calling_thread == NULL) {
+  static int watches_forks;
+  if (!watches_forks) {
     failed |= pthread_atfork(NULL, NULL, on_fork);
   }
+  watches_forks = 1;
+  // The optimiser made this copy, if it is one.
+  is_copy = 0;
   calling_thread = __builtin_thread_pointer();
   tick_microseconds = (long)timeout_milliseconds * 1000 / TICKS_PER_TIMEOUT;
   const struct timeval period = {.tv_sec = tick_microseconds / 1000000,
@@ -289,7 +293,7 @@ static enum coverme_ending run(struct coverme_call *call) {
     if (is_copy) {
       leave(0);
     }
-    if (read_modes() != default_modes) {
+    if (!call->keeps_modes && read_modes() != default_modes) {
       write_modes(default_modes);
     }
   }

@@ -7,6 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::hop::{self, Hopper};
+use super::lottery::Lottery;
 use super::search::{Sample, Search, Step, Stop};
 use super::system::Solver;
 use super::valley::Valley;
@@ -20,21 +21,23 @@ enum Tactic {
     Hop,
     /// The goal together with the conditions that lead to it.
     Solve,
+    /// Cheap random tries, for a goal that has resisted the others.
+    Draw,
 }
 
 /// Each with its share of a goal's effort.
-const TACTICS: [(Tactic, u64); 3] = [(Tactic::Descend, 3), (Tactic::Hop, 1), (Tactic::Solve, 5)];
+const TACTICS: [(Tactic, u64); 4] =
+    [(Tactic::Descend, 3), (Tactic::Hop, 1), (Tactic::Solve, 5), (Tactic::Draw, 4)];
+/// The work that drawing is charged before it starts, so that the others go first.
+const DRAW_DELAY: u64 = 512;
 /// One part in this many of all work is spent on no goal in particular.
 const EXPLORATION: u64 = 6;
 const HOPS_PER_VISIT: usize = 48;
 /// Each round of exploration tries one of the code's own numbers for every so much work done.
 const RECITAL_DELAY: u64 = 64;
 
-#[derive(Clone, Copy, Default)]
-struct Effort {
-    work: [u64; TACTICS.len()],
-    cannot_split: bool,
-}
+/// For each tactic: the work that it has had, or `None` if the objective does not allow it.
+type Effort = [Option<u64>; TACTICS.len()];
 
 struct Auto<'s, 'a, O> {
     search: &'s mut Search<'a, O>,
@@ -42,18 +45,21 @@ struct Auto<'s, 'a, O> {
     base: Vec<u64>,
     solver: Solver,
     valley: Valley,
+    lottery: Lottery,
     recited: usize,
 }
 
 pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
     let point: Vec<u64> = search.axes.iter().map(|axis| axis.nearest(1.0)).collect();
-    let mut efforts = vec![Effort::default(); search.objective.goals()];
+    let none_yet = TACTICS.map(|(tactic, _)| Some(if tactic == Tactic::Draw { DRAW_DELAY } else { 0 }));
+    let mut efforts = vec![none_yet; search.objective.goals()];
     let mut auto = Auto {
         search,
         base: point.clone(),
         point,
         solver: Solver::default(),
         valley: Valley::default(),
+        lottery: Lottery::default(),
         recited: 0,
     };
     auto.try_special_values()?;
@@ -124,6 +130,7 @@ impl<O: Objective> Auto<'_, '_, O> {
 
     fn explore(&mut self) -> Step {
         self.search.focus = None;
+        self.search.objective.want_residual(None);
         self.search.exploring = true;
         for round in 0..HOPS_PER_VISIT {
             match self.search.any_answer().filter(|_| round % 3 != 0) {
@@ -158,21 +165,25 @@ impl<O: Objective> Auto<'_, '_, O> {
     }
 
     fn visit(&mut self, goal: u32, effort: &mut Effort) -> Step {
-        let usable = (0..TACTICS.len())
-            .filter(|&index| TACTICS[index].0 != Tactic::Solve || !effort.cannot_split);
-        let index =
-            usable.min_by_key(|&index| 8 * effort.work[index] / TACTICS[index].1).unwrap_or(0);
-        let first = effort.work[index] == 0;
-        let before = self.search.work;
+        let usable = effort.iter().enumerate().filter_map(|(index, work)| Some((index, (*work)?)));
+        let (index, work) = usable
+            .min_by(|a, b| (a.1 * TACTICS[b.0].1).cmp(&(b.1 * TACTICS[a.0].1)))
+            .unwrap_or_default();
+        let (tactic, first, before) = (TACTICS[index].0, work == 0, self.search.work);
         self.search.focus = Some(goal);
+        self.search.objective.want_residual((tactic == Tactic::Descend).then_some(goal));
         self.search.exploring = false;
-        let step = match TACTICS[index].0 {
-            Tactic::Descend => self.hop_and_descend(goal, first),
-            Tactic::Hop => self.hop_around(goal),
-            Tactic::Solve => self.solve(goal, first).map(|split| effort.cannot_split = !split),
+        let is_usable = match tactic {
+            Tactic::Descend => self.hop_and_descend(goal, first).map(|()| true),
+            Tactic::Hop => self.hop_around(goal).map(|()| true),
+            Tactic::Solve => self.solve(goal, first),
+            Tactic::Draw => {
+                self.choose_base(goal, false);
+                self.lottery.draw(self.search, &mut self.point)
+            }
         };
-        effort.work[index] += self.search.work - before + 1;
-        step
+        effort[index] = (is_usable != Ok(false)).then_some(work + self.search.work - before + 1);
+        is_usable.map(drop)
     }
 
     /// Starts from the closest point or from another way to `goal`.

@@ -5,6 +5,7 @@ mod axis;
 mod hop;
 mod line;
 mod local;
+mod lottery;
 mod objective;
 mod paper;
 mod projection;
@@ -19,7 +20,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 pub(crate) use axis::{Axis, Number};
-pub(crate) use objective::{Condition, Objective, Reading};
+pub(crate) use objective::{Condition, Objective, Reading, Sifted};
 pub(crate) use paper::{LocalMethod, PaperSettings};
 pub(crate) use random::Random;
 use search::Search;

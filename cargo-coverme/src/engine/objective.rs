@@ -25,6 +25,14 @@ pub(crate) struct Condition {
     pub equality: bool,
 }
 
+/// What [`Objective::sift`] did.
+pub(crate) struct Sifted {
+    pub evaluations: u64,
+    pub work: u64,
+    /// The last point may be an answer.
+    pub is_promising: bool,
+}
+
 /// A set of goals over one space, each with its own representing function.
 ///
 /// Methods that run something return the *work* it took, where one unit is about the cheapest
@@ -34,6 +42,20 @@ pub(crate) trait Objective {
 
     /// Appends at most one reading for each goal that `point` says something about.
     fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64;
+
+    /// Runs up to `count` points, each made by `next` from the last, only to see whether one meets a
+    /// goal. `None` if that is no cheaper than [`Self::evaluate`].
+    fn sift(
+        &mut self,
+        _point: &mut [u64],
+        _count: u64,
+        _next: impl FnMut(&mut [u64]),
+    ) -> Option<Sifted> {
+        None
+    }
+
+    /// From now on, no residual of a [`Reading`] is looked at but that of `goal`.
+    fn want_residual(&mut self, _goal: Option<u32>) {}
 
     /// The share of the effort that `goal` deserves now: 1 for what the user asked for, less for
     /// a stepping stone, 0 for what no longer matters. The search ends when all are 0 or solved.

@@ -98,7 +98,6 @@ impl<'a, O: Objective> Search<'a, O> {
         }
     }
 
-    #[inline]
     pub fn evaluate(&mut self, point: &[u64]) -> Step<Sample> {
         self.readings.clear();
         let work = self.objective.evaluate(point, &mut self.readings);
@@ -113,13 +112,34 @@ impl<'a, O: Objective> Search<'a, O> {
         self.absorb(point, work).map(drop)
     }
 
+    /// As [`Objective::sift`], and then evaluates the point that looked promising, if one did.
+    /// Returns false if the objective cannot sift.
+    pub fn sift(
+        &mut self,
+        point: &mut [u64],
+        count: u64,
+        next: impl FnMut(&mut [u64]),
+    ) -> Step<bool> {
+        // One is kept back for the evaluation.
+        let count = count.min((self.max_evaluations - self.evaluations).saturating_sub(1));
+        let Some(sifted) = self.objective.sift(point, count, next) else { return Ok(false) };
+        self.evaluations += sifted.evaluations;
+        // Where the budget counts evaluations, these are as dear as any.
+        let is_counted = self.settings.budget.max_evaluations.is_some();
+        self.work += sifted.work.max(if is_counted { 4 * sifted.evaluations } else { 0 });
+        if sifted.is_promising {
+            self.evaluate(point)?;
+        }
+        Ok(true)
+    }
+
     /// The least distance to any unsolved goal in the last evaluation.
     pub fn least_distance(&self) -> f64 {
         let unsolved = self.readings.iter().filter(|reading| !self.is_solved(reading.goal));
         unsolved.fold(f64::INFINITY, |least, reading| least.min(reading.distance))
     }
 
-    #[inline]
+    #[inline(always)]
     fn absorb(&mut self, point: &[u64], work: u64) -> Step<Sample> {
         self.evaluations += 1;
         self.work += work;
@@ -154,6 +174,7 @@ impl<'a, O: Objective> Search<'a, O> {
         }
     }
 
+    #[inline(never)]
     fn improve(&mut self, goal: u32, distance: f64, point: &[u64]) {
         if std::mem::replace(&mut self.distances[goal as usize], distance) == f64::INFINITY {
             self.slots[goal as usize] = self.points.len();

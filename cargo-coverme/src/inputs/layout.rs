@@ -141,6 +141,10 @@ impl Layout {
         Ok(layout)
     }
 
+    pub fn has_buffers(&self) -> bool {
+        self.arguments.iter().any(|argument| argument.buffer.is_some())
+    }
+
     fn argument(
         &mut self,
         name: &str,

@@ -81,6 +81,11 @@ impl Scalar {
         matches!(self, Self::F32 | Self::F64 | Self::F80)
     }
 
+    /// Whether it is four or eight bytes that are just those of its axis.
+    pub fn is_word(&self) -> bool {
+        matches!(self, Self::F32 | Self::F64 | Self::Integer { bytes: 4 | 8, .. })
+    }
+
     pub fn kind(&self) -> String {
         match self {
             Self::Bool => "bool".to_owned(),

@@ -4,14 +4,18 @@
 //! that go quiet once their goals are solved, and the conditions that lead to each goal.
 
 use super::steer::Steering;
-use crate::engine::{Condition, Objective, Random, Reading};
+use crate::engine::{Condition, Objective, Random, Reading, Sifted};
 use crate::program::{Event, Program, Scope, SiteId, Test};
-use crate::worker::{Ending, Observer, Target};
+use crate::worker::{Call, Ending, Observer, STEPS_PER_WORK, Target};
 
 /// The distance of a goal that was met by a call which then did not return.
 const MET_IN_VAIN: f64 = 0.5;
 /// Hooks cost about this many to a unit of work.
 const EVENTS_PER_WORK: u64 = 3;
+/// What a sifted call costs beside its own steps and hooks.
+const STEPS_PER_SIFT: u64 = 2;
+/// Sifting ends early if calls take more than this on average, since it then saves nothing.
+const MAX_SIFTED_STEPS: u64 = 8;
 
 /// An event, after its distance from a goal.
 type Nearest = (u64, Event);
@@ -22,6 +26,12 @@ pub(crate) trait SiteGoals {
 
     /// Zero exactly if `event` meets the goal. It runs amid the target's code, so must be quick.
     fn distance(&self, goal: u32, test: &Test, event: Event) -> u64;
+
+    /// Whether the distance is zero, which may be quicker to tell.
+    #[inline(always)]
+    fn is_met(&self, goal: u32, test: &Test, event: Event) -> bool {
+        self.distance(goal, test, event) == 0
+    }
 
     /// As [`Condition`] has them: the residual, and whether it must be exactly zero.
     fn residual(&self, goal: u32, test: &Test, event: Event) -> (f64, bool);
@@ -52,7 +62,7 @@ pub(super) struct Watch<'a, G> {
 }
 
 impl<G: SiteGoals> Observer for Watch<'_, G> {
-    #[inline]
+    #[inline(always)]
     fn site(&mut self, site: SiteId, event: Event) -> u64 {
         self.events += 1;
         let (start, end) = self.open[site as usize];
@@ -72,6 +82,28 @@ impl<G: SiteGoals> Observer for Watch<'_, G> {
     }
 }
 
+/// Hears only whether a call meets an open goal.
+struct Sieve<'s, 'a, G> {
+    watch: &'s Watch<'a, G>,
+    met: Option<u32>,
+    events: u64,
+}
+
+impl<G: SiteGoals> Observer for Sieve<'_, '_, G> {
+    #[inline(always)]
+    fn site(&mut self, site: SiteId, event: Event) -> u64 {
+        self.events += 1;
+        let Watch { program, goals, open, by_site, .. } = self.watch;
+        let (start, end) = open[site as usize];
+        for &goal in &by_site[start as usize..end as usize] {
+            if goals.is_met(goal, &program.site(site).test, event) {
+                self.met = Some(goal);
+            }
+        }
+        event.value
+    }
+}
+
 impl<G> Watch<'_, G> {
     pub fn is_open(&self, site: SiteId) -> bool {
         let (start, end) = self.open[site as usize];
@@ -79,8 +111,10 @@ impl<G> Watch<'_, G> {
     }
 
     /// Forgets the last call, and gives the work that hearing it took.
+    #[inline(always)]
     pub fn discard(&mut self) -> u64 {
-        self.touched.drain(..).for_each(|goal| self.nearest[goal as usize] = None);
+        self.touched.iter().for_each(|&goal| self.nearest[goal as usize] = None);
+        self.touched.clear();
         std::mem::take(&mut self.events) / EVENTS_PER_WORK
     }
 }
@@ -91,6 +125,7 @@ pub(crate) struct AtSites<'t, 'a, G> {
     sites: Vec<SiteId>,
     /// `None` if calls must not be steered.
     steering: Option<Steering<'t>>,
+    wanted_residual: Option<u32>,
     /// The last point that [`Self::nearest`] ran, and its answer for every goal. In a large function
     /// one point is often the closest to thousands.
     reviewed: (Option<Vec<u64>>, Vec<Option<Nearest>>),
@@ -122,6 +157,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
             target,
             watch: Watch { program, goals, open, by_site, nearest, touched, events: 0 },
             steering: may_steer.then(|| Steering::new(program, scope)),
+            wanted_residual: None,
             reviewed: Default::default(),
             review_steps: 0,
             met_in_vain: vec![None; sites.len()],
@@ -149,28 +185,46 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
         self.reviewed.1[goal as usize]
     }
 
-    #[inline]
-    fn read(&mut self, point: &[u64], ending: Ending, readings: &mut Vec<Reading>) {
-        let Watch { program, goals, nearest, touched, .. } = &self.watch;
-        for &goal in touched {
-            let Some((distance, event)) = nearest[goal as usize] else { continue };
-            let reading = if distance != 0 {
-                let test = &program.site(self.sites[goal as usize]).test;
-                let residual = |event| goals.residual(goal, test, event);
-                // Aim at the middle of a band, where the sign changes.
-                let middle = test.band(event, residual).map(|[above, below]| 0.5 * (above - below));
-                (distance as f64, middle.unwrap_or_else(|| residual(event).0))
-            } else if ending == Ending::Returned || goals.is_fatal(goal) {
-                (0.0, 0.0)
-            } else {
-                self.met_in_vain[goal as usize].get_or_insert_with(|| {
-                    self.target.keep(point);
-                    point.to_vec()
-                });
-                (MET_IN_VAIN, f64::NAN)
-            };
-            readings.push(Reading { goal, distance: reading.0, residual: reading.1 });
+    /// Turns what the watch has heard of `call` into readings, and gives the work of both.
+    #[inline(always)]
+    fn read(&mut self, point: &[u64], call: Call, readings: &mut Vec<Reading>) -> u64 {
+        if call.is_void {
+            return call.work + self.watch.discard();
         }
+        for index in 0..self.watch.touched.len() {
+            let goal = self.watch.touched[index];
+            let Some((distance, event)) = &self.watch.nearest[goal as usize] else { continue };
+            let (distance, residual) = if *distance == 0 {
+                self.reading_when_met(goal, point, call.ending)
+            } else if self.wanted_residual == Some(goal) {
+                (*distance as f64, self.residual(goal, *event))
+            } else {
+                (*distance as f64, f64::NAN)
+            };
+            readings.push(Reading { goal, distance, residual });
+        }
+        call.work + self.watch.discard()
+    }
+
+    #[inline(always)]
+    fn residual(&self, goal: u32, event: Event) -> f64 {
+        let test = &self.watch.program.site(self.sites[goal as usize]).test;
+        let residual = |event| self.watch.goals.residual(goal, test, event);
+        // Aim at the middle of a band, where the sign changes.
+        let middle = test.band(event, residual).map(|[above, below]| 0.5 * (above - below));
+        middle.unwrap_or_else(|| residual(event).0)
+    }
+
+    #[cold]
+    fn reading_when_met(&mut self, goal: u32, point: &[u64], ending: Ending) -> (f64, f64) {
+        if ending == Ending::Returned || self.watch.goals.is_fatal(goal) {
+            return (0.0, 0.0);
+        }
+        self.met_in_vain[goal as usize].get_or_insert_with(|| {
+            self.target.keep(point);
+            point.to_vec()
+        });
+        (MET_IN_VAIN, f64::NAN)
     }
 }
 
@@ -188,14 +242,41 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
         self.sites.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64 {
         self.stop_steering();
         let call = self.target.call(point, &mut self.watch);
-        if !call.is_void {
-            self.read(point, call.ending, readings);
-        }
-        call.work + self.watch.discard()
+        self.read(point, call, readings)
+    }
+
+    fn sift(
+        &mut self,
+        point: &mut [u64],
+        count: u64,
+        mut next: impl FnMut(&mut [u64]),
+    ) -> Option<Sifted> {
+        self.stop_steering();
+        let mut sieve = Sieve { watch: &self.watch, met: None, events: 0 };
+        let mut evaluations = 0;
+        let goes_on = |point: &mut [u64], sieve: &Sieve<'_, '_, G>| {
+            let goes_on = evaluations < count && sieve.met.is_none();
+            if goes_on {
+                evaluations += 1;
+                next(point);
+            }
+            goes_on
+        };
+        let (ending, steps) =
+            self.target.call_briskly(point, count * MAX_SIFTED_STEPS, &mut sieve, goes_on);
+        let is_promising = sieve.met.is_some_and(|goal| {
+            ending == Ending::Returned || self.met_in_vain[goal as usize].is_none()
+        });
+        let work = (steps + sieve.events + evaluations * STEPS_PER_SIFT) / STEPS_PER_WORK;
+        Some(Sifted { evaluations, work, is_promising })
+    }
+
+    fn want_residual(&mut self, goal: Option<u32>) {
+        self.wanted_residual = goal;
     }
 
     fn weight(&self, goal: u32) -> f32 {
@@ -232,9 +313,6 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
     ) -> u64 {
         let Some(steering) = &mut self.steering else { return 1 };
         let call = steering.measure(point, conditions, self.target, &mut self.watch);
-        if !call.is_void {
-            self.read(point, call.ending, readings);
-        }
-        call.work + self.watch.discard()
+        self.read(point, call, readings)
     }
 }

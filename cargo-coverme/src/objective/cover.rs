@@ -55,9 +55,14 @@ impl SiteGoals for Cover<'_> {
         self.goals.iter().map(|goal| goal.0).collect()
     }
 
-    #[inline]
+    #[inline(always)]
     fn distance(&self, goal: u32, test: &Test, event: Event) -> u64 {
         test.distance(self.goals[goal as usize].1, event)
+    }
+
+    #[inline(always)]
+    fn is_met(&self, goal: u32, test: &Test, event: Event) -> bool {
+        test.outcome(event) == self.goals[goal as usize].1
     }
 
     #[inline]

@@ -14,6 +14,7 @@ use crate::worker::{Call, Observer, Target};
 
 const MAX_TRACE: usize = 4096;
 const MAX_CONDITIONS: usize = 256;
+
 /// What one steered call did.
 #[derive(Default)]
 struct Run {
@@ -39,7 +40,8 @@ struct Steered<'s, 'a, G> {
 impl<G: SiteGoals> Steered<'_, '_, G> {
     fn call(mut self, point: &[u64], target: &mut Target<'_>) -> Call {
         let run = &mut *self.run;
-        run.visited.drain(..).for_each(|site| run.visits[site as usize] = 0);
+        run.visited.iter().for_each(|&site| run.visits[site as usize] = 0);
+        run.visited.clear();
         run.passages.clear();
         (run.nearest, run.has_steered) = (None, false);
         let call = target.call(point, &mut self);
@@ -50,16 +52,17 @@ impl<G: SiteGoals> Steered<'_, '_, G> {
 }
 
 impl<G: SiteGoals> Observer for Steered<'_, '_, G> {
+    #[inline(always)]
     fn site(&mut self, site: SiteId, event: Event) -> u64 {
         self.watch.site(site, event);
         let run = &mut *self.run;
-        if run.nearest.is_some_and(|nearest| nearest.0 == 0) {
+        if run.nearest.as_ref().is_some_and(|nearest| nearest.0 == 0) {
             return event.value;
         }
         let test = &self.watch.program.site(site).test;
         if site == self.aim.1 {
             let distance = self.watch.goals.distance(self.aim.0, test, event);
-            if run.nearest.is_none_or(|nearest| distance < nearest.0) {
+            if run.nearest.as_ref().is_none_or(|nearest| distance < nearest.0) {
                 run.nearest = Some((distance, event, run.passages.len()));
             }
             return event.value;
@@ -196,6 +199,7 @@ impl<'a> Steering<'a> {
 }
 
 /// Adds one condition, or one for each edge of a band.
+#[inline(always)]
 fn add(
     conditions: &mut Vec<Condition>,
     key: u32,

@@ -1,5 +1,7 @@
 //! What a site tests, and the branch distance: how far its operands are from another outcome.
 
+use std::hint::select_unpredictable;
+
 use coverme_runtime::abi;
 
 use super::table::{self, Operation};
@@ -39,6 +41,7 @@ impl Relation {
     }
 
     /// Whether it is false for equal operands, so that meeting it means passing them.
+    #[inline]
     pub fn is_strict(self) -> bool {
         !self.contains(Self::EQUAL)
     }
@@ -65,6 +68,7 @@ pub(crate) enum Operands {
 }
 
 impl Operands {
+    #[inline]
     pub fn is_float(self) -> bool {
         matches!(self, Self::F64 | Self::F32)
     }
@@ -110,29 +114,40 @@ impl Operands {
         }
     }
 
+    /// As [`Self::position`], but moved so that it fits a word. NaNs lie beyond the infinities.
+    #[inline(always)]
+    fn order(self, word: u64) -> i64 {
+        let float = |bits: u64, shift: u32| {
+            let (magnitude, sign) = ((bits << 1 >> (1 + shift)) as i64, bits as i64 >> 63);
+            (magnitude ^ sign) - sign
+        };
+        match self {
+            Self::F64 => float(word, 0),
+            Self::F32 => float(word << 32, 32),
+            Self::Signed => word as i64,
+            Self::Unsigned | Self::Pointer => word as i64 ^ i64::MIN,
+        }
+    }
+
     /// In ULPs for floats, and exact for integers. Zero exactly if the operands are so related.
     ///
     /// It uses no floating-point arithmetic, since it runs amid the target's own.
-    #[inline]
+    #[inline(always)]
     pub fn distance(self, wanted: Relation, left: u64, right: u64) -> u64 {
-        let (Some(left), Some(right)) = (self.position(left), self.position(right)) else {
-            return if wanted.contains(Relation::UNORDERED) { 0 } else { u64::MAX };
-        };
-        let gap = left - right;
-        let distance = match wanted.0 & 7 {
-            1 => gap + 1,
-            2 => gap.abs(),
-            3 => gap,
-            4 => 1 - gap,
-            5 => (gap == 0).into(),
-            6 => -gap,
-            7 => 0,
-            _ if wanted.contains(Relation::UNORDERED) => {
-                self.infinity() + 1 - left.abs().max(right.abs())
+        let (left, right) = (self.order(left), self.order(right));
+        if self.is_float() {
+            let (size, infinity) = (left.abs().max(right.abs()), self.infinity() as i64);
+            if size > infinity {
+                return if wanted.contains(Relation::UNORDERED) { 0 } else { u64::MAX };
+            } else if wanted == Relation::UNORDERED {
+                return (infinity + 1 - size) as u64;
             }
-            _ => i128::MAX,
-        };
-        distance.clamp(0, u64::MAX.into()) as u64
+        }
+        // With no branch on the operands, which a search makes unpredictable.
+        let actual = 1 << (u8::from(left >= right) + u8::from(left > right));
+        let gap = left.abs_diff(right).saturating_add(wanted.is_strict().into());
+        let gap = if wanted.0 == 0 { u64::MAX } else { gap };
+        select_unpredictable(wanted.0 & actual != 0, 0, gap)
     }
 
     pub fn text(self, word: u64) -> String {
@@ -289,40 +304,44 @@ impl Test {
     }
 
     /// The outcome that `event` had.
-    #[inline]
+    #[inline(always)]
     pub fn outcome(&self, event: Event) -> u32 {
         let Self::Switch(switch) = self else { return event.value as u32 & 1 };
         switch.case(event.value as i64).or(switch.default).unwrap_or(0)
     }
 
     /// The nearest value to the event's for which a hook's caller has `outcome`.
+    #[inline]
     pub fn value_for(&self, outcome: u32, event: Event) -> u64 {
         let Self::Switch(switch) = self else { return outcome.into() };
         switch.nearest(outcome, event.value as i64) as u64
     }
 
     /// The branch distance: zero exactly if `event` has `outcome`.
-    #[inline]
+    #[inline(always)]
     pub fn distance(&self, outcome: u32, event: Event) -> u64 {
-        if self.outcome(event) == outcome {
-            return 0;
-        }
-        let Event { value, left, right } = event;
-        let distance = match self {
-            Self::Compare(c) => c.operands.distance(c.relation_for(outcome), left, right),
+        let Self::Compare(c) = self else { return self.rarer_distance(outcome, event) };
+        let distance = c.operands.distance(c.relation_for(outcome), event.left, event.right);
+        // The operands of a long double were rounded, and may look nearer than they are.
+        select_unpredictable(event.value as u32 & 1 == outcome, 0, distance.max(1))
+    }
+
+    fn rarer_distance(&self, outcome: u32, event: Event) -> u64 {
+        match self {
+            _ if self.outcome(event) == outcome => 0,
             Self::Overflow(checked) => {
-                let margin = checked.margin(left, right);
+                let margin = checked.margin(event.left, event.right);
                 (if margin > 0 { margin } else { 1 - margin }).min(u64::MAX.into()) as u64
             }
-            Self::Switch(_) => (self.value_for(outcome, event) as i64).abs_diff(value as i64),
-            Self::Flag | Self::Operation(_) => 1,
-        };
-        // The operands of a long double were rounded, and may look nearer than they are.
-        distance.max(1)
+            Self::Switch(_) => {
+                (self.value_for(outcome, event) as i64).abs_diff(event.value as i64).max(1)
+            }
+            Self::Compare(_) | Self::Flag | Self::Operation(_) => 1,
+        }
     }
 
     /// A signed quantity to bring down to zero for `outcome`, and whether it must be exactly zero.
-    #[inline]
+    #[inline(always)]
     pub fn residual(&self, outcome: u32, event: Event) -> (f64, bool) {
         match self {
             Self::Compare(comparison) => {
@@ -350,15 +369,17 @@ impl Test {
 
     /// For `fabs(x) < bound`, the residuals of `x < bound` and of `-x < bound`. Each is smooth,
     /// while the whole has a kink exactly where it holds.
-    #[inline]
+    #[inline(always)]
     pub fn band(&self, event: Event, residual: impl Fn(Event) -> (f64, bool)) -> Option<[f64; 2]> {
         let has = |flag: u32| event.value & u64::from(flag) != 0;
+        if !has(abi::COVERME_LEFT_IS_SIZE | abi::COVERME_RIGHT_IS_SIZE) {
+            return None;
+        }
         let Self::Compare(Comparison { operands, bits, .. }) = *self else { return None };
         let sign = u64::from(operands.is_float()) << (bits - 1);
-        let mirrored = match (has(abi::COVERME_LEFT_IS_SIZE), has(abi::COVERME_RIGHT_IS_SIZE)) {
-            (true, _) => Event { left: event.left ^ sign, ..event },
-            (_, true) => Event { right: event.right ^ sign, ..event },
-            _ => return None,
+        let mirrored = match has(abi::COVERME_LEFT_IS_SIZE) {
+            true => Event { left: event.left ^ sign, ..event },
+            false => Event { right: event.right ^ sign, ..event },
         };
         let ((near, equality), far) = (residual(event), residual(mirrored).0);
         let sides = if has(abi::COVERME_SIZE_OF_NEGATIVE) { [far, near] } else { [near, far] };

@@ -68,6 +68,8 @@ pub(crate) struct Function {
     pub state: Vec<usize>,
     /// Nothing that it does, or has a system library do, can be seen by a later call.
     pub is_stateless: bool,
+    /// Stateless, and unable to damage its process however it is steered.
+    pub is_harmless: bool,
 }
 
 pub(crate) struct Block {
@@ -194,6 +196,7 @@ impl Program {
                 tables: function.tables,
                 state: function.state,
                 is_stateless,
+                is_harmless: is_stateless && function.contained,
             });
         }
         for mut site in sites {

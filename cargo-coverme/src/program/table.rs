@@ -33,6 +33,7 @@ pub(super) struct Function {
     pub tables: Vec<(usize, usize)>,
     pub state: Vec<usize>,
     pub stateless: bool,
+    pub contained: bool,
 }
 
 #[derive(Default, Deserialize)]

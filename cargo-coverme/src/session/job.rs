@@ -1,9 +1,10 @@
 //! The search of one entry point, supervised.
 //!
-//! The process that holds a job never runs the target itself. It forks one child to search and one
-//! for each check, so every check starts from the library as it was loaded.
+//! The process that holds a job keeps the library as it was loaded. So it forks one child to search
+//! and one for each check, unless the code is harmless.
 
 use std::collections::HashSet;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -14,7 +15,7 @@ use crate::engine::{self, Budget, Constants, Problem};
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
 use crate::program::{Function, Program, Scope, SiteId, Test};
-use crate::worker::{self, Death, Journal, Runner, Suspect, Target, interrupt};
+use crate::worker::{self, Death, Host, Journal, Runner, Suspect, Target, interrupt};
 
 /// A search that the target has killed this often is not started again.
 const MAX_DEATHS: usize = 6;
@@ -26,6 +27,8 @@ pub(crate) struct Job<'a> {
     pub function: &'a Function,
     pub layout: &'a Layout,
     pub scope: Scope,
+    /// Where the search and the first trials run.
+    host: Host,
 }
 
 /// What one go at a search is given.
@@ -43,7 +46,8 @@ impl Attempt<'_> {
         problem.starts.extend_from_slice(starts);
         let budget = &mut settings.budget;
         budget.max_evaluations = budget.max_evaluations.map(|most| (most as f64 * share) as u64);
-        budget.max_time = budget.max_time.map(|most| most.mul_f64(share));
+        budget.max_time = budget
+.max_time.map(|most| Duration::try_from_secs_f64(most.as_secs_f64() * share).unwrap_or(most));
         Self { problem, settings, may_steer: self.may_steer }
     }
 }
@@ -65,12 +69,23 @@ impl<'a> Job<'a> {
     pub fn new(session: &'a Session, entry: &'a Entry) -> Self {
         let program = &session.program;
         let (function, scope) = (&program.functions[entry.function], session.scope(entry.function));
-        Self { session, program, function, layout: &entry.layout, scope }
+        Self { session, program, function, layout: &entry.layout, scope, host: Host::Disposable }
+    }
+
+    /// For a worker that will call nothing but this entry point, and so may spare itself the forks.
+    pub(super) fn alone(session: &'a Session, entry: &'a Entry) -> Self {
+        let job = Self::new(session, entry);
+        let is_harmless = job.scope.reached.iter().all(|&id| job.program.functions[id].is_harmless);
+        Self { host: if is_harmless { Host::Lasting } else { Host::Disposable }, ..job }
     }
 
     /// Only for a process that may be lost.
     pub fn runner(&self) -> Result<Runner<'a>, String> {
-        Runner::new(&self.session.library, self.program, &self.scope, self.layout)
+        self.runner_in(Host::Disposable)
+    }
+
+    fn runner_in(&self, host: Host) -> Result<Runner<'a>, String> {
+        Runner::new(&self.session.library, self.program, &self.scope, self.layout, host)
             .map_err(|cause| format!("cannot prepare to call `{}`: {cause}", self.function.name))
     }
 
@@ -85,6 +100,20 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// As [`Self::isolate`], but harmless code runs in this process. `work` must heed an interrupt.
+    pub(super) fn contain<T: Serialize + DeserializeOwned>(
+        &self,
+        work: impl FnOnce(Runner<'a>) -> T,
+    ) -> Result<Result<T, Death>> {
+        if self.host == Host::Disposable {
+            return self.isolate(work);
+        }
+        let answer = work(self.runner_in(Host::Lasting).map_err(Error::build)?);
+        let sites = self.program.sites_of(&self.scope.reached);
+        sites.for_each(|site| self.session.library.arm(site, false));
+        Ok(Ok(answer))
+    }
+
     /// Runs `search` in a fresh process, and again from what it had found if that process dies.
     pub fn supervise<T: Serialize + DeserializeOwned>(
         &self,
@@ -93,7 +122,7 @@ impl<'a> Job<'a> {
     ) -> Result<Searched<T>> {
         let journal = Journal::new(self.layout.axes.len())
             .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
-        let (budget, started) = (self.session.budget(), std::time::Instant::now());
+        let (budget, started) = (self.session.budget(), Instant::now());
         let mut searched = Searched {
             answer: None,
             rescued: Vec::new(),
@@ -111,7 +140,7 @@ impl<'a> Job<'a> {
                 max_time: budget.max_time.map(|most| most.saturating_sub(started.elapsed())),
                 ..budget
             };
-            let answer = self.isolate(|runner| {
+            let answer = self.contain(|runner| {
                 let starts = searched.rescued.iter().chain(starts).cloned().collect();
                 fences.iter().for_each(|&(site, outcome)| runner.library.fence(site, outcome));
                 let mut target = Target::new(runner, &journal);

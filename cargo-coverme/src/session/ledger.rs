@@ -199,6 +199,7 @@ impl<'j, 'a> Ledger<'j, 'a> {
     fn examine(&mut self, point: &[u64]) -> Result<Option<Verdict>> {
         let job = self.job;
         let prepared = self.prepared.remove(point);
+        let is_prepared = prepared.is_some();
         let mut trial =
             prepared.map_or_else(|| job.trial(point, FIRST_FUEL, &self.completed), Ok)?;
         if trial.ending == Ending::OutOfFuel {
@@ -208,6 +209,7 @@ impl<'j, 'a> Ledger<'j, 'a> {
             }
         }
         if trial.ending == Ending::Returned
+            && !is_prepared
             && let Some(failure) = job.underrun(point)?
         {
             (trial.ending, trial.failure) = (Ending::Signalled, failure);

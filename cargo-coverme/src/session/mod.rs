@@ -117,7 +117,7 @@ impl Session {
         entries: &[Entry],
         search: impl Fn(&Job<'_>) -> Result<report::Function>,
     ) -> Result<Report> {
-        self.gather(command, entries, |job| search(job).map(|function| vec![function]))
+        self.report(command, entries, |entry| Ok(vec![search(&Job::alone(self, entry))?]))
     }
 
     /// The same, for a search that has several functions to report on.
@@ -127,9 +127,18 @@ impl Session {
         entries: &[Entry],
         search: impl Fn(&Job<'_>) -> Result<Vec<report::Function>>,
     ) -> Result<Report> {
+        self.report(command, entries, |entry| search(&Job::new(self, entry)))
+    }
+
+    fn report(
+        &self,
+        command: &str,
+        entries: &[Entry],
+        search: impl Fn(&Entry) -> Result<Vec<report::Function>>,
+    ) -> Result<Report> {
         interrupt::defer();
         let started = Instant::now();
-        let answers = self.each("Searching", entries, search)?;
+        let answers = self.share_out("Searching", entries, search)?;
         let mut report = Report {
             format: report::FORMAT,
             command: command.to_owned(),
@@ -153,6 +162,15 @@ impl Session {
         entries: &[Entry],
         work: impl Fn(&Job<'_>) -> Result<T>,
     ) -> Result<Vec<Option<T>>> {
+        self.share_out(verb, entries, |entry| work(&Job::new(self, entry)))
+    }
+
+    fn share_out<T: serde::Serialize + serde::de::DeserializeOwned>(
+        &self,
+        verb: &str,
+        entries: &[Entry],
+        work: impl Fn(&Entry) -> Result<T>,
+    ) -> Result<Vec<Option<T>>> {
         /// What a worker gets, after Ctrl-C, to check and send what it has found.
         const GRACE: Duration = Duration::from_millis(600);
         let name = |index: usize| self.program.functions[entries[index].function].name.as_str();
@@ -167,7 +185,7 @@ impl Session {
         let mut faults = Vec::new();
         let run = |index: usize| {
             worker::silence().map_err(|cause| cause.to_string())?;
-            work(&Job::new(self, &entries[index])).map_err(|error| error.to_string())
+            work(&entries[index]).map_err(|error| error.to_string())
         };
         let done = |index: usize, answer: Result<Result<T, String>, Death>| {
             bar.inc(1);

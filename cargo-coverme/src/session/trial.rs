@@ -132,20 +132,30 @@ impl Job<'_> {
     }
 
     /// The trials of as many of `points` as can share one process, since a fork costs more than
-    /// most searches. That is while they return, and only if the code can keep no state.
+    /// most searches. That is while they return, with no [underrun](Self::underrun) either, and
+    /// only if the code can keep no state.
     pub fn trials_together(&self, points: &[Vec<u64>], fuel: u64) -> Result<Vec<Trial>> {
         if !self.scope.reached.iter().all(|&id| self.program.functions[id].is_stateless) {
             return Ok(Vec::new());
         }
         let listener = Listener::new(self)?;
-        let trials = self.isolate(|mut runner| {
+        let trials = self.contain(|mut runner| {
             let mut known = HashSet::new();
             let trials = points.iter().map(|point| {
                 let trial = listener.with_path(listener.observe(&mut runner, point, fuel), &known);
                 known.extend(&trial.taken);
                 trial
             });
-            trials.take_while(|trial| trial.ending == Ending::Returned).collect()
+            let mut trials: Vec<Trial> =
+                trials.take_while(|trial| trial.ending == Ending::Returned).collect();
+            if self.layout.has_buffers() {
+                runner.guard_starts();
+                self.program.sites_of(&self.scope.counted).for_each(|s| runner.library.arm(s, false));
+                let mut returns = |point| runner.run(point, fuel, &mut |_, _| ()).0 == Ending::Returned;
+                let sound = points[..trials.len()].iter().take_while(|point| returns(point)).count();
+                trials.truncate(sound);
+            }
+            trials
         })?;
         Ok(trials.unwrap_or_default())
     }
@@ -153,7 +163,7 @@ impl Job<'_> {
     /// The fault of a call that goes before the start of a buffer. A buffer can touch only one of
     /// its guards at a time, and in all other calls that is the one at its end.
     pub(super) fn underrun(&self, point: &[u64]) -> Result<Option<Failure>> {
-        if self.layout.arguments.iter().all(|argument| argument.buffer.is_none()) {
+        if !self.layout.has_buffers() {
             return Ok(None);
         }
         let failure = self.isolate(|mut runner| {

@@ -4,11 +4,39 @@ use std::ffi::c_void;
 use std::io;
 
 use super::memory::Guarded;
-use crate::inputs::{Argument, Layout, Leaf, Numeral};
+use crate::engine::Number;
+use crate::inputs::{Argument, Cell, Layout, Leaf, Numeral};
 use crate::report::Value;
+
+/// A number in the frame that is simply the bits of one axis, as most are.
+struct Word {
+    offset: usize,
+    axis: usize,
+    /// The bits of a rank that are flipped: if its top bit is clear, and if that is set.
+    flips: [u64; 2],
+    top: u32,
+    is_wide: bool,
+}
+
+impl Word {
+    /// `None` unless the whole argument is made of such.
+    fn all_of(argument: &Argument, layout: &Layout) -> Option<Vec<Self>> {
+        let word = |cell: &Cell| {
+            let axis = cell.source.ok().filter(|_| cell.scalar.is_word())?;
+            let (offset, number) = (argument.offset + cell.offset, layout.axes[axis].number);
+            let top = if number == Number::F32 { 31 } else { 63 };
+            let flips = [0, 1 << top].map(|rank| number.bits(rank) ^ rank);
+            Some(Self { offset, axis, flips, top, is_wide: cell.scalar.bytes() == 8 })
+        };
+        argument.buffer.is_none().then(|| argument.cells.iter().map(word).collect())?
+    }
+}
 
 pub(super) struct Frame<'a> {
     layout: &'a Layout,
+    words: Vec<Word>,
+    /// The indices of the arguments that are not in `words`.
+    others: Vec<usize>,
     /// In 16-byte units for alignment, with one to spare for the thunk's whole-register accesses.
     arguments: Vec<u128>,
     result: Vec<u128>,
@@ -25,8 +53,17 @@ impl<'a> Frame<'a> {
             size.map(Guarded::new).transpose()
         };
         let buffers = layout.arguments.iter().map(buffer).collect::<io::Result<_>>()?;
+        let (mut words, mut others) = (Vec::new(), Vec::new());
+        for (index, argument) in layout.arguments.iter().enumerate() {
+            match Word::all_of(argument, layout) {
+                Some(own) => words.extend(own),
+                None => others.push(index),
+            }
+        }
         Ok(Self {
             layout,
+            words,
+            others,
             arguments: room(layout.frame_size),
             result: room(layout.result_size),
             result_leaves: layout.result.iter().flat_map(|shape| shape.leaves()).collect(),
@@ -45,10 +82,30 @@ impl<'a> Frame<'a> {
     }
 
     /// Writes everything again each time, since the last call may have changed any of it.
-    #[inline]
+    #[inline(always)]
     pub fn fill(&mut self, point: &[u64]) {
         let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
-        for (argument, memory) in self.layout.arguments.iter().zip(&self.buffers) {
+        for word in &self.words {
+            let (to, rank) = (frame.wrapping_add(word.offset), point[word.axis]);
+            let bits = rank ^ word.flips[(rank >> word.top) as usize & 1];
+            // SAFETY: the layout puts each cell within its parameter.
+            unsafe {
+                if word.is_wide {
+                    to.cast::<u64>().write_unaligned(bits);
+                } else {
+                    to.cast::<u32>().write_unaligned(bits as u32);
+                }
+            }
+        }
+        if !self.others.is_empty() {
+            self.fill_others(point);
+        }
+    }
+
+    fn fill_others(&mut self, point: &[u64]) {
+        let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
+        for &index in &self.others {
+            let (argument, memory) = (&self.layout.arguments[index], &self.buffers[index]);
             let mut start = frame.wrapping_add(argument.offset);
             if let (Some(buffer), Some(memory)) = (&argument.buffer, memory) {
                 let count = argument.count(point).min(buffer.capacity);

@@ -42,11 +42,16 @@ impl Journal {
         Some(self.slot(index)?.iter().map(|word| word.load(Relaxed)).collect())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn begin_call(&self, point: &[u64]) {
-        self.write(0, point);
+        let (counters, current) = self.words().split_at(POINTS);
+        match (point, current) {
+            // A loop would be the slowest part of this.
+            (&[rank], [to, ..]) => to.store(rank, Relaxed),
+            _ => current.iter().zip(point).for_each(|(to, &rank)| to.store(rank, Relaxed)),
+        }
         // There is one writer at a time, so this need not be an atomic addition.
-        self.words()[EVALUATIONS].store(self.evaluations() + 1, Relaxed);
+        counters[EVALUATIONS].store(counters[EVALUATIONS].load(Relaxed) + 1, Relaxed);
     }
 
     pub(super) fn keep(&self, point: &[u64]) {

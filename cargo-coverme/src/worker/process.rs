@@ -3,7 +3,7 @@
 //! A child starts with the library as it was loaded: no call before has left any state in it.
 
 use std::fs::File;
-use std::io::{self, BufWriter, PipeReader, Read, Write};
+use std::io::{self, BufWriter, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -16,6 +16,9 @@ use serde::de::DeserializeOwned;
 use super::interrupt;
 use super::watchdog::Watchdog;
 use crate::error::{Error, Result};
+
+/// What a pipe holds.
+const CHUNK: usize = 1 << 16;
 
 /// How a child ended without an answer.
 #[derive(Clone, Debug)]
@@ -57,7 +60,26 @@ pub(crate) fn silence() -> io::Result<()> {
     Ok(())
 }
 
-struct Child {
+/// Sends what `work` gives, or its panic, to the parent as one line.
+pub(super) fn answer<T: Serialize>(
+    outbox: &mut PipeWriter,
+    work: impl FnOnce() -> T,
+) -> io::Result<()> {
+    let answer = catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic").to_owned()
+    });
+    let mut writer = BufWriter::with_capacity(CHUNK, outbox);
+    serde_json::to_writer(&mut writer, &answer)?;
+    writer.write_all(b"\n")?;
+    writer.flush()
+}
+
+pub(super) fn cannot_start(cause: io::Error) -> Error {
+    Error::build(format!("cannot start a worker process: {cause}")).hint("try a lower -j")
+}
+
+pub(super) struct Child {
     id: libc::pid_t,
     /// `None` once it is closed, which a target can do long before the end.
     pipe: Option<PipeReader>,
@@ -66,8 +88,8 @@ struct Child {
 }
 
 impl Child {
-    fn spawn<T: Serialize>(work: impl FnOnce() -> T, is_watched: bool) -> io::Result<Self> {
-        let (pipe, writer) = io::pipe()?;
+    pub fn spawn(work: impl FnOnce(&mut PipeWriter) -> io::Result<()>) -> io::Result<Self> {
+        let (pipe, mut outbox) = io::pipe()?;
         interrupt::flag();
         let parent = std::process::id();
         // SAFETY: the child runs only `work` and then exits. It takes no lock that another thread
@@ -82,26 +104,17 @@ impl Child {
                         libc::_exit(1);
                     }
                 }
-                let answer = catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
-                    let text = panic.downcast_ref::<String>().map(String::as_str);
-                    text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic").to_owned()
-                });
-                let mut writer = BufWriter::new(writer);
-                let sent =
-                    serde_json::to_writer(&mut writer, &answer).is_ok() && writer.flush().is_ok();
+                let sent = work(&mut outbox).is_ok();
                 // SAFETY: it ends the process, without flushing buffers that are the parent's.
                 unsafe { libc::_exit((!sent).into()) }
             }
-            id => {
-                let watchdog = is_watched.then(|| Watchdog::new(id));
-                Ok(Self { id, pipe: Some(pipe), answer: Vec::new(), watchdog })
-            }
+            id => Ok(Self { id, pipe: Some(pipe), answer: Vec::new(), watchdog: None }),
         }
     }
 
     /// Takes what has arrived.
     fn read(&mut self) {
-        let mut chunk = [0; 1 << 14];
+        let mut chunk = [0; CHUNK];
         match self.pipe.as_mut().map(|pipe| pipe.read(&mut chunk)) {
             Some(Ok(count @ 1..)) => self.answer.extend(&chunk[..count]),
             Some(Err(cause)) if cause.kind() == io::ErrorKind::Interrupted => {}
@@ -121,6 +134,16 @@ impl Child {
         }
         self.id = 0;
         Some(ExitStatus::from_raw(status))
+    }
+
+    /// For one that lives on after each answer: the next, or how it died, once either has come.
+    pub fn next_answer<T: DeserializeOwned>(&mut self) -> Option<Result<T, Death>> {
+        if self.answer.last() != Some(&b'\n') {
+            return self.finish();
+        }
+        let answer = serde_json::from_slice::<Result<T, String>>(&self.answer);
+        self.answer.clear();
+        Some(answer.unwrap_or_else(|cause| Err(cause.to_string())).map_err(Death::Panic))
     }
 
     /// How it ended, if it has.
@@ -161,9 +184,9 @@ impl Drop for Child {
 }
 
 /// Waits a short time at most for the children to say something, and takes what they do say.
-fn listen(children: &mut [(usize, Child)]) {
-    let wait = children.iter().map(|(_, child)| child.period()).min().unwrap_or_default();
-    let watch = |(_, child): &(_, Child)| libc::pollfd {
+pub(super) fn listen(children: Vec<&mut Child>) {
+    let wait = children.iter().map(|child| child.period()).min().unwrap_or_default();
+    let watch = |child: &&mut Child| libc::pollfd {
         fd: child.pipe.as_ref().map_or(-1, AsRawFd::as_raw_fd),
         events: libc::POLLIN,
         revents: 0,
@@ -172,7 +195,7 @@ fn listen(children: &mut [(usize, Child)]) {
     // SAFETY: the pointer and the length are those of `watched`.
     let ready =
         unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, wait.as_millis() as _) };
-    for ((_, child), watched) in children.iter_mut().zip(watched) {
+    for (child, watched) in children.into_iter().zip(watched) {
         if watched.revents != 0 {
             child.read();
         } else if let Some(watchdog) = child.watchdog.as_mut().filter(|_| ready == 0) {
@@ -181,83 +204,21 @@ fn listen(children: &mut [(usize, Child)]) {
     }
 }
 
-/// Runs `work(index)` for each of `order`, at most `jobs` at a time, and hands each answer to
-/// `done`; `tick` is called often in between. After an interrupt none is started, and those that
-/// take longer than `grace` to stop are killed.
-pub(crate) fn in_parallel<T: Serialize + DeserializeOwned>(
-    order: impl IntoIterator<Item = usize>,
-    limits: (usize, Duration),
-    work: impl FnMut(usize) -> T,
-    done: impl FnMut(usize, Result<T, Death>),
-    tick: impl FnMut(&mut dyn Iterator<Item = usize>),
-) -> Result<()> {
-    run_children(order, limits, false, work, done, tick)
-}
-
-fn run_children<T: Serialize + DeserializeOwned>(
-    order: impl IntoIterator<Item = usize>,
-    (jobs, grace): (usize, Duration),
-    are_watched: bool,
-    mut work: impl FnMut(usize) -> T,
-    mut done: impl FnMut(usize, Result<T, Death>),
-    mut tick: impl FnMut(&mut dyn Iterator<Item = usize>),
-) -> Result<()> {
-    let mut order = order.into_iter();
-    let mut children: Vec<(usize, Child)> = Vec::new();
-    let mut interrupted: Option<Instant> = None;
-    loop {
-        while children.len() < jobs.max(1) && interrupted.is_none() {
-            let Some(index) = order.next() else { break };
-            let child = Child::spawn(|| work(index), are_watched).map_err(|cause| {
-                Error::build(format!("cannot start a worker process: {cause}"))
-                    .hint("try a lower -j")
-            })?;
-            children.push((index, child));
-        }
-        if children.is_empty() {
-            return Ok(());
-        }
-        tick(&mut children.iter().map(|child| child.0));
-        listen(&mut children);
-        if interrupt::is_set() && interrupted.get_or_insert_with(Instant::now).elapsed() > grace {
-            children.drain(..).for_each(|(index, _)| done(index, Err(Death::Interrupted)));
-            return Ok(());
-        }
-        children.retain_mut(|(index, child)| child.finish().map(|end| done(*index, end)).is_none());
-    }
-}
-
 /// Runs `work` in a process of its own, where it must not wait for anything.
 pub(crate) fn isolate<T: Serialize + DeserializeOwned>(
     work: impl FnOnce() -> T,
 ) -> Result<Result<T, Death>> {
     const GRACE: Duration = Duration::from_millis(150);
-    let (mut work, mut answer) = (Some(work), Err(Death::Interrupted));
-    let run = |_| work.take().expect("there is one job")();
-    run_children([0], (1, GRACE), true, run, |_, result| answer = result, |_| ())?;
-    Ok(answer)
-}
-
-/// Bounds what a target can take from the machine. For a process that is about to run one.
-pub(super) fn limit_resources() {
-    const MEMORY: u64 = 384 << 20;
-    const STACK: u64 = 8 << 20;
-    let statistics = std::fs::read_to_string("/proc/self/statm").unwrap_or_default();
-    let data_pages = statistics.split(' ').nth(5).and_then(|pages| pages.parse::<u64>().ok());
-    // SAFETY: these change this process's own limits and environment, and it has one thread.
-    unsafe {
-        // Printing a backtrace is slow, and would overwrite the `errno` of a failed allocation.
-        libc::setenv(c"RUST_BACKTRACE".as_ptr(), c"0".as_ptr(), 1);
-        let page = libc::sysconf(libc::_SC_PAGESIZE) as u64;
-        let data = data_pages.map_or(u64::MAX, |pages| pages * page + MEMORY);
-        for (resource, most) in
-            [(libc::RLIMIT_DATA, data), (libc::RLIMIT_STACK, STACK), (libc::RLIMIT_CORE, 0)]
-        {
-            let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-            if libc::getrlimit(resource, &mut limit) == 0 && limit.rlim_cur > most {
-                limit.rlim_cur = most;
-                libc::setrlimit(resource, &limit);
-            }
+    let mut child = Child::spawn(|outbox| answer(outbox, work)).map_err(cannot_start)?;
+    child.watchdog = Some(Watchdog::new(child.id));
+    let mut interrupted: Option<Instant> = None;
+    loop {
+        listen(vec![&mut child]);
+        if interrupt::is_set() && interrupted.get_or_insert_with(Instant::now).elapsed() > GRACE {
+            return Ok(Err(Death::Interrupted));
+        }
+        if let Some(end) = child.finish() {
+            return Ok(end);
         }
     }
 }

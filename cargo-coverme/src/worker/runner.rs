@@ -1,4 +1,4 @@
-//! One call of an entry point, observed. Only for a process that may be lost.
+//! One call of an entry point, observed.
 
 use std::ffi::{CStr, c_char, c_void};
 use std::io;
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Library;
 use super::frame::Frame;
-use super::process::limit_resources;
+use super::limits;
 use super::state::State;
 use crate::inputs::{Layout, Numeral};
 use crate::program::{Event, Program, Scope, SiteId};
@@ -46,6 +46,20 @@ pub(crate) enum Ending {
     Panicked,
 }
 
+impl Ending {
+    #[cold]
+    fn of_failure(ending: Option<abi::coverme_ending>) -> Self {
+        match ending {
+            Some(abi::COVERME_OUT_OF_FUEL) => Self::OutOfFuel,
+            Some(abi::COVERME_TIMED_OUT) => Self::TimedOut,
+            Some(abi::COVERME_ABORTED) => Self::Aborted,
+            Some(abi::COVERME_EXITED) => Self::Exited,
+            Some(abi::COVERME_PANICKED) => Self::Panicked,
+            _ => Self::Signalled,
+        }
+    }
+}
+
 /// The details of a call that did not return.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Failure {
@@ -61,6 +75,15 @@ pub(crate) struct Failure {
     pub overrun: Option<usize>,
     /// The call returned, and then its process crashed.
     pub is_damage: bool,
+}
+
+/// The process that makes the calls.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Host {
+    /// One that was forked for them, and may be lost.
+    Disposable,
+    /// One that goes on to other work. Only for code that is harmless.
+    Lasting,
 }
 
 pub(crate) struct Runner<'a> {
@@ -94,16 +117,29 @@ impl<'a> Runner<'a> {
         program: &Program,
         scope: &Scope,
         layout: &'a Layout,
+        host: Host,
     ) -> io::Result<Self> {
         let mut frame = Frame::new(layout)?;
         let (arguments, result) = frame.addresses();
         let thunk = library.thunk(program, scope.entry);
-        let call =
-            Box::new(abi::coverme_call { thunk, frame: arguments, result, ..Default::default() });
+        let is_stateless = scope.reached.iter().all(|&id| program.functions[id].is_stateless);
+        let call = Box::new(abi::coverme_call {
+            thunk,
+            frame: arguments,
+            result,
+            keeps_modes: is_stateless.into(),
+            ..Default::default()
+        });
         let state = State::save(library, program, &scope.reached);
-        limit_resources();
         let runner = Self { library, layout, call, frame, state };
-        runner.set_timeout(TIMEOUT_MILLISECONDS)?;
+        if host == Host::Lasting {
+            limits::limit_stack();
+            // Harmless code waits for nothing, so the step counter is all that it needs.
+            runner.set_timeout(0)?;
+        } else {
+            limits::limit_everything();
+            runner.set_timeout(TIMEOUT_MILLISECONDS)?;
+        }
         Ok(runner)
     }
 
@@ -115,7 +151,7 @@ impl<'a> Runner<'a> {
     }
 
     /// Gives how the call ended, and how many of the `fuel` steps it took.
-    #[inline]
+    #[inline(always)]
     pub fn run<O: Observer>(
         &mut self,
         point: &[u64],
@@ -130,15 +166,8 @@ impl<'a> Runner<'a> {
         // target does to this process is the risk that the process was made to bear.
         let ending = self.library.runtime.call.map(|call| unsafe { call(&mut *self.call) });
         self.state.restore();
-        let ending = match ending {
-            Some(abi::COVERME_RETURNED) => Ending::Returned,
-            Some(abi::COVERME_OUT_OF_FUEL) => Ending::OutOfFuel,
-            Some(abi::COVERME_TIMED_OUT) => Ending::TimedOut,
-            Some(abi::COVERME_ABORTED) => Ending::Aborted,
-            Some(abi::COVERME_EXITED) => Ending::Exited,
-            Some(abi::COVERME_PANICKED) => Ending::Panicked,
-            _ => Ending::Signalled,
-        };
+        let has_returned = ending == Some(abi::COVERME_RETURNED);
+        let ending = if has_returned { Ending::Returned } else { Ending::of_failure(ending) };
         (ending, fuel.saturating_sub(self.call.fuel))
     }
 

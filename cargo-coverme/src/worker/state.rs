@@ -18,6 +18,7 @@ struct Saved {
 }
 
 pub(super) struct State {
+    has_globals: bool,
     watched: Vec<Saved>,
     changing: Vec<Saved>,
     calls: Cell<u64>,
@@ -38,6 +39,7 @@ impl State {
         // SAFETY: each is a whole global, and no target is running.
         let save = |memory: *mut [u8]| Saved { memory, original: unsafe { &*memory }.into() };
         Self {
+            has_globals: !globals.is_empty(),
             watched: globals.into_iter().map(save).collect(),
             changing: Vec::new(),
             calls: Cell::new(0),
@@ -46,6 +48,12 @@ impl State {
 
     #[inline]
     pub fn restore(&mut self) {
+        if self.has_globals {
+            self.restore_globals();
+        }
+    }
+
+    fn restore_globals(&mut self) {
         let calls = self.calls.get() + 1;
         self.calls.set(calls);
         if calls < WATCH_PERIOD || calls.is_multiple_of(WATCH_PERIOD) {

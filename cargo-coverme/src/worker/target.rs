@@ -17,7 +17,7 @@ const WASTE_SHARE: u64 = 6;
 const WASTE_ALLOWANCE: u64 = 4 * AMPLE_FUEL;
 
 // What things cost, in steps; eight of those are one unit of work.
-const STEPS_PER_WORK: u64 = 8;
+pub(crate) const STEPS_PER_WORK: u64 = 8;
 const SIGNAL_STEPS: u64 = 1600;
 /// Code that gives up has mostly printed, or failed to allocate, first.
 const EXIT_STEPS: u64 = 800;
@@ -98,10 +98,14 @@ impl<'a> Target<'a> {
     }
 
     #[inline]
-    pub fn call(&mut self, point: &[u64], observer: &mut impl Observer) -> Call {
+    fn fuel(&self) -> u64 {
         let is_ample = self.wasted <= self.spent / WASTE_SHARE + WASTE_ALLOWANCE;
-        let fuel =
-            if is_ample { AMPLE_FUEL } else { (self.usual / 16).clamp(SCANT_FUEL, AMPLE_FUEL) };
+        if is_ample { AMPLE_FUEL } else { (self.usual / 16).clamp(SCANT_FUEL, AMPLE_FUEL) }
+    }
+
+    #[inline(always)]
+    pub fn call(&mut self, point: &[u64], observer: &mut impl Observer) -> Call {
+        let fuel = self.fuel();
         self.journal.begin_call(point);
         let (ending, mut steps) = self.runner.run(point, fuel, observer);
         let mut is_void = observer.has_steered();
@@ -115,6 +119,30 @@ impl<'a> Target<'a> {
             steps += self.overtime();
         }
         Call { ending, is_void, work: 1 + steps / STEPS_PER_WORK }
+    }
+
+    /// Makes calls for as long as `next` gives them a point, and they return within `steps` in all.
+    /// Gives how the last one ended, and the steps taken. It keeps its books once, at the end.
+    #[inline(always)]
+    pub fn call_briskly<O: Observer>(
+        &mut self,
+        point: &mut [u64],
+        steps: u64,
+        observer: &mut O,
+        mut next: impl FnMut(&mut [u64], &O) -> bool,
+    ) -> (Ending, u64) {
+        let (fuel, mut ending, mut taken) = (self.fuel(), Ending::Returned, 0);
+        let before = self.journal.evaluations();
+        while ending == Ending::Returned && taken < steps && next(point, observer) {
+            self.journal.begin_call(point);
+            let call = self.runner.run(point, fuel, observer);
+            (ending, taken) = (call.0, taken + call.1);
+        }
+        if ending != Ending::Returned {
+            taken += self.fail(point, ending, fuel, &mut false);
+        }
+        self.spent += taken + self.journal.evaluations() - before;
+        (ending, taken + self.overtime())
     }
 
     /// Runs `point` again outside the search, where nothing is counted or suspected.

@@ -50,6 +50,7 @@ int jumped(void) { int n = 0; if (setjmp(back)) return n; n = 1; if (hook) hook(
 int shifted(int n) { return (1u << n) == 3 ? 1 : 0; }
 int converted(double x) { return x > 1e12 && (int)x == 5 ? 1 : 0; }
 int uninitialised(void) { int n; return n == 9 ? 1 : 0; }
+int unset(int c) { int a[100]; if (c) a[0] = 1; return a[0] == 1 ? 1 : 0; }
 int beyond(unsigned i) { return table[4 + (i & 1)] == 123456 ? 1 : 0; }
 int promised(int n) { if (mode < 0) __builtin_unreachable(); return mode < 0 ? n : 0; }
 
