@@ -26,7 +26,7 @@ class DataUse {
 public:
   explicit DataUse(const Unit &unit) : unit(unit) {}
 
-  // Adds `floats`, `integers`, `tables` and `state` to the function's description.
+  // Adds the function's numbers, tables and globals to its description.
   void describe(Function &function, json::Object &description) {
     Found found;
     for (Instruction &instruction : instructions(function)) {
@@ -40,6 +40,9 @@ public:
           visit(constant, found);
         }
       }
+      for (const Use &use : instruction.operands()) {
+        noteAccess(use, found);
+      }
     }
     json::Array tables;
     for (const auto &table : found.tables) {
@@ -49,6 +52,8 @@ public:
     description["integers"] = json::Array(found.integers);
     description["tables"] = std::move(tables);
     description["state"] = json::Array(found.state);
+    description["reads"] = json::Array(found.reads);
+    description["writes"] = json::Array(found.writes);
   }
 
   // Whether it can leave nothing behind for a later call to see, leaving aside the functions that
@@ -81,6 +86,8 @@ private:
     // A global, and how many bytes wide its numbers are.
     std::map<unsigned, unsigned> tables;
     std::set<unsigned> state;
+    std::set<unsigned> reads;
+    std::set<unsigned> writes;
   };
 
   static unsigned numberWidth(Type *type) {
@@ -114,11 +121,31 @@ private:
     return written->second;
   }
 
+  [[nodiscard]] bool isListable(const GlobalVariable &global) const {
+    // Rust's thread locals register their destructors, which a reset would do again and again.
+    return !(global.isThreadLocal() && unit.isRust()) && !global.hasExternalWeakLinkage() &&
+           global.getValueType()->isSized();
+  }
+
+  void noteAccess(const Use &use, Found &found) {
+    auto *global =
+        isa<Constant>(use.get()) ? dyn_cast<GlobalVariable>(getUnderlyingObject(use)) : nullptr;
+    if (global == nullptr || global->isConstant() || !isListable(*global) ||
+        (global->hasLocalLinkage() && !isWritten(*global))) {
+      return;
+    }
+    const User *user = use.getUser();
+    if (!isa<StoreInst>(user) || use.getOperandNo() != StoreInst::getPointerOperandIndex()) {
+      found.reads.insert(numbering(global));
+    }
+    if (isa<GEPOperator, BitCastOperator>(user) ? mayBeWritten(user) : !isa<LoadInst>(user)) {
+      found.writes.insert(numbering(global));
+    }
+  }
+
   void visitGlobal(GlobalVariable &global, Found &found) {
     Type *type = global.getValueType();
-    // Rust's thread locals register their destructors, which a reset would do again and again.
-    if ((global.isThreadLocal() && unit.isRust()) || global.hasExternalWeakLinkage() ||
-        !type->isSized()) {
+    if (!isListable(global)) {
       return;
     }
     if (isWritten(global)) {

@@ -91,6 +91,8 @@ struct coverme_call {
   uint64_t fuel;
   // The code is known to leave the floating-point modes alone, which are slow to read.
   uint32_t keeps_modes;
+  // Nobody will read what the call prints.
+  uint32_t is_hushed;
 
   // The rest is set only by a call that does not return.
 
@@ -111,8 +113,8 @@ struct coverme_call {
 struct coverme_runtime {
   struct coverme_module *modules;
   // Takes over this process's signals. A call times out when it takes no steps in so much processor
-  // time, or when SIGURG comes, which is how another process ends one that is blocked. A timeout of 0
-  // is none. Returns 0 on success.
+  // time, or when SIGURG comes, which is how another process ends one that is blocked. A timeout of
+  // 0 is none. Returns 0 on success.
   int (*supervise)(uint32_t timeout_milliseconds);
   enum coverme_ending (*call)(struct coverme_call *call);
 };

@@ -9,6 +9,7 @@
 #include <pthread.h>
 #include <setjmp.h>
 #include <signal.h>
+#include <stdarg.h>
 #include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -353,8 +354,38 @@ HIDDEN void coverme_panicking(const char *file, uint64_t file_size, uint32_t lin
   }
 }
 
-// The linker's --wrap sends the target's ways out of the process here.
+// Code that warns of every bad argument spends longer on that than on its work. Some is printed
+// all the same, since a bad format is a crash worth finding.
+static int print(FILE *stream, const char *format, va_list arguments) {
+  enum { ALWAYS_PRINTED = 256, SAMPLE_PERIOD = 61 };
+  static uint64_t count;
+  const int is_unread =
+      is_in_call() && current->is_hushed && (stream == stdout || stream == stderr);
+  count += is_unread;
+  if (is_unread && count > ALWAYS_PRINTED && count % SAMPLE_PERIOD != 0) {
+    return 1;
+  }
+  return vfprintf(stream, format, arguments);
+}
+
+// The linker's --wrap sends the target's printing, and its ways out of the process, here.
 // NOLINTBEGIN(bugprone-reserved-identifier)
+HIDDEN int __wrap_printf(const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  const int size = print(stdout, format, arguments);
+  va_end(arguments);
+  return size;
+}
+
+HIDDEN int __wrap_fprintf(FILE *stream, const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  const int size = print(stream, format, arguments);
+  va_end(arguments);
+  return size;
+}
+
 HIDDEN _Noreturn void __wrap_exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
 HIDDEN _Noreturn void __wrap__exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
 HIDDEN _Noreturn void __wrap__Exit(int status) { stop(COVERME_EXITED, status, CALLER()); }

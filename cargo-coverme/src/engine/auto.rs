@@ -51,7 +51,8 @@ struct Auto<'s, 'a, O> {
 
 pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
     let point: Vec<u64> = search.axes.iter().map(|axis| axis.nearest(1.0)).collect();
-    let none_yet = TACTICS.map(|(tactic, _)| Some(if tactic == Tactic::Draw { DRAW_DELAY } else { 0 }));
+    let none_yet =
+        TACTICS.map(|(tactic, _)| Some(if tactic == Tactic::Draw { DRAW_DELAY } else { 0 }));
     let mut efforts = vec![none_yet; search.objective.goals()];
     let mut auto = Auto {
         search,

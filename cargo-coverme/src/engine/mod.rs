@@ -80,6 +80,16 @@ impl Budget {
         let unlimited = max_evaluations.is_none() && max_time.is_none();
         Self { max_evaluations, max_time, patience: unlimited.then_some(Self::PATIENCE) }
     }
+
+    /// With a `share` of any stated limit.
+    pub fn part(self, share: f64) -> Self {
+        let time = |most: Duration| Duration::try_from_secs_f64(most.as_secs_f64() * share);
+        Self {
+            max_evaluations: self.max_evaluations.map(|most| (most as f64 * share) as u64),
+            max_time: self.max_time.map(|most| time(most).unwrap_or(most)),
+            ..self
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -17,6 +17,8 @@ pub(crate) struct Cover<'a> {
     goals: Vec<(SiteId, u32)>,
     branches: usize,
     open: usize,
+    /// For each branch: it is neither solved nor left out.
+    is_wanted: Vec<bool>,
     /// How many branches are open on each line of each function; line 0 counts those on flags.
     open_at: HashMap<(FunctionId, u32), usize>,
 }
@@ -36,11 +38,19 @@ impl<'a> Cover<'a> {
                 _ => {}
             }
         }
-        let mut cover = Self { program, goals, branches, open: branches, open_at: HashMap::new() };
+        let (is_wanted, open_at) = (vec![true; branches], HashMap::new());
+        let mut cover = Self { program, goals, branches, open: branches, is_wanted, open_at };
         for goal in 0..branches as u32 {
             cover.places(goal).for_each(|place| *cover.open_at.entry(place).or_default() += 1);
         }
         cover
+    }
+
+    /// With no goals but the branches at these ascending indices, and what may lead to them.
+    pub fn only(mut self, wanted: &[usize]) -> Self {
+        let others = (0..self.branches).filter(|index| wanted.binary_search(index).is_err());
+        others.for_each(|index| self.solved(index as u32));
+        self
     }
 
     fn places(&self, goal: u32) -> impl Iterator<Item = (FunctionId, u32)> + use<> {
@@ -75,7 +85,8 @@ impl SiteGoals for Cover<'_> {
         let is_open =
             |line| self.open_at.get(&(site.function, line)).is_some_and(|&count| count > 0);
         match site.role {
-            Role::Branch => 1.0,
+            Role::Branch if self.is_wanted[goal as usize] => 1.0,
+            Role::Branch => 0.0,
             Role::Check => CHECK_WEIGHT,
             _ if self.open == 0 => 0.0,
             _ if is_open(site.line) || is_open(0) => NEAR_GUIDE_WEIGHT,
@@ -89,7 +100,7 @@ impl SiteGoals for Cover<'_> {
     }
 
     fn solved(&mut self, goal: u32) {
-        if (goal as usize) < self.branches {
+        if self.is_wanted.get_mut(goal as usize).is_some_and(std::mem::take) {
             self.open -= 1;
             for place in self.places(goal) {
                 self.open_at.entry(place).and_modify(|count| *count -= 1);

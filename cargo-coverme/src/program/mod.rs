@@ -64,8 +64,12 @@ pub(crate) struct Function {
     pub integers: Vec<i64>,
     /// The module's globals that hold numbers, each with their width in bytes.
     pub tables: Vec<(usize, usize)>,
-    /// The module's globals that it may write.
+    /// The module's globals that it names, and that the module may write.
     pub state: Vec<usize>,
+    /// Those that it may read, and that some module may write.
+    pub reads: Vec<usize>,
+    /// Those that it may write itself.
+    pub writes: Vec<usize>,
     /// Nothing that it does, or has a system library do, can be seen by a later call.
     pub is_stateless: bool,
     /// Stateless, and unable to damage its process however it is steered.
@@ -195,6 +199,8 @@ impl Program {
                 integers: function.integers,
                 tables: function.tables,
                 state: function.state,
+                reads: function.reads,
+                writes: function.writes,
                 is_stateless,
                 is_harmless: is_stateless && function.contained,
             });

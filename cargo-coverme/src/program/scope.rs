@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::{FunctionId, Program, Role, SiteId};
 
+#[derive(Clone)]
 pub(crate) struct Scope {
     pub entry: FunctionId,
     /// The functions whose branches count, the entry first.

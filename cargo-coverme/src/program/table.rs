@@ -32,6 +32,8 @@ pub(super) struct Function {
     pub integers: Vec<i64>,
     pub tables: Vec<(usize, usize)>,
     pub state: Vec<usize>,
+    pub reads: Vec<usize>,
+    pub writes: Vec<usize>,
     pub stateless: bool,
     pub contained: bool,
 }

@@ -158,7 +158,9 @@ impl Proving {
                         }
                         ("unknown", query)
                     }
-                    Outcome::Proved(evidence) if branch.status == Status::Covered => {
+                    Outcome::Proved(evidence)
+                        if branch.status == Status::Covered || !branch.sequence.is_empty() =>
+                    {
                         wrong.push(name.clone());
                         ("unsat", &evidence.query)
                     }

@@ -222,6 +222,20 @@ pub(crate) struct Branch {
     pub closest: Option<Closest>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub proof: Option<Proof>,
+    /// Where no single call was found to take it and return: calls that do, when made in turn in a
+    /// fresh process. The last is of the entry point.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sequence: Vec<Call>,
+}
+
+/// A call that returns, as one step of a sequence.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub(crate) struct Call {
+    pub function: String,
+    pub args: Vec<Value>,
+    /// How often it is made in a row.
+    pub times: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -91,6 +91,7 @@ impl Branch {
     fn rank(&self) -> (u8, f64) {
         match (self.status, &self.closest) {
             (Status::Covered, _) => (u8::from(!self.saturated), 0.0),
+            (Status::Open, _) if !self.sequence.is_empty() => (2, 0.0),
             (Status::Open, Some(closest)) => (2, closest.distance),
             (Status::Open, None) => (3, 0.0),
             (Status::Unreachable, _) => (4, 0.0),

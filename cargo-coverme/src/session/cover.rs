@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::job::Attempt;
 use super::ledger::Ledger;
 use super::polish::{Tracer, simplify, simplify_suspects};
-use super::{Job, ranges};
+use super::setup::Ties;
+use super::{Job, ranges, sequence};
 use crate::engine::{self, Budget, Method, Problem};
 use crate::error::Result;
 use crate::objective::at_sites::AtSites;
@@ -37,6 +38,20 @@ struct Miss {
 
 /// `starts` are tried before anything else.
 pub(crate) fn run(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function> {
+    let is_auto = matches!(job.session.request.method, Method::Auto);
+    let ties = if is_auto { Ties::of(job) } else { Ties::default() };
+    if ties.is_empty() {
+        return single_calls(job, starts);
+    }
+    let whole = job.session.budget();
+    let mut most = whole.part(1.0 - sequence::SHARE);
+    most.max_evaluations = most.max_evaluations.map(|count| count.max(1));
+    let mut function = single_calls(&job.within(most), starts)?;
+    sequence::find(job, &ties, &mut function)?;
+    Ok(function)
+}
+
+fn single_calls(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function> {
     let searched = job.supervise(starts, |target, attempt| search(job, target, attempt))?;
     let nothing = Found::default();
     let found = searched.answer.as_ref().unwrap_or(&nothing);

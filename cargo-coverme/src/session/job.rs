@@ -4,23 +4,26 @@
 //! and one for each check, unless the code is harmless.
 
 use std::collections::HashSet;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::ledger::TRIAL_FUEL;
+use super::setup::Setup;
 use super::{Entry, Session};
 use crate::engine::{self, Budget, Constants, Problem};
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
 use crate::program::{Function, Program, Scope, SiteId, Test};
-use crate::worker::{self, Death, Host, Journal, Runner, Suspect, Target, interrupt};
+use crate::worker::{self, Death, Ending, Host, Journal, Runner, Suspect, Target, interrupt};
 
 /// A search that the target has killed this often is not started again.
 const MAX_DEATHS: usize = 6;
+const MAX_DEATHS_AFTER_SETUP: usize = 2;
 const MAX_TABLE_ENTRIES: usize = 1 << 15;
 
+#[derive(Clone)]
 pub(crate) struct Job<'a> {
     pub session: &'a Session,
     pub program: &'a Program,
@@ -29,6 +32,9 @@ pub(crate) struct Job<'a> {
     pub scope: Scope,
     /// Where the search and the first trials run.
     host: Host,
+    budget: Budget,
+    /// Made first in every process.
+    setup: Option<Setup<'a>>,
 }
 
 /// What one go at a search is given.
@@ -44,10 +50,7 @@ impl Attempt<'_> {
     pub fn stage(&self, share: f64, starts: &[Vec<u64>]) -> Self {
         let (mut problem, mut settings) = (self.problem.clone(), self.settings);
         problem.starts.extend_from_slice(starts);
-        let budget = &mut settings.budget;
-        budget.max_evaluations = budget.max_evaluations.map(|most| (most as f64 * share) as u64);
-        budget.max_time = budget
-.max_time.map(|most| Duration::try_from_secs_f64(most.as_secs_f64() * share).unwrap_or(most));
+        settings.budget = settings.budget.part(share);
         Self { problem, settings, may_steer: self.may_steer }
     }
 }
@@ -69,7 +72,34 @@ impl<'a> Job<'a> {
     pub fn new(session: &'a Session, entry: &'a Entry) -> Self {
         let program = &session.program;
         let (function, scope) = (&program.functions[entry.function], session.scope(entry.function));
-        Self { session, program, function, layout: &entry.layout, scope, host: Host::Disposable }
+        let (layout, budget) = (&entry.layout, session.budget());
+        Self {
+            session,
+            program,
+            function,
+            layout,
+            scope,
+            budget,
+            host: Host::Disposable,
+            setup: None,
+        }
+    }
+
+    pub(super) fn within(&self, budget: Budget) -> Self {
+        Self { budget, ..self.clone() }
+    }
+
+    pub(super) fn after(&self, setup: &Setup<'a>) -> Self {
+        Self { setup: Some(setup.clone()), host: Host::Disposable, ..self.clone() }
+    }
+
+    /// Makes the calls of `setup`, and leaves what they wrote. Only for a process that may be lost.
+    pub(super) fn set_up(&self, setup: &Setup<'_>) -> Result<(), String> {
+        let mut runner = Job::new(self.session, setup.entry).runner()?;
+        runner.keep_state();
+        let mut returns =
+            || runner.run(&setup.point, TRIAL_FUEL, &mut |_, _| ()).0 == Ending::Returned;
+        (0..setup.times).all(|_| returns()).then_some(()).ok_or("an earlier call failed".to_owned())
     }
 
     /// For a worker that will call nothing but this entry point, and so may spare itself the forks.
@@ -85,6 +115,7 @@ impl<'a> Job<'a> {
     }
 
     fn runner_in(&self, host: Host) -> Result<Runner<'a>, String> {
+        self.setup.iter().try_for_each(|setup| self.set_up(setup))?;
         Runner::new(&self.session.library, self.program, &self.scope, self.layout, host)
             .map_err(|cause| format!("cannot prepare to call `{}`: {cause}", self.function.name))
     }
@@ -122,7 +153,7 @@ impl<'a> Job<'a> {
     ) -> Result<Searched<T>> {
         let journal = Journal::new(self.layout.axes.len())
             .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
-        let (budget, started) = (self.session.budget(), Instant::now());
+        let (budget, started) = (self.budget, Instant::now());
         let mut searched = Searched {
             answer: None,
             rescued: Vec::new(),
@@ -132,7 +163,8 @@ impl<'a> Job<'a> {
             is_overtime: false,
         };
         let (mut fences, mut faults) = (Vec::new(), Vec::new());
-        for deaths in 0..MAX_DEATHS {
+        let lives = if self.setup.is_some() { MAX_DEATHS_AFTER_SETUP } else { MAX_DEATHS };
+        for deaths in 0..lives {
             let budget = Budget {
                 max_evaluations: budget
                     .max_evaluations

@@ -18,7 +18,9 @@ mod ranges;
 pub(crate) mod reach;
 pub(crate) mod replay;
 mod select;
+mod sequence;
 mod settings;
+mod setup;
 mod trial;
 
 use std::collections::BTreeSet;

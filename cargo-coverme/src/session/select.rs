@@ -110,6 +110,20 @@ impl Session {
         functions.map(|f| callees != Callees::None && f.file.is_some() && is_helper(f)).collect()
     }
 
+    /// `function` as an entry point, if it would be one with no filter and needing no branch.
+    pub(super) fn ordinary_entry(&self, id: FunctionId) -> Option<Entry> {
+        let function = &self.program.functions[id];
+        let contract = self.lasting_contract(function);
+        let is_ordinary = self.is_selected(function)
+            && function.is_public
+            && !function.is_unsafe
+            && !function.is_generated
+            && function.symbol != "main"
+            && contract.skip != Some(true);
+        let layout = Layout::new(&function.signature, &contract).ok().filter(|_| is_ordinary)?;
+        Some(Entry { function: id, layout })
+    }
+
     pub fn scope(&self, entry: FunctionId) -> Scope {
         Scope::new(&self.program, entry, |function| self.helpers[function])
     }

@@ -150,9 +150,13 @@ impl Job<'_> {
                 trials.take_while(|trial| trial.ending == Ending::Returned).collect();
             if self.layout.has_buffers() {
                 runner.guard_starts();
-                self.program.sites_of(&self.scope.counted).for_each(|s| runner.library.arm(s, false));
-                let mut returns = |point| runner.run(point, fuel, &mut |_, _| ()).0 == Ending::Returned;
-                let sound = points[..trials.len()].iter().take_while(|point| returns(point)).count();
+                self.program
+                    .sites_of(&self.scope.counted)
+                    .for_each(|s| runner.library.arm(s, false));
+                let mut returns =
+                    |point| runner.run(point, fuel, &mut |_, _| ()).0 == Ending::Returned;
+                let sound =
+                    points[..trials.len()].iter().take_while(|point| returns(point)).count();
                 trials.truncate(sound);
             }
             trials

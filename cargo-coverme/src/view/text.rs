@@ -112,8 +112,8 @@ impl<'a> Page<'a> {
         let branches = self.report.distinct_branches();
         let with = |status| branches.iter().filter(move |d| d.branch.status == status);
         with(Status::Unreachable).for_each(|distinct| self.proved(distinct));
-        let (reached, unreached): (Vec<&Distinct>, Vec<_>) =
-            with(Status::Open).partition(|d| d.branch.closest.is_some());
+        let (reached, unreached): (Vec<&Distinct>, Vec<_>) = with(Status::Open)
+            .partition(|d| d.branch.closest.is_some() || !d.branch.sequence.is_empty());
         reached.into_iter().for_each(|distinct| self.open(distinct));
         self.unreached(&unreached);
     }
@@ -138,7 +138,10 @@ impl<'a> Page<'a> {
 
     fn open(&mut self, distinct: &Distinct) {
         self.heading(YELLOW, "open", distinct.branch);
-        if let Some(closest) = &distinct.branch.closest {
+        if let Some((last, earlier)) = distinct.branch.sequence.split_last() {
+            self.detail("taken by", &words::step(last));
+            earlier.iter().for_each(|step| self.detail("but after", &words::step(step)));
+        } else if let Some(closest) = &distinct.branch.closest {
             self.detail("closest", &words::call(&distinct.entry.name, &closest.args));
             self.detail("", &words::miss(closest));
         }
@@ -260,8 +263,15 @@ fn headline(report: &Report) -> String {
     let places = report.places();
     let preconditions = places.iter().filter(|place| place.finding.precondition).count();
     let findings = places.len() - preconditions;
+    let branches = report.distinct_branches();
+    let needs_more =
+        |d: &&Distinct| d.branch.status == Status::Open && !d.branch.sequence.is_empty();
+    let open = match branches.iter().filter(needs_more).count() {
+        0 => format!("{} open", totals.open),
+        count => format!("{} open ({count} taken after an earlier call)", totals.open),
+    };
     let counts = [
-        (totals.open, format!("{} open", totals.open)),
+        (totals.open, open),
         (totals.unreachable, format!("{} more proved unreachable", totals.unreachable)),
         (findings, counted(findings, "finding")),
         (preconditions, counted(preconditions, "precondition")),

@@ -5,7 +5,8 @@ use std::fmt;
 use clap::ValueEnum;
 
 use crate::report::{
-    Branch, Closest, Difference, Finding, FindingKind, Input, Mismatch, Outcome, Report, Value,
+    Branch, Call, Closest, Difference, Finding, FindingKind, Input, Mismatch, Outcome, Report,
+    Value,
 };
 
 /// `1 branch`, `2 branches`, `1,024 inputs`.
@@ -68,6 +69,12 @@ pub(crate) fn effort(report: &Report) -> String {
 /// `pow(x = 2.0, y = 0.5)`.
 pub(crate) fn call(function: &str, args: &[Value]) -> String {
     format!("{function}({})", named(args))
+}
+
+/// `init(n = 4)`, or `next() 3 times`.
+pub(crate) fn step(step: &Call) -> String {
+    let once = call(&step.function, &step.args);
+    if step.times == 1 { once } else { format!("{once} {} times", grouped(step.times.into())) }
 }
 
 /// `x = 2.0, y = 0.5`.

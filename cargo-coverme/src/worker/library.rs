@@ -100,6 +100,11 @@ impl Library {
         std::ptr::slice_from_raw_parts_mut(global.address.cast(), global.size as usize)
     }
 
+    /// What is the same for one global under its index in every module.
+    pub fn address_of(&self, module: usize, index: usize) -> usize {
+        self.global(module, index).addr()
+    }
+
     /// The contents of one of a function's tables, read as floats.
     pub fn table(&self, module: usize, (index, width): (usize, usize)) -> Vec<f64> {
         // SAFETY: it is a whole global, and no target is running.
@@ -117,7 +122,9 @@ fn open(path: &Path) -> Result<&'static abi::coverme_runtime, String> {
     // SAFETY: this is the library that we built, and it defines one of the two entries as the
     // header says. Loading it locally keeps its `sin` away from ours.
     unsafe {
-        let library = unix::Library::open(Some(path), unix::RTLD_LAZY | unix::RTLD_LOCAL);
+        let load = |binding| unix::Library::open(Some(path), binding | unix::RTLD_LOCAL);
+        // Bound now, no fork has to look a name up. But code may name what it never calls.
+        let library = load(unix::RTLD_NOW).or_else(|_| load(unix::RTLD_LAZY));
         let library = std::mem::ManuallyDrop::new(library.map_err(|cause| cause.to_string())?);
         let open =
             library.get::<Open>(b"coverme_open_rust").or_else(|_| library.get(b"coverme_open"));

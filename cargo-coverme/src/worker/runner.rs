@@ -171,6 +171,16 @@ impl<'a> Runner<'a> {
         (ending, fuel.saturating_sub(self.call.fuel))
     }
 
+    /// From now on, what a call writes to globals is left for the next.
+    pub fn keep_state(&mut self) {
+        self.state = State::default();
+    }
+
+    /// From now on most of what calls print is not even formatted.
+    pub fn hush(&mut self) {
+        self.call.is_hushed = 1;
+    }
+
     /// From now on the element before a buffer is a fault, and not the one after it.
     pub fn guard_starts(&mut self) {
         self.frame.guard_starts();

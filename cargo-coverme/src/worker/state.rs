@@ -17,6 +17,7 @@ struct Saved {
     original: Box<[u8]>,
 }
 
+#[derive(Default)]
 pub(super) struct State {
     has_globals: bool,
     watched: Vec<Saved>,

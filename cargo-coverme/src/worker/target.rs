@@ -72,7 +72,8 @@ pub(crate) struct Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    pub fn new(runner: Runner<'a>, journal: &'a Journal) -> Self {
+    pub fn new(mut runner: Runner<'a>, journal: &'a Journal) -> Self {
+        runner.hush();
         Self {
             runner,
             suspects: Vec::new(),

@@ -18,6 +18,7 @@ mod replay;
 mod rust;
 mod sat;
 mod search;
+mod sequences;
 mod shards;
 mod signatures;
 mod support;

@@ -80,3 +80,14 @@ fn an_input_that_only_a_table_names_is_tried() {
            if (x == listed[i] && i == 1) return 1;",
     );
 }
+
+#[test]
+fn a_condition_that_only_chance_meets_is_met_within_the_default_budget() {
+    let source = "int f(double x) {
+        union { double f; unsigned long u; } bits = {x};
+        unsigned long mixed = (bits.u ^ bits.u >> 29) * 0x9e3779b97f4a7c15;
+        return x > 1 && x < 2 && (mixed ^ mixed >> 31) % 20011 * 7919 % 20011 == 77 ? 1 : 0;
+    }";
+    let report = Project::new(&[("f.c", source)]).report("--source f.c");
+    assert_eq!(report.function("f").open(), [""; 0]);
+}

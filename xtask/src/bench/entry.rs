@@ -1,8 +1,8 @@
 //! A function's signature as a report shows it, its inputs as bytes, and the C that calls it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
-use super::report::{Function, Report, Value};
+use super::report::{Function, Report, Step, Value};
 
 /// Put before every symbol of a library, whose `log` must not become the fuzzer's.
 pub(crate) const PREFIX: &str = "target_";
@@ -231,4 +231,17 @@ pub(crate) fn calls_of(report: &Report) -> (Vec<Entry>, Vec<Call>) {
         entries.push(entry);
     }
     (entries, calls)
+}
+
+/// The calls of a report's sequences, each once, as far as they are of `entries`.
+pub(crate) fn sequences_of(report: &Report, entries: &[Entry]) -> Vec<Call> {
+    let calls = |step: &Step| {
+        let entry = entries.iter().position(|entry| entry.name == step.function)?;
+        Some(vec![Call { entry, input: entries[entry].encode(&step.args) }; step.times])
+    };
+    let branches = report.functions.iter().flat_map(|function| &function.branches);
+    let sequences = branches.filter_map(|branch| branch.sequence.iter().map(calls).collect());
+    let mut seen = HashSet::new();
+    let sequences = sequences.filter(|calls: &Vec<Vec<Call>>| seen.insert(calls.clone()));
+    sequences.flatten().flatten().collect()
 }

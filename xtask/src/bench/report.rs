@@ -51,6 +51,15 @@ pub(crate) struct Branch {
     pub function: String,
     pub file: String,
     pub status: String,
+    #[serde(default)]
+    pub sequence: Vec<Step>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Step {
+    pub function: String,
+    pub args: Vec<Value>,
+    pub times: usize,
 }
 
 #[derive(Deserialize)]

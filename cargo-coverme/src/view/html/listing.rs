@@ -118,6 +118,10 @@ fn branch(distinct: &Distinct) -> Markup {
                     code { (proof.conflict) } " Proved by " (proof.solver)
                     @if !proof.assumptions.is_empty() { ", assuming " (proof.assumptions.join("; ")) }
                     "."
+                } @else if let Some((last, earlier)) = branch.sequence.split_last() {
+                    "Taken by " code { (words::step(last)) }
+                    @for step in earlier { ", but after " code { (words::step(step)) } }
+                    "."
                 } @else if let Some(closest) = &branch.closest {
                     "Closest: " code { (arguments(&closest.args)) } " "
                     (words::miss(closest)) "."

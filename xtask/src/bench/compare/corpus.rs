@@ -83,9 +83,9 @@ impl Corpus {
         if self == Self::Fdlibm {
             command.args(select(paper::rows().iter().map(|row| row.symbol)));
         }
-        // Each hang of Cephes takes seconds to confirm, and its Rust wrappers would meet them again.
+        // Cephes's Rust wrappers would only meet its hangs again.
         let brief: &[_] = match self {
-            Self::Cephes => &["--max-evals", "2", "--file", "*.c"],
+            Self::Cephes => &["--max-evals", "50", "--file", "*.c"],
             _ => &["--max-evals", "50"],
         };
         let mut functions = Report::of(command.args(brief))?.functions;

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::corpus::{Corpus, Subject};
 use super::{Run, Tool};
-use crate::bench::entry::calls_of;
+use crate::bench::entry::{calls_of, sequences_of};
 use crate::bench::report::Report;
 use crate::product::Coverme;
 
@@ -21,7 +21,8 @@ fn search(
     let mut command = subject.command(coverme);
     command.args(["-j1", "--seed", &seed.to_string(), "--engine"]).args(tool.engine()).args(limit);
     let report = Report::of(&mut command)?;
-    let (signatures, calls) = calls_of(&report);
+    let (signatures, mut calls) = calls_of(&report);
+    calls.extend(sequences_of(&report, &signatures));
     let reached = subject.judge(&signatures, &calls)?;
     let (seconds, evaluations) = (report.search_seconds, report.evaluations());
     Ok(Run { tool, seed, seconds, evaluations, curve: vec![(seconds, reached.len())], reached })

@@ -1,0 +1,227 @@
+//! Finds the earlier calls that an open branch needs, such as the one that sets a library up.
+//!
+//! The branch stays open, since "covered" promises that a single call takes it.
+
+use std::collections::HashSet;
+use std::hash::{Hash, Hasher};
+
+use rustc_hash::FxHasher;
+
+use super::ledger::TRIAL_FUEL;
+use super::polish::Tracer;
+use super::setup::{Setup, Ties};
+use super::{Entry, Job};
+use crate::engine::{self, Budget};
+use crate::error::Result;
+use crate::objective::at_sites::AtSites;
+use crate::objective::cover::Cover;
+use crate::program::{Event, Operands, Role, SiteId, Test};
+use crate::report::{self, Call};
+use crate::worker::{Ending, Runner, interrupt};
+
+/// Of a stated limit, what is kept back for this.
+pub(super) const SHARE: f64 = 1.0 / 8.0;
+const MAX_SEARCHES: usize = 8;
+/// A writer is given up after so many searches in a row have found nothing. The entry point itself
+/// has been tried already, by repeating it.
+const MAX_IN_VAIN: usize = 5;
+const MAX_IN_VAIN_ITSELF: usize = 1;
+/// Most of these branches are easy once the state is right.
+const PATIENCE: u64 = Budget::PATIENCE / 40;
+const MAX_KNOWN: usize = 24;
+const MAX_REPEATED: usize = 4;
+const MAX_TIMES: u32 = 1024;
+/// The steps of one call that only shows what the state does, or of all the repeats of one.
+const GLANCE_FUEL: u64 = 1 << 16;
+
+struct Sequencer<'j, 'a> {
+    job: &'j Job<'a>,
+    function: &'j mut report::Function,
+    /// The inputs that returned, and then the nearest misses.
+    known: Vec<Vec<u64>>,
+}
+
+/// Gives a `sequence` to those branches of `function` for which one is found.
+pub(super) fn find(job: &Job<'_>, ties: &Ties, function: &mut report::Function) -> Result<()> {
+    let returned = function.inputs.iter().filter(|i| i.outcome == report::Outcome::Returned);
+    let misses = function.branches.iter().filter_map(|branch| branch.closest.as_ref());
+    let known = returned.map(|input| &input.args).chain(misses.map(|miss| &miss.args));
+    let known = known.filter_map(|args| job.layout.point_of(args).ok()).take(MAX_KNOWN).collect();
+    let outcome = Sequencer { job, function, known }.run(ties);
+    // What has been checked so far is still worth a report.
+    if interrupt::is_set() { Ok(()) } else { outcome }
+}
+
+impl Sequencer<'_, '_> {
+    fn run(&mut self, ties: &Ties) -> Result<()> {
+        if ties.is_own_writer {
+            self.repeat()?;
+        }
+        let mut searches = 0;
+        for writer in &ties.writers {
+            let is_itself = writer.function == self.job.scope.entry;
+            let (mut in_vain, most) = (0, if is_itself { MAX_IN_VAIN_ITSELF } else { MAX_IN_VAIN });
+            for setup in self.telling(ties.setups(writer))? {
+                let before = self.wanted().count();
+                if before == 0 || searches == MAX_SEARCHES || in_vain == most {
+                    break;
+                }
+                self.search_after(&setup)?;
+                searches += 1;
+                in_vain = if self.wanted().count() < before { 0 } else { in_vain + 1 };
+            }
+        }
+        Ok(())
+    }
+
+    /// The indices of the branches that no call is known to take and then return.
+    fn wanted(&self) -> impl Iterator<Item = usize> {
+        let report::Function { branches, inputs, .. } = &*self.function;
+        let returns = |input: usize| inputs[input].outcome == report::Outcome::Returned;
+        let wanted = branches.iter().enumerate().filter(move |(_, branch)| {
+            branch.sequence.is_empty() && !branch.input.is_some_and(returns)
+        });
+        wanted.map(|(index, _)| index)
+    }
+
+    fn wanted_outcomes(&self) -> HashSet<(SiteId, u32)> {
+        let branches = self.wanted().map(|index| self.job.scope.branches[index]);
+        branches.map(|branch| (branch.site, branch.outcome)).collect()
+    }
+
+    /// The same call again and again meets caches, counters and what is done only the first time.
+    fn repeat(&mut self) -> Result<()> {
+        let job = self.job;
+        let own = Entry { function: job.scope.entry, layout: job.layout.clone() };
+        for point in self.known.clone().into_iter().take(MAX_REPEATED) {
+            let wanted = self.wanted_outcomes();
+            if wanted.is_empty() {
+                break;
+            }
+            let counts = job.isolate(|runner| telling_repeats(job, runner, &point, wanted))?;
+            for times in counts.unwrap_or_default() {
+                self.confirm(&Setup { entry: &own, point: point.clone(), times }, &point)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Those of one writer's `setups` after which the known inputs meet other operands. Most
+    /// globals are only scratch space, and this spares them a search.
+    fn telling<'e>(&self, mut setups: Vec<Setup<'e>>) -> Result<Vec<Setup<'e>>> {
+        let job = self.job;
+        if self.wanted().next().is_none() {
+            return Ok(Vec::new());
+        }
+        let verdicts = job.isolate(|mut runner| {
+            let mut seen = HashSet::from([self.fingerprint(&mut runner)]);
+            let is_telling = |setup| {
+                job.set_up(setup).is_ok()
+                    && job
+                        .runner()
+                        .is_ok_and(|mut runner| seen.insert(self.fingerprint(&mut runner)))
+            };
+            setups.iter().map(is_telling).collect::<Vec<bool>>()
+        })?;
+        // If the process died, they did make a difference.
+        let mut verdicts = verdicts.unwrap_or_default().into_iter();
+        setups.retain(|_| verdicts.next().unwrap_or(true));
+        Ok(setups)
+    }
+
+    /// A digest of all that the known inputs compare.
+    fn fingerprint(&self, runner: &mut Runner<'_>) -> u64 {
+        let Job { program, scope, .. } = self.job;
+        let is_condition = |&site: &SiteId| program.site(site).role != Role::Operation;
+        let sites = || program.sites_of(&scope.counted).filter(is_condition);
+        let mut digest = FxHasher::default();
+        sites().for_each(|site| runner.library.arm(site, true));
+        for point in &self.known {
+            runner.run(point, GLANCE_FUEL, &mut |site, Event { value, left, right }| {
+                let test = &program.site(site).test;
+                let is_address =
+                    matches!(test, Test::Compare(c) if c.operands == Operands::Pointer);
+                (site, value, (!is_address).then_some((left, right))).hash(&mut digest);
+            });
+        }
+        sites().for_each(|site| runner.library.arm(site, false));
+        digest.finish()
+    }
+
+    fn search_after(&mut self, setup: &Setup<'_>) -> Result<()> {
+        let budget = self.job.session.budget().part(SHARE / MAX_SEARCHES as f64);
+        if budget.max_evaluations == Some(0) {
+            return Ok(());
+        }
+        let job = self.job.after(setup).within(Budget { patience: Some(PATIENCE), ..budget });
+        let wanted: Vec<usize> = self.wanted().collect();
+        let searched = job.supervise(&self.known, |target, attempt| {
+            let cover = Cover::new(job.program, &job.scope).only(&wanted);
+            let mut objective =
+                AtSites::new(target, job.program, &job.scope, cover, attempt.may_steer);
+            let best = engine::search(&mut objective, &attempt.problem, &attempt.settings).best;
+            drop(objective);
+            let answers = wanted.iter().filter_map(|&goal| best[goal].clone());
+            let answers: Vec<_> = answers.filter(|b| b.distance == 0.0).map(|b| b.point).collect();
+            Tracer::new(target, job.program, &job.scope).condense(&answers, true)
+        });
+        // A setup that does not return in a fresh process is of no use, and no fault.
+        let Ok(searched) = searched else { return Ok(()) };
+        self.function.evaluations += searched.evaluations;
+        let points = searched.answer.unwrap_or(searched.rescued);
+        let mut latest =
+            points.iter().rev().filter(|point| job.layout.holds(point)).take(MAX_KNOWN / 2);
+        latest.try_for_each(|point| self.confirm(setup, point))
+    }
+
+    /// Makes both calls in a fresh process, and credits them with what the second then takes.
+    fn confirm(&mut self, setup: &Setup<'_>, point: &[u64]) -> Result<()> {
+        let job = self.job;
+        let trial = job.after(setup).trial(point, TRIAL_FUEL, &HashSet::new());
+        let Some(trial) = trial.ok().filter(|trial| trial.ending == Ending::Returned) else {
+            return Ok(());
+        };
+        let earlier = Call {
+            function: job.program.functions[setup.entry.function].name.clone(),
+            args: setup.entry.layout.values(&setup.point),
+            times: setup.times,
+        };
+        let last =
+            Call { function: job.function.name.clone(), args: job.layout.values(point), times: 1 };
+        for index in self.wanted().collect::<Vec<_>>() {
+            let branch = job.scope.branches[index];
+            if trial.taken.contains(&(branch.site, branch.outcome)) {
+                self.function.branches[index].sequence = vec![earlier.clone(), last.clone()];
+            }
+        }
+        Ok(())
+    }
+}
+
+/// After how many calls at `point` the next one first takes each of `wanted`.
+fn telling_repeats(
+    job: &Job<'_>,
+    mut runner: Runner<'_>,
+    point: &[u64],
+    mut wanted: HashSet<(SiteId, u32)>,
+) -> Vec<u32> {
+    runner.keep_state();
+    wanted.iter().for_each(|&(site, _)| runner.library.arm(site, true));
+    let (mut counts, mut spent) = (Vec::new(), 0);
+    for times in 0..=MAX_TIMES {
+        let before = wanted.len();
+        let (ending, steps) = runner.run(point, TRIAL_FUEL, &mut |site, event| {
+            wanted.remove(&(site, job.program.site(site).test.outcome(event)));
+        });
+        if ending != Ending::Returned {
+            break;
+        }
+        counts.extend((times > 0 && wanted.len() < before).then_some(times));
+        // The first call may build a table, and is not what is repeated.
+        spent += if times > 0 { steps } else { 0 };
+        if wanted.is_empty() || spent > GLANCE_FUEL {
+            break;
+        }
+    }
+    counts
+}
