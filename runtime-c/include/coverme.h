@@ -93,6 +93,8 @@ struct coverme_call {
   uint32_t keeps_modes;
   // Nobody will read what the call prints.
   uint32_t is_hushed;
+  // Grows by the steps that the call's allocations are worth, though they take none.
+  uint64_t surcharge;
 
   // The rest is set only by a call that does not return.
 

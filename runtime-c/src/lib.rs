@@ -10,8 +10,18 @@ pub const HEADER: &str = include_str!("../include/coverme.h");
 pub const SOURCE: &str = include_str!("runtime.c");
 
 /// The functions that the linker must send to the runtime with `--wrap`.
-pub const WRAPPED: [&str; 8] =
-    ["printf", "fprintf", "exit", "_exit", "_Exit", "quick_exit", "abort", "__assert_fail"];
+pub const WRAPPED: [&str; 10] = [
+    "malloc",
+    "calloc",
+    "printf",
+    "fprintf",
+    "exit",
+    "_exit",
+    "_Exit",
+    "quick_exit",
+    "abort",
+    "__assert_fail",
+];
 
 /// The types of [`HEADER`].
 #[expect(missing_docs, non_camel_case_types, reason = "generated from C")]

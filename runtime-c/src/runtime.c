@@ -368,8 +368,30 @@ static int print(FILE *stream, const char *format, va_list arguments) {
   return vfprintf(stream, format, arguments);
 }
 
-// The linker's --wrap sends the target's printing, and its ways out of the process, here.
+// A large block comes from the kernel, at the price of many ordinary calls.
+static void charge_for(size_t size) {
+  enum { LARGE = 1 << 17, LARGE_STEPS = 600, SMALL_STEPS = 4 };
+  if (is_in_call()) {
+    current->surcharge += size >= LARGE ? LARGE_STEPS : SMALL_STEPS;
+  }
+}
+
+// The linker's --wrap sends the target's allocations, its printing and its ways out of the process
+// here.
 // NOLINTBEGIN(bugprone-reserved-identifier)
+void *__real_malloc(size_t size);
+void *__real_calloc(size_t count, size_t size);
+
+HIDDEN void *__wrap_malloc(size_t size) {
+  charge_for(size);
+  return __real_malloc(size);
+}
+
+HIDDEN void *__wrap_calloc(size_t count, size_t size) {
+  charge_for(count * size);
+  return __real_calloc(count, size);
+}
+
 HIDDEN int __wrap_printf(const char *format, ...) {
   va_list arguments;
   va_start(arguments, format);

@@ -27,9 +27,12 @@ enum Tactic {
 
 /// Each with its share of a goal's effort.
 const TACTICS: [(Tactic, u64); 4] =
-    [(Tactic::Descend, 3), (Tactic::Hop, 1), (Tactic::Solve, 5), (Tactic::Draw, 4)];
+    [(Tactic::Descend, 6), (Tactic::Hop, 3), (Tactic::Solve, 10), (Tactic::Draw, 10)];
 /// The work that drawing is charged before it starts, so that the others go first.
 const DRAW_DELAY: u64 = 512;
+/// Where the target itself is slow, a draw is no cheaper than a hop, and learns less. Its work then
+/// counts so many times.
+const DEAR_DRAW: u64 = 4;
 /// One part in this many of all work is spent on no goal in particular.
 const EXPLORATION: u64 = 6;
 const HOPS_PER_VISIT: usize = 48;
@@ -171,6 +174,7 @@ impl<O: Objective> Auto<'_, '_, O> {
             .min_by(|a, b| (a.1 * TACTICS[b.0].1).cmp(&(b.1 * TACTICS[a.0].1)))
             .unwrap_or_default();
         let (tactic, first, before) = (TACTICS[index].0, work == 0, self.search.work);
+        let evaluations = self.search.evaluations;
         self.search.focus = Some(goal);
         self.search.objective.want_residual((tactic == Tactic::Descend).then_some(goal));
         self.search.exploring = false;
@@ -183,7 +187,9 @@ impl<O: Objective> Auto<'_, '_, O> {
                 self.lottery.draw(self.search, &mut self.point)
             }
         };
-        effort[index] = (is_usable != Ok(false)).then_some(work + self.search.work - before + 1);
+        let (spent, made) = (self.search.work - before, self.search.evaluations - evaluations);
+        let rate = if tactic == Tactic::Draw && spent > 4 * made { DEAR_DRAW } else { 1 };
+        effort[index] = (is_usable != Ok(false)).then_some(work + rate * spent + 1);
         is_usable.map(drop)
     }
 

@@ -81,6 +81,9 @@ impl<'a> Hopper<'a> {
 
     /// A new point that owes nothing to earlier ones.
     pub fn fresh(&mut self, point: &mut [u64]) {
+        if self.random.one_in(8) {
+            return self.round(point);
+        }
         // With many axes, one wild value is enough to hide all the others.
         let tame = self.random.below(4) < point.len().min(3);
         let scale = self.random.pick(&[1.0, 1.0, 4.0, 10.0, 10.0, 100.0, 1e3]);
@@ -93,6 +96,22 @@ impl<'a> Hopper<'a> {
             } else {
                 self.fresh_rank(axis)
             };
+        }
+    }
+
+    /// Numbers with which arithmetic is exact, so that terms cancel to nothing and sides tie.
+    fn round(&mut self, point: &mut [u64]) {
+        let most = self.random.pick(&[2, 4, 8, 64]);
+        for (rank, axis) in point.iter_mut().zip(self.axes) {
+            let sign = if self.random.one_in(3) { -1.0 } else { 1.0 };
+            let whole = self.random.between(0, most) as f64;
+            let chosen = match self.random.below(8) {
+                0 => special(axis, self.random.below(SPECIAL.len()), sign),
+                1 => axis.number.nearest(sign * 2f64.powi(self.random.between(0, 160) as i32 - 80)),
+                2 | 3 => axis.number.nearest(sign * whole / self.random.pick(&[2.0, most as f64])),
+                _ => axis.number.nearest(sign * whole),
+            };
+            *rank = self.within(axis, chosen);
         }
     }
 

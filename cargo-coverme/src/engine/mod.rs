@@ -66,7 +66,7 @@ impl Method {
 pub(crate) struct Budget {
     pub max_evaluations: Option<u64>,
     pub max_time: Option<Duration>,
-    /// How much work may pass with no goal solved, for one goal on one axis; the search allows more
+    /// How much work may pass with no progress, for one goal on one axis; the search allows more
     /// for more of either. `None` goes on to the other limits.
     pub patience: Option<u64>,
 }

@@ -37,8 +37,12 @@ impl Sample {
 const SLOTS: usize = 5;
 /// How much work passes between looks at the clock and the interrupt.
 const POLL_WORK: u64 = 4096;
-/// A search that keeps solving goals still ends, after this many times its patience.
+/// A search that keeps making progress still ends, after this many times its patience.
 const MAX_PATIENCES: u64 = 6;
+/// Bringing a goal's distance below this share of its best renews that patience.
+const PROGRESS: f64 = 0.95;
+/// The work of an evaluation that has a short loop or two.
+const USUAL_COST: f32 = 4.0;
 
 pub(super) struct Search<'a, O> {
     pub objective: &'a mut O,
@@ -46,6 +50,7 @@ pub(super) struct Search<'a, O> {
     pub axes: &'a [Axis],
     pub random: Random,
     pub work: u64,
+    pub evaluations: u64,
     /// The goal whose reading [`Self::evaluate`] returns.
     pub focus: Option<u32>,
     /// Points evaluated now are far apart, and worth keeping as other ways to a goal.
@@ -55,7 +60,6 @@ pub(super) struct Search<'a, O> {
     pub solved_count: usize,
     settings: &'a Settings<'a>,
     started: Instant,
-    evaluations: u64,
     max_evaluations: u64,
     next_poll: u64,
     work_at_progress: u64,
@@ -176,16 +180,17 @@ impl<'a, O: Objective> Search<'a, O> {
 
     #[inline(never)]
     fn improve(&mut self, goal: u32, distance: f64, point: &[u64]) {
-        if std::mem::replace(&mut self.distances[goal as usize], distance) == f64::INFINITY {
+        let before = std::mem::replace(&mut self.distances[goal as usize], distance);
+        if distance < PROGRESS * before && self.objective.weight(goal) >= 1.0 {
+            self.work_at_progress = self.work;
+        }
+        if before == f64::INFINITY {
             self.slots[goal as usize] = self.points.len();
             (0..SLOTS).for_each(|_| self.points.extend_from_slice(point));
             self.newly_reached.push(goal);
         }
         self.store(goal, 0, point);
         if distance == 0.0 {
-            if self.objective.weight(goal) >= 1.0 {
-                self.work_at_progress = self.work;
-            }
             self.solved_count += 1;
             self.answers.push(goal);
             self.objective.solved(goal, point);
@@ -229,7 +234,9 @@ impl<'a, O: Objective> Search<'a, O> {
             .filter(|&goal| !self.is_solved(goal) && self.distance(goal) < f64::INFINITY);
         let wanted: f32 = open.map(|goal| self.objective.weight(goal)).sum();
         let scale = (wanted.clamp(1.0, 16.0) * self.axes.len().clamp(1, 16) as f32).sqrt();
-        let allowed = (patience as f32 * scale) as u64;
+        // Costly calls would otherwise be too few to search with.
+        let cost = (self.work as f32 / self.evaluations as f32 / USUAL_COST).clamp(1.0, 4.0);
+        let allowed = (patience as f32 * scale * cost.sqrt()) as u64;
         // A very large function needs some work for each goal that it solves.
         idle > allowed || self.work > MAX_PATIENCES * allowed + self.solved_count as u64 * POLL_WORK
     }

@@ -181,6 +181,11 @@ impl<'a> Runner<'a> {
         self.call.is_hushed = 1;
     }
 
+    /// The steps that allocations have been worth since this was last asked.
+    pub(super) fn take_surcharge(&mut self) -> u64 {
+        std::mem::take(&mut self.call.surcharge)
+    }
+
     /// From now on the element before a buffer is a fault, and not the one after it.
     pub fn guard_starts(&mut self) {
         self.frame.guard_starts();

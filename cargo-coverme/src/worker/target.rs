@@ -18,6 +18,7 @@ const WASTE_ALLOWANCE: u64 = 4 * AMPLE_FUEL;
 
 // What things cost, in steps; eight of those are one unit of work.
 pub(crate) const STEPS_PER_WORK: u64 = 8;
+const NUMBERS_PER_STEP: u64 = 4;
 const SIGNAL_STEPS: u64 = 1600;
 /// Code that gives up has mostly printed, or failed to allocate, first.
 const EXIT_STEPS: u64 = 800;
@@ -59,6 +60,8 @@ pub(crate) struct Target<'a> {
     pub runner: Runner<'a>,
     pub suspects: Vec<Suspect>,
     journal: &'a Journal,
+    /// The steps that writing the arguments is worth.
+    filling: u64,
     spent: u64,
     wasted: u64,
     /// A moving average of the steps of calls that return, times 64.
@@ -74,7 +77,9 @@ pub(crate) struct Target<'a> {
 impl<'a> Target<'a> {
     pub fn new(mut runner: Runner<'a>, journal: &'a Journal) -> Self {
         runner.hush();
+        let numbers: usize = runner.layout.arguments.iter().map(|a| a.cells.len()).sum();
         Self {
+            filling: numbers as u64 / NUMBERS_PER_STEP,
             runner,
             suspects: Vec::new(),
             journal,
@@ -115,6 +120,7 @@ impl<'a> Target<'a> {
         } else {
             steps += self.fail(point, ending, fuel, &mut is_void);
         }
+        steps += self.filling;
         self.spent += steps + STEPS_PER_WORK;
         if self.journal.evaluations().is_multiple_of(CLOCK_PERIOD) {
             steps += self.overtime();
@@ -142,7 +148,9 @@ impl<'a> Target<'a> {
         if ending != Ending::Returned {
             taken += self.fail(point, ending, fuel, &mut false);
         }
-        self.spent += taken + self.journal.evaluations() - before;
+        let calls = self.journal.evaluations() - before;
+        taken += calls * self.filling;
+        self.spent += taken + calls;
         (ending, taken + self.overtime())
     }
 
@@ -153,9 +161,10 @@ impl<'a> Target<'a> {
         (ending, steps + self.overtime())
     }
 
-    /// The steps owed for time that nothing has paid for yet.
+    /// The steps owed for allocations, and for time that nothing has paid for yet.
     #[cold]
     fn overtime(&mut self) -> u64 {
+        let surcharge = self.runner.take_surcharge();
         let settled = self.settled_microseconds + self.spent * FREE_MICROSECONDS_PER_STEP;
         let mut owed = (self.started.elapsed().as_micros() as u64).saturating_sub(settled);
         if owed > 0 {
@@ -168,7 +177,7 @@ impl<'a> Target<'a> {
         }
         self.settled_microseconds += owed;
         self.is_overtime |= owed > 0;
-        owed * STEPS_PER_MICROSECOND
+        owed * STEPS_PER_MICROSECOND + surcharge
     }
 
     /// Gives the steps that the failure cost beyond those that the call took.

@@ -105,7 +105,7 @@ struct Run {
 /// A corpus with all that was measured on it.
 struct Contest {
     subject: Subject,
-    /// What each tool but `auto` may spend on a function.
+    /// What each fuzzer may spend on a function.
     seconds_each: f64,
     runs: Vec<Run>,
 }
@@ -142,7 +142,7 @@ impl Contest {
         let functions = self.subject.entries.len() as f64;
         3.0 + match tool {
             Tool::Auto => 2.0 * self.runs[0].seconds,
-            Tool::Paper | Tool::Random => functions * self.seconds_each,
+            Tool::Paper | Tool::Random => functions * self.seconds_each / HANDICAP,
             _ => functions * peers::estimate(&self.subject, tool, self.seconds_each),
         }
     }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::corpus::{Corpus, Subject};
-use super::{Run, Tool};
+use super::{HANDICAP, Run, Tool};
 use crate::bench::entry::{calls_of, sequences_of};
 use crate::bench::report::Report;
 use crate::product::Coverme;
@@ -46,7 +46,7 @@ pub(super) fn auto(coverme: &Coverme, subject: &Subject, seed: usize) -> Result<
     Ok(run)
 }
 
-/// Another of our engines, with no more time than the peers have.
+/// Another of our engines, with a tenth of the time that the peers have.
 pub(super) fn baseline(
     coverme: &Coverme,
     subject: &Subject,
@@ -54,5 +54,5 @@ pub(super) fn baseline(
     seed: usize,
     seconds_each: f64,
 ) -> Result<Run> {
-    search(coverme, subject, tool, seed, &[format!("--max-time={seconds_each}")])
+    search(coverme, subject, tool, seed, &[format!("--max-time={}", seconds_each / HANDICAP)])
 }
