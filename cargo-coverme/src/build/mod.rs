@@ -85,7 +85,7 @@ pub(crate) fn act_as_compiler() -> Option<ExitCode> {
         _ => return None,
     };
     Some(result.unwrap_or_else(|error| {
-        anstream::eprintln!("error: {error}");
+        crate::progress::error(error);
         ExitCode::FAILURE
     }))
 }

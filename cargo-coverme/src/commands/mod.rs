@@ -20,6 +20,7 @@ mod report;
 mod sat;
 mod saved;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{ColorChoice, Parser, Subcommand};
@@ -87,7 +88,7 @@ pub fn run_command_line() -> ExitCode {
     }
     // Cargo passes the subcommand's name on; a direct call does not.
     let arguments = std::env::args_os().enumerate().filter(|(i, a)| *i != 1 || a != "coverme");
-    let command_line = CommandLine::parse_from(arguments.map(|(_, argument)| argument));
+    let command_line = parse(arguments.map(|(_, argument)| argument).collect());
     match command_line.color {
         ColorChoice::Auto => {}
         ColorChoice::Always => anstream::ColorChoice::Always.write_global(),
@@ -102,6 +103,21 @@ pub fn run_command_line() -> ExitCode {
             output::error(&error);
             error.exit_status()
         }
+    })
+}
+
+/// Options belong after the subcommand, but as with cargo they may also come before it.
+fn parse(arguments: Vec<OsString>) -> CommandLine {
+    let is_subcommand = |&at: &usize| arguments[at].to_str().is_some_and(Command::has_subcommand);
+    let with_first = |at: usize| {
+        let mut moved = arguments.clone();
+        moved[1..=at].rotate_right(1);
+        CommandLine::try_parse_from(moved).ok()
+    };
+    CommandLine::try_parse_from(&arguments).unwrap_or_else(|error| {
+        let ours = (2..arguments.len()).take_while(|&at| arguments[at] != "--");
+        let moved = ours.filter(is_subcommand).find_map(with_first);
+        moved.unwrap_or_else(|| error.exit())
     })
 }
 

@@ -27,7 +27,7 @@ enum Tactic {
 
 /// Each with its share of a goal's effort.
 const TACTICS: [(Tactic, u64); 4] =
-    [(Tactic::Descend, 6), (Tactic::Hop, 3), (Tactic::Solve, 10), (Tactic::Draw, 10)];
+    [(Tactic::Descend, 6), (Tactic::Hop, 3), (Tactic::Solve, 10), (Tactic::Draw, 14)];
 /// The work that drawing is charged before it starts, so that the others go first.
 const DRAW_DELAY: u64 = 512;
 /// Where the target itself is slow, a draw is no cheaper than a hop, and learns less. Its work then

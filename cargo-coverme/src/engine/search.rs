@@ -42,7 +42,7 @@ const MAX_PATIENCES: u64 = 6;
 /// Bringing a goal's distance below this share of its best renews that patience.
 const PROGRESS: f64 = 0.95;
 /// The work of an evaluation that has a short loop or two.
-const USUAL_COST: f32 = 4.0;
+const USUAL_COST: f32 = 8.0;
 
 pub(super) struct Search<'a, O> {
     pub objective: &'a mut O,

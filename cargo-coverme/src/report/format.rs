@@ -116,6 +116,9 @@ pub(crate) struct Function {
     /// The result type as the source spells it; absent for `void` and `()`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub returns: Option<String>,
+    /// It reads a global that some call may write, so its inputs hold only from the initial state.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub stateful: bool,
     pub evaluations: u64,
     pub inputs: Vec<Input>,
     pub branches: Vec<Branch>,

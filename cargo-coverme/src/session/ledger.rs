@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::Job;
 use super::hang::{BRISK_STEPS, Prognosis};
 use super::job::Searched;
+use super::setup::Ties;
 use super::trial::Trial;
 use crate::error::Result;
 use crate::program::{Branch, Coverage, Flow, Role, SiteId};
@@ -349,6 +350,7 @@ impl<'j, 'a> Ledger<'j, 'a> {
             package: session.package_of(function).map(|package| package.name.clone()),
             private: !function.is_public,
             returns: function.signature.result.as_ref().map(|result| result.name.clone()),
+            stateful: !Ties::of(self.job).is_empty(),
             evaluations: self.evaluations,
             inputs: self.inputs,
             branches,

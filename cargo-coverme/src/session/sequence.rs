@@ -48,6 +48,11 @@ pub(super) fn find(job: &Job<'_>, ties: &Ties, function: &mut report::Function) 
     let known = returned.map(|input| &input.args).chain(misses.map(|miss| &miss.args));
     let known = known.filter_map(|args| job.layout.point_of(args).ok()).take(MAX_KNOWN).collect();
     let outcome = Sequencer { job, function, known }.run(ties);
+    if function.branches.iter().any(|b| b.input.is_none() && !b.sequence.is_empty()) {
+        let note = "some branches need an earlier call. To cover them, write a function that makes \
+                    both calls, and pass `--callees all`";
+        function.notes.push(note.to_owned());
+    }
     // What has been checked so far is still worth a report.
     if interrupt::is_set() { Ok(()) } else { outcome }
 }
