@@ -18,6 +18,8 @@ pub(crate) struct Package {
     pub folder: PathBuf,
     pub is_member: bool,
     pub is_selected: bool,
+    /// Another version of it is in the build.
+    has_namesake: bool,
     /// The folder of its library's root module, if it has a library.
     pub library_folder: Option<PathBuf>,
     /// Its `[package.metadata.coverme]`, if that applies to this run.
@@ -25,9 +27,13 @@ pub(crate) struct Package {
 }
 
 impl Package {
-    /// Names it to cargo even when other versions are in the build.
+    /// Names it in a profile as its user would have, since cargo refuses two spellings of one package.
     pub fn spec(&self) -> String {
-        format!("{}@{}", self.name, self.version)
+        if self.has_namesake {
+            format!("{}@{}", self.name, self.version)
+        } else {
+            self.name.clone()
+        }
     }
 }
 
@@ -107,6 +113,7 @@ impl Project {
                 folder: package.manifest_path.parent().map(PathBuf::from).unwrap_or_default(),
                 is_member,
                 is_selected,
+                has_namesake: has_namesake(metadata, package),
                 library_folder: library
                     .and_then(|l| l.src_path.parent())
                     .map(|folder| files::normalise(folder.as_ref())),
@@ -130,6 +137,17 @@ impl Project {
         let holders = self.packages.iter().filter(|package| path.starts_with(&package.folder));
         holders.max_by_key(|package| package.folder.as_os_str().len())
     }
+}
+
+/// Unless `metadata` is resolved, it shows only the members and what they name themselves.
+fn has_namesake(metadata: &Metadata, package: &cargo_metadata::Package) -> bool {
+    let is_remote_copy = |dependency: &cargo_metadata::Dependency| {
+        package.source.is_none() && dependency.name == *package.name && dependency.path.is_none()
+    };
+    metadata.packages.iter().any(|other| {
+        (other.name == package.name && other.id != package.id)
+            || other.dependencies.iter().any(is_remote_copy)
+    })
 }
 
 pub(super) fn is_library(kind: &TargetKind) -> bool {

@@ -23,7 +23,8 @@ mod saved;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{ColorChoice, Parser, Subcommand};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::{ColorChoice, CommandFactory, Parser, Subcommand};
 
 use crate::build;
 use crate::error::Result;
@@ -117,8 +118,27 @@ fn parse(arguments: Vec<OsString>) -> CommandLine {
     CommandLine::try_parse_from(&arguments).unwrap_or_else(|error| {
         let ours = (2..arguments.len()).take_while(|&at| arguments[at] != "--");
         let moved = ours.filter(is_subcommand).find_map(with_first);
-        moved.unwrap_or_else(|| error.exit())
+        moved.unwrap_or_else(|| with_tip(error).exit())
     })
+}
+
+/// A bare word is a misspelt subcommand, or else a file or a function that lacks its option.
+fn with_tip(mut error: clap::Error) -> clap::Error {
+    let word = match (error.kind(), error.get(ContextKind::InvalidArg)) {
+        (ErrorKind::UnknownArgument, Some(ContextValue::String(word))) => word.clone(),
+        _ => return error,
+    };
+    let command = CommandLine::command();
+    let names = command.get_subcommands().map(clap::Command::get_name);
+    let tip = match names.map(|name| (strsim::damerau_levenshtein(&word, name), name)).min() {
+        Some((0, _)) => "put the subcommand first, before its options".to_owned(),
+        _ if word.starts_with('-') => return error,
+        Some((slips, name)) if 3 * slips <= word.len() => format!("did you mean `{name}`?"),
+        _ if word.contains(['.', '/']) => format!("for a C file, write `--source {word}`"),
+        _ => format!("for a function, write `--function {word}`"),
+    };
+    error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    error
 }
 
 fn dispatch(command: Command) -> Result<Verdict> {

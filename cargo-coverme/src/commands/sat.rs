@@ -1,7 +1,7 @@
 //! `cargo coverme sat`: a model of a floating-point formula.
 
 use std::fs::File;
-use std::io::{IsTerminal, stdin};
+use std::io::{IsTerminal, stderr, stdin};
 use std::path::PathBuf;
 
 use super::options::EngineOptions;
@@ -43,9 +43,16 @@ impl Sat {
         let budget = Budget::new(self.engine.max_evals, self.engine.max_time);
         script.run(&Options { seed, method, budget }, |told| match told {
             Output::Response(text) => output::print(text),
-            Output::Remark(text) => {
-                if self.verbose {
+            Output::Remark { text, is_solved } => {
+                // A script that reads both streams expects only what a solver would say.
+                let explains = !is_solved && stderr().is_terminal();
+                if self.verbose || explains {
                     output::status("Searched", text);
+                }
+                if explains {
+                    output::warn(
+                        "a search cannot show that there is no model; a solver such as Z3 can",
+                    );
                 }
                 Ok(())
             }

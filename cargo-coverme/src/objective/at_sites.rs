@@ -4,21 +4,17 @@
 //! that go quiet once their goals are solved, and the conditions that lead to each goal.
 
 use super::steer::Steering;
+use super::watch::{Nearest, Sieve, Watch};
 use crate::engine::{Condition, Objective, Random, Reading, Sifted};
 use crate::program::{Event, Program, Scope, SiteId, Test};
-use crate::worker::{Call, Ending, Observer, STEPS_PER_WORK, Target};
+use crate::worker::{Call, Ending, STEPS_PER_WORK, Target};
 
 /// The distance of a goal that was met by a call which then did not return.
 const MET_IN_VAIN: f64 = 0.5;
-/// Hooks cost about this many to a unit of work.
-const EVENTS_PER_WORK: u64 = 3;
 /// What a sifted call costs beside its own steps and hooks.
 const STEPS_PER_SIFT: u64 = 2;
 /// Sifting ends early if calls take more than this on average, since it then saves nothing.
 const MAX_SIFTED_STEPS: u64 = 8;
-
-/// An event, after its distance from a goal.
-type Nearest = (u64, Event);
 
 pub(crate) trait SiteGoals {
     /// The site of each goal.
@@ -49,76 +45,6 @@ pub(crate) trait SiteGoals {
     fn solved(&mut self, _goal: u32) {}
 }
 
-/// Hears the sites of one call, and keeps the nearest event for each open goal.
-pub(super) struct Watch<'a, G> {
-    pub program: &'a Program,
-    pub goals: G,
-    /// For each site of the program, where its open goals are in `by_site`.
-    open: Vec<(u32, u32)>,
-    by_site: Vec<u32>,
-    nearest: Vec<Option<Nearest>>,
-    touched: Vec<u32>,
-    events: u64,
-}
-
-impl<G: SiteGoals> Observer for Watch<'_, G> {
-    #[inline(always)]
-    fn site(&mut self, site: SiteId, event: Event) -> u64 {
-        self.events += 1;
-        let (start, end) = self.open[site as usize];
-        let test = &self.program.site(site).test;
-        for &goal in &self.by_site[start as usize..end as usize] {
-            let distance = self.goals.distance(goal, test, event);
-            match &mut self.nearest[goal as usize] {
-                Some(nearest) if distance < nearest.0 => *nearest = (distance, event),
-                Some(_) => {}
-                nearest @ None => {
-                    *nearest = Some((distance, event));
-                    self.touched.push(goal);
-                }
-            }
-        }
-        event.value
-    }
-}
-
-/// Hears only whether a call meets an open goal.
-struct Sieve<'s, 'a, G> {
-    watch: &'s Watch<'a, G>,
-    met: Option<u32>,
-    events: u64,
-}
-
-impl<G: SiteGoals> Observer for Sieve<'_, '_, G> {
-    #[inline(always)]
-    fn site(&mut self, site: SiteId, event: Event) -> u64 {
-        self.events += 1;
-        let Watch { program, goals, open, by_site, .. } = self.watch;
-        let (start, end) = open[site as usize];
-        for &goal in &by_site[start as usize..end as usize] {
-            if goals.is_met(goal, &program.site(site).test, event) {
-                self.met = Some(goal);
-            }
-        }
-        event.value
-    }
-}
-
-impl<G> Watch<'_, G> {
-    pub fn is_open(&self, site: SiteId) -> bool {
-        let (start, end) = self.open[site as usize];
-        start < end
-    }
-
-    /// Forgets the last call, and gives the work that hearing it took.
-    #[inline(always)]
-    pub fn discard(&mut self) -> u64 {
-        self.touched.iter().for_each(|&goal| self.nearest[goal as usize] = None);
-        self.touched.clear();
-        std::mem::take(&mut self.events) / EVENTS_PER_WORK
-    }
-}
-
 pub(crate) struct AtSites<'t, 'a, G> {
     target: &'t mut Target<'a>,
     watch: Watch<'t, G>,
@@ -144,18 +70,10 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
         may_steer: bool,
     ) -> Self {
         let sites = goals.sites();
-        let mut by_site: Vec<u32> = (0..sites.len() as u32).collect();
-        by_site.sort_by_key(|&goal| sites[goal as usize]);
-        let mut open = vec![(0, 0); program.sites.len()];
-        for (&goal, index) in by_site.iter().zip(0..) {
-            let span = &mut open[sites[goal as usize] as usize];
-            *span = (if span.1 == 0 { index } else { span.0 }, index + 1);
-        }
         target.arm(sites.iter().copied(), true);
-        let (nearest, touched) = (vec![None; sites.len()], Vec::with_capacity(sites.len()));
         Self {
             target,
-            watch: Watch { program, goals, open, by_site, nearest, touched, events: 0 },
+            watch: Watch::new(program, goals, &sites),
             steering: may_steer.then(|| Steering::new(program, scope)),
             wanted_residual: None,
             reviewed: Default::default(),
@@ -289,13 +207,8 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
         self.target.keep(point);
         self.watch.goals.solved(goal);
         let site = self.sites[goal as usize];
-        let (start, end) = &mut self.watch.open[site as usize];
-        let open = &mut self.watch.by_site[*start as usize..*end as usize];
-        if let Some(index) = open.iter().position(|&other| other == goal) {
-            open.swap(0, index);
-            *start += 1;
-        }
-        if start == end && !self.steering.as_ref().is_some_and(Steering::is_engaged) {
+        self.watch.close(goal, site);
+        if !self.watch.is_open(site) && !self.steering.as_ref().is_some_and(Steering::is_engaged) {
             self.target.arm([site], false);
         }
     }

@@ -11,3 +11,4 @@ mod plan;
 pub(crate) mod saturate;
 mod steer;
 pub(crate) mod towards;
+mod watch;

@@ -6,8 +6,9 @@
 
 use std::collections::HashMap;
 
-use super::at_sites::{SiteGoals, Watch};
+use super::at_sites::SiteGoals;
 use super::plan::{self, Passage, Pin};
+use super::watch::Watch;
 use crate::engine::{Condition, Random};
 use crate::program::{Event, Flow, Program, Role, Scope, SiteId};
 use crate::worker::{Call, Observer, Target};

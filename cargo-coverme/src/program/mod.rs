@@ -5,6 +5,7 @@ mod distance;
 mod flow;
 mod line;
 mod names;
+mod operands;
 mod scope;
 mod table;
 
@@ -15,9 +16,10 @@ use std::path::PathBuf;
 pub(crate) use authorship::Generic;
 #[cfg(test)]
 pub(crate) use distance::Comparison;
-pub(crate) use distance::{Event, Operands, Relation, Test};
+pub(crate) use distance::{Event, Test};
 pub(crate) use flow::{Coverage, Flow};
 pub(crate) use line::Ramps;
+pub(crate) use operands::{Operands, Relation};
 pub(crate) use scope::{Branch, Scope};
 pub(crate) use table::{Kind, Operation, Parameter, Role, Signature, Type};
 

@@ -35,7 +35,7 @@ pub(crate) enum Output<'a> {
     /// Whole lines of SMT-LIB responses.
     Response(&'a str),
     /// How the search for the last response went.
-    Remark(&'a str),
+    Remark { text: &'a str, is_solved: bool },
 }
 
 impl Script {
@@ -58,7 +58,10 @@ impl Script {
                     let roots = [&assertions[..], &[assumption]].concat();
                     let answer = solve(&mut self.graph, &roots, options);
                     tell(Output::Response(&self.response(&answer, &variables)))?;
-                    tell(Output::Remark(&answer.to_string()))?;
+                    tell(Output::Remark {
+                        text: &answer.to_string(),
+                        is_solved: answer.model.is_ok(),
+                    })?;
                     model = answer.model.ok();
                 }
                 Command::GetValue(terms) => {

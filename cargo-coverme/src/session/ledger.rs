@@ -231,7 +231,8 @@ impl<'j, 'a> Ledger<'j, 'a> {
             let (name, count) = (&argument.name, argument.count(point));
             self.note(format!(
                 "missing contract: it goes outside the {count} elements guessed for `{name}`. Give \
-                 `args.{name}.length` a count, or the name of the parameter that holds it"
+                 `args.{name}.length` a count, or the name of the parameter that holds it, under \
+                 [package.metadata.coverme.functions.NAME] in Cargo.toml"
             ));
             return Ok(None);
         }

@@ -26,6 +26,14 @@ impl FromStr for Pattern {
 }
 
 impl Pattern {
+    /// The one of `names` that this is most likely a slip for.
+    pub fn most_like<'n>(&self, names: impl Iterator<Item = &'n str>) -> Option<&'n str> {
+        let last = |name: &str| name.rsplit("::").next().unwrap_or_default().to_owned();
+        let typed = last(self.text());
+        let slips = names.map(|name| (strsim::damerau_levenshtein(&typed, &last(name)), name));
+        slips.min().filter(|&(slips, _)| 3 * slips <= typed.len()).map(|(_, name)| name)
+    }
+
     pub fn text(&self) -> &str {
         &self.text
     }

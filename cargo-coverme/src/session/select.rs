@@ -209,8 +209,14 @@ impl Session {
                 matches.retain(|&&id| functions[id].name == pattern.text());
             }
             if matches.is_empty() {
-                return Err(Error::usage(format!("no function matches `{}`", pattern.text()))
-                    .hint("`cargo coverme list` shows their names"));
+                let names = ids.iter().map(|&id| functions[id].name.as_str());
+                let hint = match pattern.most_like(names) {
+                    Some(name) => format!("did you mean `{name}`? `cargo coverme list` shows all"),
+                    None => "`cargo coverme list` shows their names".to_owned(),
+                };
+                return Err(
+                    Error::usage(format!("no function matches `{}`", pattern.text())).hint(hint)
+                );
             }
             let is_ordinary = |id: FunctionId| {
                 let function = &functions[id];

@@ -146,3 +146,13 @@ fn a_seed_gives_the_same_report_on_any_number_of_cores() {
     assert_eq!(first, functions("-j2 --seed 7"));
     assert_ne!(first, functions("-j2 --seed 8"));
 }
+
+#[test]
+fn a_slip_on_the_command_line_is_forgiven_or_gets_a_tip() {
+    let project = Project::new(&[("f.c", "int bisect(double x) { return x < 0 ? 1 : 2; }")]);
+    project.run("--source f.c --color never list").exits(0).prints("bisect(");
+    project.run("exeptions").exits(2).says("did you mean `exceptions`?");
+    project.run("f.c").exits(2).says("`--source f.c`");
+    project.run("bisect").exits(2).says("`--function bisect`");
+    project.run("--source f.c --function bisekt").exits(2).says("did you mean `bisect`?");
+}

@@ -210,3 +210,23 @@ fn modes_and_state_left_by_one_call_neither_mislead_the_search_nor_count_as_cove
     let outside = report.function("outside");
     assert!(outside.open().contains(&"1T") && outside.notes().contains("keeps state"));
 }
+
+#[test]
+fn what_a_function_does_to_a_worker_does_not_show_in_the_next() {
+    let code = "int divides(int a, int b) { return a > 0 ? a / b : 0; }
+        int recurses(int n) { return n == 0 ? 0 : 1 + recurses(n - 1); }
+        int smashes(int i) { int a[40] = {0}; if (i > 0 && i < 400) while (i--) a[i] = -1; return a[3]; }
+        int spins(double x) { while (x > 1) x -= 1; return 0; }
+        int plain(double x) { return x * 3 == 7.5 ? 1 : 0; }";
+    let project = Project::new(&[("f.c", code)]);
+    let together = project.report("--source f.c -j1 --max-evals 3000");
+    for name in ["divides", "recurses", "spins", "plain"] {
+        let alone = project.report(&format!("--source f.c --max-evals 3000 --function {name}"));
+        assert_eq!(together.function(name).branches(), alone.function(name).branches(), "{name}");
+    }
+    let counts = ["divides", "recurses", "smashes", "spins", "plain"];
+    assert_eq!(
+        counts.map(|name| together.function(name).findings().is_empty()),
+        [false, false, false, false, true]
+    );
+}

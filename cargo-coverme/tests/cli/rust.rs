@@ -318,3 +318,13 @@ fn an_allocation_past_our_own_limit_is_no_crash_even_with_backtraces_on() {
     assert!(function.findings().is_empty(), "{:#}", function.0);
     assert!(function.notes().contains("need more memory"), "{:#}", function.0);
 }
+
+#[test]
+fn a_profile_that_names_the_package_does_not_clash_with_ours() {
+    let manifest = package("t", "[profile.dev.package.t]\nopt-level = 3");
+    let source = "pub fn f(x: f64) -> u8 { if x == 2.5 { 1 } else { 0 } }";
+    Project::new(&[("Cargo.toml", &manifest), ("src/lib.rs", source)])
+        .run("")
+        .exits(0)
+        .prints("2 of 2");
+}
