@@ -1,12 +1,13 @@
 //! `export`: the saved inputs as regression tests.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::saved::{self, Saved};
 use super::{Verdict, output};
 use crate::error::{Error, Result};
-use crate::export::{self, Crates};
+use crate::export::{self, Crates, Origin};
+use crate::files;
 use crate::view::words::{counted, printable};
 
 #[derive(clap::Args)]
@@ -44,12 +45,27 @@ impl Export {
             }
             Format::C => export::c::export(&report, self.max_ulp),
         };
+        let origin = Origin::of(&report, &tests);
+        output::status("Exporting", format_args!("the report of `{}`", origin.command));
+        let replaced = path.as_deref().map(|path| replaced(path, &origin)).transpose()?.flatten();
         let mut omitted = BTreeMap::<&str, Vec<&str>>::new();
         for (what, reason) in &tests.omitted {
             omitted.entry(reason).or_default().push(what);
         }
         for (reason, what) in omitted {
             output::warn(printable(&format!("not exported: {}: {reason}", what.join(", "))));
+        }
+        if !tests.plain.is_empty() {
+            let what = Vec::from_iter(tests.plain).join(", ");
+            output::warn(printable(&format!(
+                "exported as rows that pass, since no result alone shows the fault: {what}"
+            )));
+        }
+        if !tests.unchecked.is_empty() {
+            output::warn(printable(&format!(
+                "result not checked: {}: only results made of plain numbers are recorded",
+                tests.unchecked.join(", ")
+            )));
         }
         if tests.functions == 0 {
             return Err(Error::usage("the report has no function that can be exported"));
@@ -58,10 +74,37 @@ impl Export {
             Some(path) => saved::write(&path, &tests.text, export::objection)?,
             None => output::print(&tests.text)?,
         }
+        if let Some(old) = replaced.filter(|old| old.functions > tests.functions) {
+            let before = counted(old.functions, "function");
+            output::warn(format_args!(
+                "the file tested {before}, and now tests {}",
+                tests.functions
+            ));
+        }
         let (rows, functions) =
             (counted(tests.rows, "input"), counted(tests.functions, "function"));
         let ignored = counted(tests.ignored, "ignored test");
         output::status("Exported", format_args!("{rows} of {functions}, and {ignored}"));
         Ok(Verdict::Done)
+    }
+}
+
+/// The origin of the tests at `path`. Every search replaces the saved report, so those from another
+/// command are not given up for these.
+fn replaced(path: &Path, new: &Origin) -> Result<Option<Origin>> {
+    if !path.is_file() {
+        return Ok(None);
+    }
+    match Origin::read(&files::decode_source(&files::read(path)?)) {
+        Some(old) if old.command != new.command => {
+            let (path, old, new) = (path.display(), printable(&old.command), &new.command);
+            Err(Error::usage(format!(
+                "will not overwrite {path}: its tests are from `{old}`, and the saved report is from `{new}`"
+            ))
+            .hint(format!(
+                "search again with `{old}`, or choose another path with --to, or remove the file"
+            )))
+        }
+        old => Ok(old),
     }
 }

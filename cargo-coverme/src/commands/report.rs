@@ -1,7 +1,7 @@
 //! `report`: the saved report in another form.
 
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::gates::Gates;
 use super::saved::{self, Saved};
@@ -14,8 +14,9 @@ use crate::view::{html, lcov, text};
 
 #[derive(clap::Args)]
 pub(crate) struct Show {
-    #[arg(long, default_value = "text")]
-    format: Format,
+    /// The form to show it in [default: by the extension of --to, or else text]
+    #[arg(long)]
+    format: Option<Format>,
     /// The file to write [default: stdout; on a terminal, html goes beside report.json]
     #[arg(long, value_name = "PATH")]
     to: Option<PathBuf>,
@@ -43,7 +44,8 @@ enum Format {
 impl Show {
     pub(crate) fn run(self) -> Result<Verdict> {
         let report = self.saved.load()?;
-        let format = if self.json { Format::Json } else { self.format };
+        let asked = if self.json { Some(Format::Json) } else { self.format };
+        let format = asked.or_else(|| Format::of(self.to.as_deref()?)).unwrap_or(Format::Text);
         let (name, mut contents) = match format {
             Format::Text => ("report.txt", text::render(&report)),
             Format::Json => ("report.json", report::to_json(&report)),
@@ -77,6 +79,15 @@ impl Show {
 const NOT_OURS: &str = "it is not a coverme report in this format";
 
 impl Format {
+    fn of(path: &Path) -> Option<Self> {
+        match &*path.extension()?.to_str()?.to_ascii_lowercase() {
+            "html" | "htm" => Some(Self::Html),
+            "json" => Some(Self::Json),
+            "lcov" | "info" => Some(Self::Lcov),
+            _ => None,
+        }
+    }
+
     fn wrote(self, contents: &str) -> bool {
         match self {
             Self::Text => text::wrote(contents),

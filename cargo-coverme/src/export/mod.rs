@@ -9,9 +9,12 @@ mod scalar;
 mod shape;
 mod suite;
 
+use std::collections::BTreeSet;
+
 pub(crate) use crates::Crates;
 
 use crate::files;
+use crate::report::Report;
 
 /// Why something cannot be exported.
 type Reason = String;
@@ -27,6 +30,35 @@ pub(crate) struct Export {
     pub ignored: usize,
     /// What was left out, and why.
     pub omitted: Vec<(String, Reason)>,
+    /// The findings whose inputs are ordinary rows, which pass.
+    pub plain: BTreeSet<String>,
+    /// The functions whose results no test compares.
+    pub unchecked: Vec<String>,
+}
+
+/// What a file of tests was made from. Its first line says so, for the next export to the same path.
+pub(crate) struct Origin {
+    /// As it is typed: `cargo coverme reach`.
+    pub command: String,
+    pub functions: usize,
+}
+
+impl Origin {
+    pub(crate) fn of(report: &Report, export: &Export) -> Self {
+        // It goes into a comment, and a report can hold anything.
+        let command = match &*report.command.replace(|c: char| !c.is_ascii_alphanumeric(), "") {
+            "cover" => "cargo coverme".to_owned(),
+            other => format!("cargo coverme {other}"),
+        };
+        Self { command, functions: export.functions }
+    }
+
+    pub(crate) fn read(contents: &str) -> Option<Self> {
+        let (_, rest) = contents.lines().next()?.split_once(" From `")?;
+        let (command, rest) = rest.split_once("`, functions: ")?;
+        let functions = rest.split_once('.')?.0.parse().ok()?;
+        Some(Self { command: command.to_owned(), functions })
+    }
 }
 
 impl Export {
@@ -35,12 +67,14 @@ impl Export {
         self.rows += suite.rows.len();
         self.ignored += suite.faults.len();
         self.omitted.extend(suite.omitted.iter().cloned());
+        self.plain.extend(suite.plain.iter().cloned());
+        self.unchecked.extend(suite.unchecked_result().map(|_| suite.function.name.clone()));
     }
 }
 
 /// `body` under a first line by which [`objection`] knows it. The comment suits both languages.
-fn stamped(body: &str) -> String {
-    format!("/* {STAMP}{}. */\n{body}", checksum(body))
+fn stamped(Origin { command, functions }: &Origin, body: &str) -> String {
+    format!("/* {STAMP}{}. From `{command}`, functions: {functions}. */\n{body}", checksum(body))
 }
 
 /// Blind to what a formatter or a checkout changes.

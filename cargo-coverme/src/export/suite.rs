@@ -15,6 +15,8 @@ pub(super) struct Suite<'a> {
     pub rows: Vec<Row<'a>>,
     pub faults: Vec<Fault<'a>>,
     pub omitted: Vec<(String, Reason)>,
+    /// The findings that no test fails for, whose inputs are among the rows.
+    pub plain: Vec<String>,
 }
 
 pub(super) struct Parameter<'a> {
@@ -59,8 +61,15 @@ impl<'a> Suite<'a> {
         let results: Vec<_> = function.inputs.iter().flat_map(|input| &input.result).collect();
         let result = (!results.is_empty()).then(|| Shape::of(&results)).transpose()?;
         let parameters = parameters(function)?;
-        let mut suite =
-            Self { function, parameters, result, rows: vec![], faults: vec![], omitted: vec![] };
+        let mut suite = Self {
+            function,
+            parameters,
+            result,
+            rows: vec![],
+            faults: vec![],
+            omitted: vec![],
+            plain: vec![],
+        };
         for (index, input) in function.inputs.iter().enumerate() {
             suite.add(index, input)?;
         }
@@ -88,14 +97,13 @@ impl<'a> Suite<'a> {
         let args = pairs().map(|(p, value)| held(p, value)).collect::<Result<Vec<_>, _>>()?;
         let returned = input.outcome == Outcome::Returned;
         let mut is_fault = false;
+        let mut plain = Vec::new();
         for finding in function.findings.iter().filter(|finding| finding.input == index) {
             if !returned || shows_in_result(finding, input) {
                 self.faults.push(Fault { finding, args: args.clone(), in_result: returned });
                 is_fault = true;
             } else {
-                let what = format!("{} at {}:{}", finding.kind, finding.file, finding.line);
-                self.omitted
-                    .push((what, "the result does not show it, so it is a plain row".into()));
+                plain.push(format!("{} at {}:{}", finding.kind, finding.file, finding.line));
             }
         }
         if returned && !is_fault {
@@ -107,12 +115,18 @@ impl<'a> Suite<'a> {
                 let after = input.outputs.iter().find(|output| output.name == before.name);
                 cells.push(held(parameter, after.unwrap_or(before))?);
             }
+            self.plain.extend(plain);
             self.rows.push(Row { label: label(function, index), cells });
         } else if !is_fault {
             let call = words::call(&function.name, &input.args);
             self.omitted.push((call, format!("it {}", words::ending(input))));
         }
         Ok(())
+    }
+
+    /// The type of a result that the rows get and cannot compare.
+    pub(super) fn unchecked_result(&self) -> Option<&str> {
+        self.function.returns.as_deref().filter(|_| self.result.is_none() && !self.rows.is_empty())
     }
 
     /// The arguments, the expected result, and what is expected behind each writable pointer.

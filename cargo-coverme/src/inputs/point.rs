@@ -79,8 +79,11 @@ impl Layout {
 
     fn check_count(&self, given: usize) -> Result<(), String> {
         let names: Vec<&str> = self.arguments.iter().map(|a| a.name.as_str()).collect();
-        let fault =
-            || format!("it takes {} arguments ({}), not {given}", names.len(), names.join(", "));
+        let fault = || match &names[..] {
+            [] => format!("it takes no arguments, not {given}"),
+            [name] => format!("it takes 1 argument ({name}), not {given}"),
+            _ => format!("it takes {} arguments ({}), not {given}", names.len(), names.join(", ")),
+        };
         (given == names.len()).then_some(()).ok_or_else(fault)
     }
 

@@ -60,7 +60,7 @@ impl<'a> Distinct<'a> {
     }
 }
 
-/// The findings of one kind at one line.
+/// The findings of one kind at one line, or for an exception at one operation.
 #[derive(Clone, Debug)]
 pub(crate) struct Place<'a> {
     pub finding: &'a Finding,
@@ -157,7 +157,8 @@ impl Report {
             for (index, finding) in entry.findings.iter().enumerate() {
                 // All the differences of a function are at its first line.
                 let nth = if finding.kind == FindingKind::Difference { index } else { 0 };
-                let key = (finding.precondition, &finding.file, finding.line, finding.kind, nth);
+                let Finding { precondition, file, line, column, kind, .. } = finding;
+                let key = (precondition, file, line, kind, column, nth);
                 let place = places.entry(key).or_insert(Place { finding, entry, others: vec![] });
                 let mut entry = entry;
                 if finding.rank() < place.finding.rank() {

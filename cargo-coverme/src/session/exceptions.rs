@@ -35,8 +35,25 @@ struct Watch<'h> {
     /// The first event of each exception.
     raised: BTreeMap<(SiteId, FindingKind), Event>,
     has_left_the_finite: bool,
-    /// Exceptions of this kind are undone, except at this site.
-    undo: Option<(FindingKind, Option<SiteId>)>,
+    undo: Option<(FindingKind, Undo)>,
+}
+
+/// Where the exceptions of one kind are replaced by an ordinary value.
+#[derive(Clone, Copy)]
+enum Undo {
+    Everywhere,
+    At(SiteId),
+    Except(SiteId),
+}
+
+impl Undo {
+    fn covers(self, site: SiteId) -> bool {
+        match self {
+            Self::Everywhere => true,
+            Self::At(only) => site == only,
+            Self::Except(kept) => site != kept,
+        }
+    }
 }
 
 impl Observer for Watch<'_> {
@@ -49,7 +66,7 @@ impl Observer for Watch<'_> {
             return event.value;
         };
         self.raised.entry((site, kind)).or_insert(event);
-        let is_undone = self.undo.is_some_and(|undo| undo.0 == kind && undo.1 != Some(site));
+        let is_undone = self.undo.is_some_and(|undo| undo.0 == kind && undo.1.covers(site));
         if is_undone { arithmetic.ordinary() } else { event.value }
     }
 }
@@ -128,7 +145,7 @@ pub(crate) fn run(job: &Job<'_>) -> Result<report::Function> {
     Ok(function)
 }
 
-/// For each line and kind of exception: a goal there, and a point that meets it.
+/// For each operation and kind of exception: a goal there, and a point that meets it.
 fn search(
     job: &Job<'_>,
     hazards: &Hazards,
@@ -152,7 +169,7 @@ fn search(
     answers
 }
 
-/// Takes for each line and kind the point whose result shows most of it, and simplifies that.
+/// Takes for each operation and kind the point whose result shows most of it, and simplifies that.
 fn choose(
     job: &Job<'_>,
     hazards: &Hazards,
@@ -174,7 +191,8 @@ fn choose(
         for (goal, merit) in raise(point).0 {
             let (site, kind) =
                 (job.program.site(hazards.goals[goal].site), hazards.goals[goal].kind);
-            let best = chosen.entry((site.file, site.line, kind)).or_insert((merit, goal, point));
+            let place = (site.file, site.line, kind, site.column);
+            let best = chosen.entry(place).or_insert((merit, goal, point));
             if merit > best.0 {
                 *best = (merit, goal, point);
             }
@@ -211,11 +229,15 @@ fn confirm(
     let ((Some(event), results), Test::Operation(operation)) = (call(None)?, &site.test) else {
         return Ok(None);
     };
-    // The result may be exceptional for another reason. So the others of this kind are undone, and
-    // then this one too, which must make a difference.
+    // The result may be exceptional for another reason, so undoing this one must make a difference:
+    // in the call as it is, or once the others of this kind, which may hide it, are undone.
+    let undoing = |undo| call(Some((kind, undo))).map(|(_, results)| results);
     let reaches = shows(kind, &results) && {
-        let alone = call(Some((kind, Some(id))))?.1;
-        shows(kind, &alone) && alone != call(Some((kind, None)))?.1
+        let without = undoing(Undo::At(id))?;
+        (!without.is_empty() && !shows(kind, &without)) || {
+            let alone = undoing(Undo::Except(id))?;
+            shows(kind, &alone) && alone != undoing(Undo::Everywhere)?
+        }
     };
     let is_readable = job.function.signature.result.is_none() || job.layout.result.is_some();
     let reaches_result = (reaches || is_readable).then_some(reaches);

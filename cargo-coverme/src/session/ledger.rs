@@ -191,9 +191,8 @@ impl<'j, 'a> Ledger<'j, 'a> {
     }
 
     fn is_known(&self, new: &Finding) -> bool {
-        self.findings
-            .iter()
-            .any(|old| (old.kind, &old.file, old.line) == (new.kind, &new.file, new.line))
+        let place = (new.kind, &new.file, new.line, new.column);
+        self.findings.iter().any(|old| (old.kind, &old.file, old.line, old.column) == place)
     }
 
     /// `None` if the call failed through a limit or a guess of ours.

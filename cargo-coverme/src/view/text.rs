@@ -225,7 +225,7 @@ impl<'a> Page<'a> {
         let names = functions.iter().map(|function| printable(&function.name).chars().count());
         let width = names.fold("function".len(), usize::max).min(NAME_WIDTH);
         let proved = if proofs { "  unreachable" } else { "" };
-        let header = format!("{:width$}  branches  covered        {proved}", "function");
+        let header = format!("{:width$}  branches  covered   share{proved}", "function");
         self.line(&[(BOLD, &(header + "  saturated  inputs"))]);
         let mut row = |name: &str, style: Style, totals: Totals| {
             let Totals { branches, covered, unreachable, saturated, inputs, open } = totals;

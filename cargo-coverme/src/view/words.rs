@@ -128,11 +128,13 @@ pub(crate) fn miss(closest: &Closest) -> String {
     }
 }
 
-/// What became of a floating-point exception.
+/// What became of a floating-point exception. A result can be NaN for another reason, so the words
+/// for one that does not reach it must suit such a result too.
 pub(crate) fn fate(finding: &Finding) -> Option<&'static str> {
-    let words =
-        |reaches| if reaches { "it reaches the result" } else { "it does not reach the result" };
-    finding.reaches_result.map(words)
+    finding.reaches_result.map(|reaches| match reaches {
+        true => "it reaches the result",
+        false => "that result is not traced to this operation",
+    })
 }
 
 /// `3 ulp apart`, `only one is NaN`.

@@ -89,3 +89,23 @@ fn rusts_operators_and_methods_are_operations_too() {
     assert!(says("log(-") && says("is -inf"), "{:#}", slope.0);
     assert_eq!(found(slope)[0], ("nan", 2, true));
 }
+
+#[test]
+fn each_operation_of_a_line_has_its_own_finding() {
+    let code = "#include <math.h>\ndouble f(double a, double b) { return sqrt(a) / b; }";
+    let project = Project::new(&[("f.c", code)]);
+    let run = project.run("exceptions --source f.c --max-evals 20000").exits(0);
+    run.prints("sqrt(-").prints("0.0 is NaN").prints("2 nan");
+}
+
+#[test]
+fn an_underflow_that_is_returned_reaches_the_result_though_it_needs_an_earlier_one() {
+    let code = "double f(double x) {
+        if (x * x != 0) return 1;
+        return x * 1e-100;
+    }";
+    let project = Project::new(&[("f.c", code)]);
+    let report = project.report("exceptions --source f.c --max-evals 20000");
+    let found = found(report.function("f"));
+    assert!(found.contains(&("underflow", 3, true)), "{found:?}");
+}

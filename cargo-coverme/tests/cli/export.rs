@@ -135,6 +135,7 @@ fn exported_rust_passes_under_cargo_test_and_fails_when_a_constant_changes() {
     project
         .run("export --to tests/")
         .exits(0)
+        .says("result not checked: my_shapes::checked:")
         .says("not exported: wide: Rust has no `long double`")
         .says("not exported: my_shapes::harness, my_shapes::instances: it exists only under `cfg(coverme)`");
     let tests = project.read("tests/coverme.rs");
@@ -142,6 +143,7 @@ fn exported_rust_passes_under_cargo_test_and_fails_when_a_constant_changes() {
         tests.contains("my_shapes::half(x)") && tests.contains("my_shapes::Span::width("),
         "{tests}"
     );
+    assert_eq!(tests.matches("// The result is not checked: `").count(), 1, "{tests}");
     cargo_test(&[]).exits(0).prints("18 passed; 0 failed; 2 ignored");
     cargo_test(&["--ignored", "pick"]).exits(101).prints("index out of bounds");
 
@@ -203,4 +205,50 @@ fn export_replaces_only_a_file_that_it_wrote_and_nobody_has_edited() {
     project.write("test.c", written + "/* mine */\n");
     project.run("export --format c --to test.c").exits(2).says("has been edited");
     project.run("export --format rust").exits(2).says("use --format c");
+}
+
+#[test]
+fn an_exported_rust_row_that_reads_a_global_depends_on_no_other_row() {
+    let code = "static int count;
+        void advance(double x) { count = x > 0 ? 10 : 20; }
+        int next(double x) { return x > 0 ? ++count : --count; }
+        int pure(double x) { return x > 0 ? 1 : 2; }";
+    let project = Project::new(&[
+        ("Cargo.toml", MANIFEST),
+        ("build.rs", BUILD),
+        ("shapes.c", code),
+        ("src/lib.rs", ""),
+    ]);
+    project.run("--offline --max-evals 2000").exits(0);
+    project.run("export --to tests/").exits(0);
+    let tests = project.read("tests/coverme.rs");
+    assert!(!tests.contains(r#"each_in_a_fresh_process("pure""#), "{tests}");
+    let arguments = ["test", "--offline", "--test", "coverme", "--", "--test-threads=1"];
+    let cargo_test = || Run::of(project.tool("cargo").args(arguments));
+    cargo_test().exits(0).prints("3 passed");
+    project.write("shapes.c", code.replace("--count", "count - 2"));
+    cargo_test().exits(101).prints("2 passed; 1 failed").prints("COVERME_ROW=").prints("-2");
+}
+
+#[test]
+fn tests_are_not_lost_in_silence_to_another_search() {
+    let project = Project::new(&[(
+        "f.c",
+        "int f(double x) { return x > 0 ? 1 : 2; }
+        int g(double x) { return x > 1 ? 1 : 2; }",
+    )]);
+    let export = |to: &str| project.run(&format!("export --format c --to {to}"));
+    project.run("--source f.c --max-evals 2000").exits(0);
+    export("test.c").exits(0).says("the report of `cargo coverme`");
+    let kept = project.read("test.c");
+    project.run("diff f g --source f.c --max-evals 2000");
+    export("test.c")
+        .exits(2)
+        .says("the saved report is from `cargo coverme diff`")
+        .says("search again with `cargo coverme`");
+    assert_eq!(project.read("test.c"), kept);
+    let run = export("other.c").exits(0).says("exported as rows that pass");
+    assert!(!run.stderr.contains("not exported"), "{}", run.stderr);
+    project.run("--source f.c --function f --max-evals 2000").exits(0);
+    export("test.c").exits(0).says("tested 2 functions, and now tests 1");
 }

@@ -78,7 +78,7 @@ fn typed_arguments_show_the_path_and_the_result() {
     call("steps -- nan").exits(0).prints(path);
     call("steps -- 0x1.8p4").exits(0).prints("steps(x = 24.0) returns 12.0");
     call("steps -- 3").exits(1).prints("crash steps.c:6");
-    call("steps -- 1 2").exits(2).says("it takes 1 arguments (x), not 2");
+    call("steps -- 1 2").exits(2).says("it takes 1 argument (x), not 2");
     call("steps -- one").exits(2).says("`one` is not a value of type f64");
     call("s* -- 1").exits(2).says("--function matches steps, sign");
 }

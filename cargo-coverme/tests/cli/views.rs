@@ -209,3 +209,20 @@ fn bash_completes_our_arguments_after_cargo_and_leaves_cargo_its_own() {
     let run = Run::of(project.tool("bash").args(["--norc", "-c", session])).exits(0);
     assert_eq!(run.stdout, "export\nhtml\nfrom-cargo\n");
 }
+
+#[test]
+fn the_extension_chooses_the_format_unless_one_is_given() {
+    let project = kept();
+    for (file, format) in [
+        ("a.html", "html"),
+        ("a.json", "json"),
+        ("a.lcov", "lcov"),
+        ("a.info", "lcov"),
+        ("a.txt", "text"),
+    ] {
+        project.run(&format!("report --to {file}")).exits(0);
+        assert_eq!(project.read(file), project.run(&format!("report --format {format}")).stdout);
+    }
+    project.run("report --format text --to b.html").exits(0);
+    assert_eq!(project.read("b.html"), include_str!("../kept/report.txt"));
+}

@@ -9,7 +9,7 @@ use super::names::Names;
 use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape};
 use super::suite::{Fault, Suite};
-use super::{Export, Reason, indented, stamped};
+use super::{Export, Origin, Reason, indented, stamped};
 use crate::report::{Language, Report, Value};
 use crate::view::words::printable;
 
@@ -32,7 +32,7 @@ pub(crate) fn export(report: &Report, max_ulp: u64) -> Export {
             Err(reason) => export.omitted.push((function.name.clone(), reason)),
         }
     }
-    export.text = stamped(&file.finish(max_ulp));
+    export.text = stamped(&Origin::of(report, &export), &file.finish(max_ulp));
     export
 }
 

@@ -10,7 +10,7 @@ use super::public::Index;
 use super::scalar::Scalar;
 use super::shape::Passing;
 use super::suite::{Fault, Parameter, Suite};
-use super::{Crates, Export, Reason, indented, stamped};
+use super::{Crates, Export, Origin, Reason, indented, stamped};
 use crate::report::{FindingKind, Function, Language, Report};
 use crate::view::words::printable;
 
@@ -29,6 +29,29 @@ fn take_turn() -> std::sync::MutexGuard<'static, ()> {
     TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 ";
+
+const FRESH: &str = r#"
+/// For code that reads globals. Runs `test` again for each row, in a process that is given only it.
+#[rustfmt::skip]
+fn each_in_a_fresh_process<T, const N: usize>(test: &str, rows: [T; N]) -> Vec<T> {
+    if let Ok(row) = std::env::var("COVERME_ROW") {
+        let row = row.parse().expect("COVERME_ROW is not a number");
+        return vec![IntoIterator::into_iter(rows).nth(row).expect("COVERME_ROW names no row")];
+    }
+    let path = format!("{}::{}", module_path!(), test);
+    let (_crate, test) = path.split_once("::").unwrap();
+    for row in 0..N {
+        let mut command = std::process::Command::new(std::env::current_exe().unwrap());
+        command.args(["--exact", test, "--nocapture"]).env("COVERME_ROW", row.to_string());
+        let run = command.output().expect("cannot run the tests again");
+        let (stdout, stderr) = (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
+        // The status alone would pass a call that exits with 0.
+        let passed = run.status.success() && stdout.contains(" 1 passed;");
+        assert!(passed, "COVERME_ROW={} failed ({}):\n{}", row, run.status, stderr);
+    }
+    Vec::new()
+}
+"#;
 
 const PADDED: &str = "
 /// `start`, then zeros.
@@ -85,7 +108,7 @@ pub(crate) fn export(report: &Report, crates: &Crates, max_ulp: u64) -> Export {
             Err(reason) => export.omitted.push((function.name.clone(), reason)),
         }
     }
-    export.text = stamped(&file.finish(report, max_ulp));
+    export.text = stamped(&Origin::of(report, &export), &file.finish(report, max_ulp));
     export
 }
 
@@ -102,6 +125,7 @@ struct Needs {
     structs: Vec<(String, String)>,
     checks: BTreeSet<Scalar>,
     padded: bool,
+    fresh_process: bool,
 }
 
 #[derive(Default)]
@@ -140,7 +164,10 @@ impl File {
         };
         let mut tests = String::new();
         if !suite.rows.is_empty() {
-            tests += &test(&name, &[], &table(suite, &callee, &mut types)?);
+            let comment = suite.unchecked_result().map(|result| {
+                format!("// The result is not checked: `{}` is not recorded.", printable(result))
+            });
+            tests += &test(&name, comment.as_slice(), &table(&name, suite, &callee, &mut types)?);
         }
         for fault in &suite.faults {
             let mut attributes = vec![format!("#[ignore = {:?}]", printable(&fault.reason()))];
@@ -186,6 +213,9 @@ impl File {
         }
         if self.needs.padded {
             text += PADDED;
+        }
+        if self.needs.fresh_process {
+            text += FRESH;
         }
         text + TAKE_TURN
     }
@@ -257,7 +287,7 @@ fn call(suite: &Suite, callee: &Callee, keep: bool) -> String {
     }
 }
 
-fn table(suite: &Suite, callee: &Callee, types: &mut Types) -> Result<String, Reason> {
+fn table(test: &str, suite: &Suite, callee: &Callee, types: &mut Types) -> Result<String, Reason> {
     let mut checks = Vec::new();
     if let Some(shape) = &suite.result {
         checks.extend(types.compare(shape, "result", "expected"));
@@ -282,8 +312,13 @@ fn table(suite: &Suite, callee: &Callee, types: &mut Types) -> Result<String, Re
         rows.push(types::tuple(&cells) + ",");
     }
     // Without `black_box`, an optimiser works out `sin(1.0)` itself and never calls the crate's.
+    let mut source = "std::hint::black_box(rows)".to_owned();
+    if suite.function.stateful {
+        types.needs.fresh_process = true;
+        source = format!("each_in_a_fresh_process({test:?}, {source})");
+    }
     Ok(format!(
-        "    let rows: [{}; {}] = [\n{}    ];\n    for {} in std::hint::black_box(rows) {{\n{}{}    }}\n",
+        "    let rows: [{}; {}] = [\n{}    ];\n    for {} in {source} {{\n{}{}    }}\n",
         types::tuple(&columns),
         rows.len(),
         indented(2, &rows),
