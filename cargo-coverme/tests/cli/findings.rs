@@ -213,10 +213,11 @@ fn modes_and_state_left_by_one_call_neither_mislead_the_search_nor_count_as_cove
 
 #[test]
 fn what_a_function_does_to_a_worker_does_not_show_in_the_next() {
-    let code = "int divides(int a, int b) { return a > 0 ? a / b : 0; }
-        int recurses(int n) { return n == 0 ? 0 : 1 + recurses(n - 1); }
-        int smashes(int i) { int a[40] = {0}; if (i > 0 && i < 400) while (i--) a[i] = -1; return a[3]; }
-        int spins(double x) { while (x > 1) x -= 1; return 0; }
+    let code = "#define DEAD(x) if (x < 0 && x > 1) return 9;
+        int divides(int a, int b) { DEAD(a) return a / b; }
+        int recurses(int n) { DEAD(n) return n == 7 ? recurses(n) + 1 : 0; }
+        int smashes(int i) { DEAD(i) int a[40] = {0}; if (i > 0 && i < 400) while (i--) a[i] = -1; return a[3]; }
+        int spins(double x) { DEAD(x) while (x > 1) x -= 1; return 0; }
         int plain(double x) { return x * 3 == 7.5 ? 1 : 0; }";
     let project = Project::new(&[("f.c", code)]);
     let together = project.report("--source f.c -j1 --max-evals 3000");
