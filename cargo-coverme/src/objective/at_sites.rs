@@ -11,8 +11,9 @@ use crate::worker::{Call, Ending, STEPS_PER_WORK, Target};
 
 /// The distance of a goal that was met by a call which then did not return.
 const MET_IN_VAIN: f64 = 0.5;
-/// What a sifted call costs beside its own steps and hooks.
+/// What a sifted call costs beside its own steps and hooks, and how many of those hooks make a step.
 const STEPS_PER_SIFT: u64 = 2;
+const SIFTED_EVENTS_PER_STEP: u64 = 4;
 /// Sifting ends early if calls take more than this on average, since it then saves nothing.
 const MAX_SIFTED_STEPS: u64 = 8;
 
@@ -189,7 +190,8 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
         let is_promising = sieve.met.is_some_and(|goal| {
             ending == Ending::Returned || self.met_in_vain[goal as usize].is_none()
         });
-        let work = (steps + sieve.events + evaluations * STEPS_PER_SIFT) / STEPS_PER_WORK;
+        let overhead = evaluations * STEPS_PER_SIFT + sieve.events / SIFTED_EVENTS_PER_STEP;
+        let work = (steps + overhead) / STEPS_PER_WORK;
         Some(Sifted { evaluations, work, is_promising })
     }
 

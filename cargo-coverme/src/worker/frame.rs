@@ -1,6 +1,7 @@
 //! The memory that a thunk reads its arguments from and writes its result to.
 
 use std::ffi::c_void;
+use std::hint::select_unpredictable;
 use std::io;
 
 use super::memory::Guarded;
@@ -14,7 +15,7 @@ struct Word {
     axis: usize,
     /// The bits of a rank that are flipped: if its top bit is clear, and if that is set.
     flips: [u64; 2],
-    top: u32,
+    top: u64,
     is_wide: bool,
 }
 
@@ -24,8 +25,8 @@ impl Word {
         let word = |cell: &Cell| {
             let axis = cell.source.ok().filter(|_| cell.scalar.is_word())?;
             let (offset, number) = (argument.offset + cell.offset, layout.axes[axis].number);
-            let top = if number == Number::F32 { 31 } else { 63 };
-            let flips = [0, 1 << top].map(|rank| number.bits(rank) ^ rank);
+            let top = if number == Number::F32 { 1 << 31 } else { 1 << 63 };
+            let flips = [0, top].map(|rank| number.bits(rank) ^ rank);
             Some(Self { offset, axis, flips, top, is_wide: cell.scalar.bytes() == 8 })
         };
         argument.buffer.is_none().then(|| argument.cells.iter().map(word).collect())?
@@ -87,7 +88,8 @@ impl<'a> Frame<'a> {
         let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
         for word in &self.words {
             let (to, rank) = (frame.wrapping_add(word.offset), point[word.axis]);
-            let bits = rank ^ word.flips[(rank >> word.top) as usize & 1];
+            let [clear, set] = word.flips;
+            let bits = rank ^ select_unpredictable(rank & word.top == 0, clear, set);
             // SAFETY: the layout puts each cell within its parameter.
             unsafe {
                 if word.is_wide {
