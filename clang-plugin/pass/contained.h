@@ -12,10 +12,11 @@ constexpr uint64_t MaxContainedFrame = 1 << 15;
 
 // Zero if it is not known.
 inline uint64_t sizeOfVariable(const AllocaInst &variable) {
-  const DataLayout &layout = variable.getModule()->getDataLayout();
-  return variable.isStaticAlloca() && !variable.isArrayAllocation()
-             ? uint64_t{layout.getTypeAllocSize(variable.getAllocatedType())}
-             : 0;
+  const TypeSize size =
+      variable.getModule()->getDataLayout().getTypeAllocSize(variable.getAllocatedType());
+  const bool isKnown =
+      variable.isStaticAlloca() && !variable.isArrayAllocation() && !size.isScalable();
+  return isKnown ? size.getKnownMinValue() : 0;
 }
 
 inline bool isWithinVariable(const Value *pointer, uint64_t size, const DataLayout &layout) {
@@ -26,12 +27,23 @@ inline bool isWithinVariable(const Value *pointer, uint64_t size, const DataLayo
          offset.ule(sizeOfVariable(*variable) - size);
 }
 
+// Most others become calls of the math library, and the target may have its own.
+inline bool isInlineIntrinsic(const Function &intrinsic) {
+  const StringRef name = intrinsic.getName();
+  const StringRef prefixes[] = {"llvm.abs.",      "llvm.bswap.",   "llvm.copysign.",
+                                "llvm.ct",        "llvm.dbg.",     "llvm.expect.",
+                                "llvm.fabs.",     "llvm.fmuladd.", "llvm.is.fpclass.",
+                                "llvm.lifetime.", "llvm.sqrt."};
+  return any_of(prefixes, [name](StringRef prefix) { return startsWith(name, prefix); });
+}
+
 // A function that is called by name answers for itself, as long as it is given no pointer.
 inline bool isContained(const Instruction &instruction) {
   const DataLayout &layout = instruction.getModule()->getDataLayout();
   if (const auto *store = dyn_cast<StoreInst>(&instruction)) {
-    const uint64_t size = layout.getTypeStoreSize(store->getValueOperand()->getType());
-    return isWithinVariable(store->getPointerOperand(), size, layout);
+    const TypeSize size = layout.getTypeStoreSize(store->getValueOperand()->getType());
+    return !size.isScalable() &&
+           isWithinVariable(store->getPointerOperand(), size.getKnownMinValue(), layout);
   }
   if (const auto *copy = dyn_cast<MemIntrinsic>(&instruction)) {
     const auto *size = dyn_cast<ConstantInt>(copy->getLength());
@@ -39,11 +51,13 @@ inline bool isContained(const Instruction &instruction) {
   }
   if (const auto *call = dyn_cast<CallInst>(&instruction)) {
     const auto isPointer = [](const Use &argument) { return argument->getType()->isPointerTy(); };
-    return calleeOf(*call) != nullptr && !call->doesNotReturn() &&
-           (call->isLifetimeStartOrEnd() || none_of(call->args(), isPointer));
+    const Function *callee = calleeOf(*call);
+    return callee != nullptr && !call->doesNotReturn() &&
+           (callee->isIntrinsic() ? isInlineIntrinsic(*callee) : none_of(call->args(), isPointer));
   }
   return isa<LoadInst>(instruction) ||
-         !(instruction.mayWriteToMemory() || isa<CallBase, UnreachableInst>(instruction));
+         !(instruction.mayWriteToMemory() || instruction.getOpcode() == Instruction::FRem ||
+           isa<CallBase, UnreachableInst>(instruction));
 }
 
 inline bool isContained(const Function &function) {

@@ -59,21 +59,24 @@ public:
   // Whether it can leave nothing behind for a later call to see, leaving aside the functions that
   // it calls by name and the blocks that end the call.
   bool isStateless(Function &function) {
-    const auto isHarmless = [this](const Value *operand) {
+    const auto isUnchanging = [this](const Value *operand) {
       const auto *global = dyn_cast<GlobalVariable>(getUnderlyingObject(operand));
       return global == nullptr || (!global->isThreadLocal() && !isWritten(*global) &&
                                    !holdsPointers(global->getValueType()));
     };
-    const auto isPlain = [&isHarmless](const Instruction &instruction) {
+    const auto isPlain = [&isUnchanging](const Instruction &instruction) {
       const auto *call = dyn_cast<CallBase>(&instruction);
       const Function *callee = call != nullptr ? calleeOf(*call) : nullptr;
       // A processor's own intrinsics can read and write its floating-point flags.
-      return (call == nullptr || (callee != nullptr && !callee->isTargetIntrinsic())) &&
-             all_of(instruction.operand_values(), isHarmless);
+      return (call == nullptr || (callee != nullptr && !callee->isTargetIntrinsic() &&
+                                  !startsWith(callee->getName(), "llvm.set."))) &&
+             all_of(instruction.operand_values(), isUnchanging);
     };
-    return all_of(normalBlocks(function), [&isPlain](const BasicBlock *block) {
-      return fatalCall(block) != nullptr || all_of(*block, isPlain);
-    });
+    // The linker may put another definition in place of a weak one.
+    return !function.isInterposable() &&
+           all_of(normalBlocks(function), [&isPlain](const BasicBlock *block) {
+             return fatalCall(block) != nullptr || all_of(*block, isPlain);
+           });
   }
 
   [[nodiscard]] const std::vector<GlobalVariable *> &globals() const { return numbering.all(); }

@@ -49,8 +49,7 @@ inline json::Object describeCondition(Value *condition, Site &site) {
     const char *number = isAddress ? "pointer" : "integer";
     return json::Object{{"kind", type->isFloatingPointTy() ? "float" : number},
                         {"bits", reportedBits(type)},
-                        {"predicate", CmpInst::getPredicateName(predicate)},
-                        {"itself", site.left == site.right}};
+                        {"predicate", CmpInst::getPredicateName(predicate)}};
   }
   if (checked != nullptr && checked->getLHS()->getType()->getIntegerBitWidth() <= 64) {
     site.left = checked->getLHS();

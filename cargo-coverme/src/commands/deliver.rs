@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use super::gates::Gates;
 use super::{Verdict, output};
 use crate::error::{Error, Result};
+use crate::files;
 use crate::progress::Progress;
 use crate::report::{self, Report};
 use crate::session::Session;
-use crate::{files, view};
 
 #[derive(clap::Args, Clone, Debug)]
 pub(crate) struct Delivery {
@@ -37,11 +37,7 @@ impl Delivery {
         let is_worth_saving = !(report.interrupted && report.functions.is_empty());
         let saved = is_worth_saving.then(|| report::save(report, folder)).transpose();
         // Shown even if it could not be saved, so that the search is not lost.
-        output::print(&if self.json {
-            report::to_json(report)
-        } else {
-            view::text::render(report)
-        })?;
+        output::show(report, self.json)?;
         if let Some(path) = saved?.filter(|_| session.progress() > Progress::Quiet) {
             let here = std::env::current_dir().unwrap_or_default();
             output::status("Saved", path.strip_prefix(here).unwrap_or(&path).display());

@@ -6,8 +6,8 @@ use super::gates::Gates;
 use super::saved::Saved;
 use super::{Verdict, output};
 use crate::error::Result;
+use crate::report;
 use crate::view::words::counted;
-use crate::{report, view};
 
 #[derive(clap::Args)]
 pub(crate) struct Merge {
@@ -32,8 +32,7 @@ impl Merge {
         let path = report::save(&whole, &folder)?;
         let shards = counted(self.reports.len(), "shard");
         output::status("Merged", format_args!("{shards} into {}", path.display()));
-        let show = if self.json { report::to_json } else { view::text::render };
-        output::print(&show(&whole))?;
+        output::show(&whole, self.json)?;
         Ok(self.gates.check(&whole))
     }
 }

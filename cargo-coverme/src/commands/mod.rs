@@ -109,7 +109,12 @@ pub fn run_command_line() -> ExitCode {
 
 /// Options belong after the subcommand, but as with cargo they may also come before it.
 fn parse(arguments: Vec<OsString>) -> CommandLine {
-    let is_subcommand = |&at: &usize| arguments[at].to_str().is_some_and(Command::has_subcommand);
+    let is_value = |at: usize| {
+        let before = CommandLine::try_parse_from(&arguments[..at]);
+        before.is_err_and(|error| error.kind() == ErrorKind::InvalidValue)
+    };
+    let is_subcommand =
+        |&at: &usize| arguments[at].to_str().is_some_and(Command::has_subcommand) && !is_value(at);
     let with_first = |at: usize| {
         let mut moved = arguments.clone();
         moved[1..=at].rotate_right(1);

@@ -4,6 +4,8 @@ use std::io::{ErrorKind, Write};
 
 use crate::error::{Error, Result};
 pub(crate) use crate::progress::{error, failed, status, warn};
+use crate::report::{self, Report};
+use crate::view;
 
 /// Prints `text` as it is, less its colours where stdout takes none.
 pub(crate) fn print(text: &str) -> Result<()> {
@@ -14,4 +16,14 @@ pub(crate) fn print(text: &str) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// The columns of the terminal, if stdout is one.
+pub(crate) fn width() -> Option<usize> {
+    terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into())
+}
+
+/// Prints a whole report, for a script or for a person.
+pub(crate) fn show(report: &Report, as_json: bool) -> Result<()> {
+    print(&if as_json { report::to_json(report) } else { view::text::render(report, width()) })
 }

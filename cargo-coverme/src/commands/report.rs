@@ -46,8 +46,9 @@ impl Show {
         let report = self.saved.load()?;
         let asked = if self.json { Some(Format::Json) } else { self.format };
         let format = asked.or_else(|| Format::of(self.to.as_deref()?)).unwrap_or(Format::Text);
+        let width = output::width().filter(|_| self.to.is_none());
         let (name, mut contents) = match format {
-            Format::Text => ("report.txt", text::render(&report)),
+            Format::Text => ("report.txt", text::render(&report, width)),
             Format::Json => ("report.json", report::to_json(&report)),
             Format::Html => ("report.html", html::render(&report)),
             Format::Lcov => ("lcov.info", lcov::render(&report)),

@@ -1,6 +1,6 @@
 //! What every method shares: the budget, and the closest point to each goal.
 //!
-//! Every evaluation works for all goals, whichever one it was made for.
+//! Every measured evaluation works for all goals, whichever one it was made for.
 
 use std::sync::atomic::Ordering;
 use std::time::Instant;

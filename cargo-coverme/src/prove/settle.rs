@@ -205,7 +205,7 @@ impl Proving {
             Some(_) => return Err(Error::build(fault)),
             None => session
                 .progress()
-                .warn(format_args!("{fault}. They stay covered; please report this")),
+                .warn(format_args!("{fault}. They are not called unreachable; please report this")),
         }
         Ok(())
     }

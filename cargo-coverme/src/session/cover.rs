@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::job::Attempt;
+use super::job::{Attempt, Searched};
 use super::ledger::Ledger;
 use super::polish::{Tracer, simplify, simplify_suspects};
 use super::setup::Ties;
@@ -40,24 +40,45 @@ struct Miss {
 pub(crate) fn run(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function> {
     let is_auto = matches!(job.session.request.method, Method::Auto);
     let ties = if is_auto { Ties::of(job) } else { Ties::default() };
-    if ties.is_empty() {
-        return single_calls(job, starts);
+    let mut budget = job.session.budget();
+    if !ties.is_empty() {
+        budget = budget.part(1.0 - sequence::SHARE);
+        budget.max_evaluations = budget.max_evaluations.map(|count| count.max(1));
     }
-    let whole = job.session.budget();
-    let mut most = whole.part(1.0 - sequence::SHARE);
-    most.max_evaluations = most.max_evaluations.map(|count| count.max(1));
-    let mut function = single_calls(&job.within(most), starts)?;
-    sequence::find(job, &ties, &mut function)?;
+    let searched =
+        job.within(budget).supervise(starts, |target, attempt| search(job, target, attempt))?;
+    let mut function = review(job, &searched, &[])?;
+    if ties.is_empty() {
+        return Ok(function);
+    }
+    let lucky = sequence::find(job, &ties, &mut function)?;
+    if !lucky.is_empty() {
+        let earlier = std::mem::replace(&mut function, review(job, &searched, &lucky)?);
+        function.evaluations = earlier.evaluations;
+        for (branch, before) in function.branches.iter_mut().zip(earlier.branches) {
+            branch.sequence = before.sequence;
+        }
+    }
+    if function.branches.iter().any(|b| b.input.is_none() && !b.sequence.is_empty()) {
+        let note = "some branches need an earlier call. To cover them, write a function that makes \
+                    both calls, and pass `--callees all`";
+        function.notes.push(note.to_owned());
+    }
     Ok(function)
 }
 
-fn single_calls(job: &Job<'_>, starts: &[Vec<u64>]) -> Result<report::Function> {
-    let searched = job.supervise(starts, |target, attempt| search(job, target, attempt))?;
+/// Checks what a search believes, and `more` inputs beside it.
+fn review(
+    job: &Job<'_>,
+    searched: &Searched<Found>,
+    more: &[Vec<u64>],
+) -> Result<report::Function> {
     let nothing = Found::default();
     let found = searched.answer.as_ref().unwrap_or(&nothing);
     let mut ledger = Ledger::new(job);
     ledger.offer_all(&found.inputs)?;
-    ledger.investigate(&searched)?;
+    more.iter().try_for_each(|point| ledger.offer(point).map(drop))?;
+    ledger.investigate(searched)?;
     for (branch, witness) in job.scope.branches.iter().zip(&found.witnesses) {
         if let Some(point) =
             witness.as_ref().filter(|_| !ledger.is_covered(branch.site, branch.outcome))

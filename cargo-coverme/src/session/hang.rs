@@ -106,7 +106,6 @@ impl Job<'_> {
     /// For a point whose call has already run out of fuel once.
     pub(super) fn diagnose(&self, point: &[u64]) -> Result<Diagnosis> {
         let diagnosis = self.isolate(|mut runner| {
-            runner.hush();
             if runner.run(point, BRISK_STEPS, &mut |_, _| ()).0 != Ending::OutOfFuel {
                 return Diagnosis { prognosis: Prognosis::Brisk, site: None };
             }
@@ -231,10 +230,7 @@ impl Job<'_> {
 
     /// Whether the call is still running after `fuel` steps, with nothing listening to slow it.
     pub(super) fn outlasts(&self, point: &[u64], fuel: u64) -> Result<bool> {
-        let ending = self.isolate(|mut runner| {
-            runner.hush();
-            runner.run(point, fuel, &mut |_, _| ()).0
-        })?;
+        let ending = self.isolate(|mut runner| runner.run(point, fuel, &mut |_, _| ()).0)?;
         Ok(matches!(ending, Ok(Ending::OutOfFuel)))
     }
 }

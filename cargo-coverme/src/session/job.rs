@@ -4,6 +4,7 @@
 //! and one for each check, unless the code is harmless.
 
 use std::collections::HashSet;
+use std::mem::ManuallyDrop;
 use std::time::Instant;
 
 use serde::Serialize;
@@ -95,14 +96,15 @@ impl<'a> Job<'a> {
 
     /// Makes the calls of `setup`, and leaves what they wrote. Only for a process that may be lost.
     pub(super) fn set_up(&self, setup: &Setup<'_>) -> Result<(), String> {
-        let mut runner = Job::new(self.session, setup.entry).runner()?;
+        // The call may keep a pointer into its buffers, so they are never unmapped.
+        let mut runner = ManuallyDrop::new(Job::new(self.session, setup.entry).runner()?);
         runner.keep_state();
         let mut returns =
             || runner.run(&setup.point, TRIAL_FUEL, &mut |_, _| ()).0 == Ending::Returned;
         (0..setup.times).all(|_| returns()).then_some(()).ok_or("an earlier call failed".to_owned())
     }
 
-    /// For a worker that will call nothing but this entry point, and so may spare itself the forks.
+    /// For a job that calls nothing but this entry point, which may then need no fork.
     pub(super) fn alone(session: &'a Session, entry: &'a Entry) -> Self {
         let job = Self::new(session, entry);
         let is_harmless = job.scope.reached.iter().all(|&id| job.program.functions[id].is_harmless);
@@ -142,10 +144,12 @@ impl<'a> Job<'a> {
         let answer = work(self.runner_in(Host::Lasting).map_err(Error::build)?);
         let sites = self.program.sites_of(&self.scope.reached);
         sites.for_each(|site| self.session.library.arm(site, false));
+        let stopped = self.session.library.set_timeout(0);
+        stopped.map_err(|cause| Error::build(format!("cannot stop a worker's clock: {cause}")))?;
         Ok(Ok(answer))
     }
 
-    /// Runs `search` in a fresh process, and again from what it had found if that process dies.
+    /// Runs `search` as [`Self::contain`] does, and again from what it had found if it dies.
     pub fn supervise<T: Serialize + DeserializeOwned>(
         &self,
         starts: &[Vec<u64>],

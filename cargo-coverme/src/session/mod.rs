@@ -112,7 +112,7 @@ impl Session {
         base.and_then(|base| path.strip_prefix(base).ok()).unwrap_or(path).display().to_string()
     }
 
-    /// Runs `search` on each entry point, in processes of their own, and gathers a report.
+    /// Runs `search` on each entry point, in worker processes, and gathers a report.
     pub fn run(
         &self,
         command: &str,

@@ -113,7 +113,7 @@ impl Session {
     /// `function` as an entry point, if it would be one with no filter and needing no branch.
     pub(super) fn ordinary_entry(&self, id: FunctionId) -> Option<Entry> {
         let function = &self.program.functions[id];
-        let contract = self.lasting_contract(function);
+        let contract = self.contract(function);
         let is_ordinary = self.is_selected(function)
             && function.is_public
             && !function.is_unsafe

@@ -37,24 +37,33 @@ const GLANCE_FUEL: u64 = 1 << 16;
 struct Sequencer<'j, 'a> {
     job: &'j Job<'a>,
     function: &'j mut report::Function,
-    /// The inputs that returned, and then the nearest misses.
+    /// The inputs that returned, the nearest misses, and then the inputs that failed at once.
     known: Vec<Vec<u64>>,
+    /// The branches that turned out to need no earlier call, each with its input.
+    lucky: Vec<(usize, Vec<u64>)>,
 }
 
-/// Gives a `sequence` to those branches of `function` for which one is found.
-pub(super) fn find(job: &Job<'_>, ties: &Ties, function: &mut report::Function) -> Result<()> {
-    let returned = function.inputs.iter().filter(|i| i.outcome == report::Outcome::Returned);
-    let misses = function.branches.iter().filter_map(|branch| branch.closest.as_ref());
-    let known = returned.map(|input| &input.args).chain(misses.map(|miss| &miss.args));
+/// Gives a `sequence` to those branches of `function` for which one is found. Returns any inputs met
+/// on the way that take such a branch by themselves.
+pub(super) fn find(
+    job: &Job<'_>,
+    ties: &Ties,
+    function: &mut report::Function,
+) -> Result<Vec<Vec<u64>>> {
+    use report::Outcome::{Crashed, Exited, Panicked, Returned};
+    let ending_in = |outcomes: &'static [report::Outcome]| {
+        let inputs = function.inputs.iter().filter(move |input| outcomes.contains(&input.outcome));
+        inputs.map(|input| &input.args)
+    };
+    let misses = function.branches.iter().filter_map(|branch| Some(&branch.closest.as_ref()?.args));
+    let known = ending_in(&[Returned]).chain(misses).chain(ending_in(&[Crashed, Exited, Panicked]));
     let known = known.filter_map(|args| job.layout.point_of(args).ok()).take(MAX_KNOWN).collect();
-    let outcome = Sequencer { job, function, known }.run(ties);
-    if function.branches.iter().any(|b| b.input.is_none() && !b.sequence.is_empty()) {
-        let note = "some branches need an earlier call. To cover them, write a function that makes \
-                    both calls, and pass `--callees all`";
-        function.notes.push(note.to_owned());
+    let mut sequencer = Sequencer { job, function, known, lucky: Vec::new() };
+    match sequencer.run(ties) {
+        // What has been checked so far is still worth a report.
+        _ if interrupt::is_set() => Ok(Vec::new()),
+        outcome => outcome.map(|()| sequencer.lucky.into_iter().map(|lucky| lucky.1).collect()),
     }
-    // What has been checked so far is still worth a report.
-    if interrupt::is_set() { Ok(()) } else { outcome }
 }
 
 impl Sequencer<'_, '_> {
@@ -64,14 +73,17 @@ impl Sequencer<'_, '_> {
         }
         let mut searches = 0;
         for writer in &ties.writers {
+            if searches == MAX_SEARCHES {
+                break;
+            }
             let is_itself = writer.function == self.job.scope.entry;
             let (mut in_vain, most) = (0, if is_itself { MAX_IN_VAIN_ITSELF } else { MAX_IN_VAIN });
-            for setup in self.telling(ties.setups(writer))? {
+            for setup in self.telling(writer, ties.setups(writer))? {
                 let before = self.wanted().count();
                 if before == 0 || searches == MAX_SEARCHES || in_vain == most {
                     break;
                 }
-                self.search_after(&setup)?;
+                self.search_after(&setup);
                 searches += 1;
                 in_vain = if self.wanted().count() < before { 0 } else { in_vain + 1 };
             }
@@ -79,12 +91,16 @@ impl Sequencer<'_, '_> {
         Ok(())
     }
 
-    /// The indices of the branches that no call is known to take and then return.
+    /// The indices of the branches that no call is known to take and then return. After an
+    /// interrupt there are none, which ends every stage.
     fn wanted(&self) -> impl Iterator<Item = usize> {
         let report::Function { branches, inputs, .. } = &*self.function;
         let returns = |input: usize| inputs[input].outcome == report::Outcome::Returned;
-        let wanted = branches.iter().enumerate().filter(move |(_, branch)| {
-            branch.sequence.is_empty() && !branch.input.is_some_and(returns)
+        let wanted = branches.iter().enumerate().filter(move |(index, branch)| {
+            branch.sequence.is_empty()
+                && !branch.input.is_some_and(returns)
+                && self.lucky.iter().all(|lucky| lucky.0 != *index)
+                && !interrupt::is_set()
         });
         wanted.map(|(index, _)| index)
     }
@@ -105,7 +121,7 @@ impl Sequencer<'_, '_> {
             }
             let counts = job.isolate(|runner| telling_repeats(job, runner, &point, wanted))?;
             for times in counts.unwrap_or_default() {
-                self.confirm(&Setup { entry: &own, point: point.clone(), times }, &point)?;
+                self.confirm(&Setup { entry: &own, point: point.clone(), times }, &point);
             }
         }
         Ok(())
@@ -113,18 +129,18 @@ impl Sequencer<'_, '_> {
 
     /// Those of one writer's `setups` after which the known inputs meet other operands. Most
     /// globals are only scratch space, and this spares them a search.
-    fn telling<'e>(&self, mut setups: Vec<Setup<'e>>) -> Result<Vec<Setup<'e>>> {
+    fn telling<'e>(&self, writer: &Entry, mut setups: Vec<Setup<'e>>) -> Result<Vec<Setup<'e>>> {
         let job = self.job;
         if self.wanted().next().is_none() {
             return Ok(Vec::new());
         }
         let verdicts = job.isolate(|mut runner| {
+            let Ok(mut pristine) = Job::new(job.session, writer).runner() else { return vec![] };
             let mut seen = HashSet::from([self.fingerprint(&mut runner)]);
             let is_telling = |setup| {
-                job.set_up(setup).is_ok()
-                    && job
-                        .runner()
-                        .is_ok_and(|mut runner| seen.insert(self.fingerprint(&mut runner)))
+                pristine.restore_state();
+                let after = job.set_up(setup).and_then(|()| job.runner());
+                after.is_ok_and(|mut runner| seen.insert(self.fingerprint(&mut runner)))
             };
             setups.iter().map(is_telling).collect::<Vec<bool>>()
         })?;
@@ -134,7 +150,7 @@ impl Sequencer<'_, '_> {
         Ok(setups)
     }
 
-    /// A digest of all that the known inputs compare.
+    /// A digest of all that the known inputs compare, and of how they end.
     fn fingerprint(&self, runner: &mut Runner<'_>) -> u64 {
         let Job { program, scope, .. } = self.job;
         let is_condition = |&site: &SiteId| program.site(site).role != Role::Operation;
@@ -142,21 +158,23 @@ impl Sequencer<'_, '_> {
         let mut digest = FxHasher::default();
         sites().for_each(|site| runner.library.arm(site, true));
         for point in &self.known {
-            runner.run(point, GLANCE_FUEL, &mut |site, Event { value, left, right }| {
-                let test = &program.site(site).test;
-                let is_address =
-                    matches!(test, Test::Compare(c) if c.operands == Operands::Pointer);
-                (site, value, (!is_address).then_some((left, right))).hash(&mut digest);
-            });
+            let (ending, _) =
+                runner.run(point, GLANCE_FUEL, &mut |site, Event { value, left, right }| {
+                    let test = &program.site(site).test;
+                    let is_address =
+                        matches!(test, Test::Compare(c) if c.operands == Operands::Pointer);
+                    (site, value, (!is_address).then_some((left, right))).hash(&mut digest);
+                });
+            ending.hash(&mut digest);
         }
         sites().for_each(|site| runner.library.arm(site, false));
         digest.finish()
     }
 
-    fn search_after(&mut self, setup: &Setup<'_>) -> Result<()> {
+    fn search_after(&mut self, setup: &Setup<'_>) {
         let budget = self.job.session.budget().part(SHARE / MAX_SEARCHES as f64);
         if budget.max_evaluations == Some(0) {
-            return Ok(());
+            return;
         }
         let job = self.job.after(setup).within(Budget { patience: Some(PATIENCE), ..budget });
         let wanted: Vec<usize> = self.wanted().collect();
@@ -171,21 +189,32 @@ impl Sequencer<'_, '_> {
             Tracer::new(target, job.program, &job.scope).condense(&answers, true)
         });
         // A setup that does not return in a fresh process is of no use, and no fault.
-        let Ok(searched) = searched else { return Ok(()) };
+        let Ok(searched) = searched else { return };
         self.function.evaluations += searched.evaluations;
         let points = searched.answer.unwrap_or(searched.rescued);
-        let mut latest =
-            points.iter().rev().filter(|point| job.layout.holds(point)).take(MAX_KNOWN / 2);
-        latest.try_for_each(|point| self.confirm(setup, point))
+        let sound = points.iter().rev().filter(|point| job.layout.holds(point));
+        sound.take(MAX_KNOWN / 2).for_each(|point| self.confirm(setup, point));
     }
 
-    /// Makes both calls in a fresh process, and credits them with what the second then takes.
-    fn confirm(&mut self, setup: &Setup<'_>, point: &[u64]) -> Result<()> {
+    /// Makes both calls in a fresh process, and credits them with what the second takes only then.
+    fn confirm(&mut self, setup: &Setup<'_>, point: &[u64]) {
         let job = self.job;
-        let trial = job.after(setup).trial(point, TRIAL_FUEL, &HashSet::new());
-        let Some(trial) = trial.ok().filter(|trial| trial.ending == Ending::Returned) else {
-            return Ok(());
+        let wanted: Vec<usize> = self.wanted().collect();
+        let taken_in = |job: &Job<'_>| -> Vec<usize> {
+            let trial = (!wanted.is_empty()).then(|| job.trial(point, TRIAL_FUEL, &HashSet::new()));
+            let trial = trial.and_then(Result::ok).filter(|t| t.ending == Ending::Returned);
+            let taken = trial.map(|trial| trial.taken).unwrap_or_default();
+            let is_taken = |&index: &usize| {
+                let branch = job.scope.branches[index];
+                taken.contains(&(branch.site, branch.outcome))
+            };
+            wanted.iter().copied().filter(is_taken).collect()
         };
+        let together = taken_in(&job.after(setup));
+        if together.is_empty() {
+            return;
+        }
+        let alone = taken_in(job);
         let earlier = Call {
             function: job.program.functions[setup.entry.function].name.clone(),
             args: setup.entry.layout.values(&setup.point),
@@ -193,13 +222,10 @@ impl Sequencer<'_, '_> {
         };
         let last =
             Call { function: job.function.name.clone(), args: job.layout.values(point), times: 1 };
-        for index in self.wanted().collect::<Vec<_>>() {
-            let branch = job.scope.branches[index];
-            if trial.taken.contains(&(branch.site, branch.outcome)) {
-                self.function.branches[index].sequence = vec![earlier.clone(), last.clone()];
-            }
+        for index in together.into_iter().filter(|index| !alone.contains(index)) {
+            self.function.branches[index].sequence = vec![earlier.clone(), last.clone()];
         }
-        Ok(())
+        self.lucky.extend(alone.into_iter().map(|index| (index, point.to_vec())));
     }
 }
 

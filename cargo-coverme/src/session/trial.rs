@@ -1,4 +1,4 @@
-//! One input run again in a fresh process. Only what a trial sees is ever claimed.
+//! One input run again on the library as it was loaded. Only what a trial sees is ever claimed.
 
 use std::collections::HashSet;
 use std::mem::replace;

@@ -21,10 +21,12 @@ pub(crate) const PLAIN: Style = Style::new();
 const EXCERPT_WIDTH: usize = 96;
 /// A longer name sticks out of the table, rather than widening every row.
 const NAME_WIDTH: usize = 96;
+/// With less room than this, wrapping is left to the terminal.
+const LEAST_WRAP_WIDTH: usize = 30;
 
-/// The whole view, with colours for `anstream` to keep or strip.
-pub(crate) fn render(report: &Report) -> String {
-    let mut page = Page::new(report);
+/// The whole view, with colours for `anstream` to keep or strip. Sentences are wrapped to `width`.
+pub(crate) fn render(report: &Report, width: Option<usize>) -> String {
+    let mut page = Page { width, ..Page::new(report) };
     let answer = answers::headline(report);
     if answer.is_none() {
         page.branches();
@@ -52,12 +54,14 @@ pub(crate) struct Page<'a> {
     report: &'a Report,
     sources: Sources<'a>,
     changed: BTreeSet<String>,
+    width: Option<usize>,
     text: String,
 }
 
 impl<'a> Page<'a> {
     pub(crate) fn new(report: &'a Report) -> Self {
-        Self { report, sources: Sources::of(report), changed: BTreeSet::new(), text: String::new() }
+        let (sources, changed) = (Sources::of(report), BTreeSet::new());
+        Self { report, sources, changed, width: None, text: String::new() }
     }
 
     pub(crate) fn finish(mut self) -> String {
@@ -76,8 +80,29 @@ impl<'a> Page<'a> {
         self.text.push('\n');
     }
 
+    /// `text` after `lead`, with any further lines indented as far.
+    fn paragraph(&mut self, lead: (Style, &str), style: Style, text: &str) {
+        let indent = " ".repeat(lead.1.len());
+        let room = self.width.map(|width| width.saturating_sub(indent.len()));
+        let Some(room) = room.filter(|&room| room >= LEAST_WRAP_WIDTH) else {
+            return self.line(&[lead, (style, text)]);
+        };
+        // A number or a path must stay whole, to be copied.
+        let options = textwrap::Options::new(room)
+            .break_words(false)
+            .word_splitter(textwrap::WordSplitter::NoHyphenation);
+        for (index, part) in textwrap::wrap(&printable(text), options).iter().enumerate() {
+            self.line(&[if index == 0 { lead } else { (PLAIN, &indent) }, (style, part)]);
+        }
+    }
+
     pub(crate) fn detail(&mut self, label: &str, text: &str) {
-        self.line(&[(DIM, &format!("{label:>11}  ")), (PLAIN, text)]);
+        let lead = format!("{label:>11}  ");
+        match label {
+            // A command that is broken across lines could not be pasted.
+            "reproduce" => self.line(&[(DIM, &lead), (PLAIN, text)]),
+            _ => self.paragraph((DIM, &lead), PLAIN, text),
+        }
     }
 
     /// The part of a line to show, and where `column` falls in it. Empty if it cannot be had.
@@ -210,8 +235,8 @@ impl<'a> Page<'a> {
             }
         }
         for (note, functions) in &notes {
-            let text = format!(" {}: {note}", some_of(functions));
-            self.line(&[(CYAN.bold(), "note"), (PLAIN, &text)]);
+            let text = format!("{}: {note}", some_of(functions));
+            self.paragraph((CYAN.bold(), "note "), PLAIN, &text);
         }
         if !notes.is_empty() {
             self.line(&[]);
@@ -246,7 +271,7 @@ impl<'a> Page<'a> {
 
     fn summary(&mut self, headline: &str) {
         let report = self.report;
-        self.line(&[(BOLD, headline)]);
+        self.paragraph((PLAIN, ""), BOLD, headline);
         self.line(&[(DIM, &words::effort(report))]);
         if report.interrupted {
             self.line(&[(YELLOW.bold(), "interrupted"), (PLAIN, ": these results are partial")]);
@@ -293,4 +318,16 @@ fn window(line: &str, column: u32) -> (String, Option<usize>) {
     let tail = if start + EXCERPT_WIDTH < length { "..." } else { "" };
     let middle: String = text.chars().skip(start).take(EXCERPT_WIDTH).collect();
     (format!("{lead}{middle}{tail}"), caret.map(|caret| caret - start + lead.len()))
+}
+
+#[test]
+fn sentences_break_at_spaces_and_commands_do_not_break() {
+    let report = Report::default();
+    let mut page = Page { width: Some(44), ..Page::new(&report) };
+    let words = "it is impossible that -1.5e-300 is below zero";
+    page.detail("proof", words);
+    page.detail("reproduce", words);
+    let shown = anstream::adapter::strip_str(&page.finish()).to_string();
+    let lines: Vec<&str> = shown.lines().map(|line| &line[13..]).collect();
+    assert_eq!(lines, ["it is impossible that -1.5e-300", "is below zero", words]);
 }

@@ -67,6 +67,13 @@ impl Library {
         self.modules.iter().map(|module| unsafe { CStr::from_ptr(module.ir) }.to_bytes())
     }
 
+    /// Of processor time, for a call that takes no steps. Zero stops the clock.
+    pub fn set_timeout(&self, milliseconds: u32) -> io::Result<()> {
+        // SAFETY: this process is there to run the target, so its signals are the runtime's to take.
+        let status = self.runtime.supervise.map(|supervise| unsafe { supervise(milliseconds) });
+        if status == Some(0) { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+
     /// An armed site reports to the observer of a call.
     #[inline]
     pub fn arm(&self, site: SiteId, armed: bool) {

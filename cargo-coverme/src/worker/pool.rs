@@ -1,6 +1,7 @@
 //! A few long-lived child processes that take jobs in turn, since a fork costs more than many jobs.
 
 use std::io::{self, PipeWriter, Read, Write};
+use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -17,9 +18,18 @@ struct Worker {
 }
 
 impl Worker {
-    fn start<T: Serialize>(job: usize, work: &mut impl FnMut(usize) -> T) -> io::Result<Self> {
+    fn start<T: Serialize>(
+        job: usize,
+        work: &mut impl FnMut(usize) -> T,
+        others: &[Self],
+    ) -> io::Result<Self> {
         let (mut inbox, orders) = io::pipe()?;
         let child = Child::spawn(|outbox| {
+            // A target that writes to any descriptor must not be able to give orders.
+            for pipe in others.iter().map(|other| &other.orders).chain([&orders]) {
+                // SAFETY: the child never uses or drops its copies of these.
+                unsafe { libc::close(pipe.as_raw_fd()) };
+            }
             let mut order = job.to_ne_bytes();
             loop {
                 answer(outbox, || work(usize::from_ne_bytes(order)))?;
@@ -54,7 +64,7 @@ pub(crate) fn in_parallel<T: Serialize + DeserializeOwned>(
     loop {
         while workers.len() < jobs.max(1) {
             let Some(job) = order.next() else { break };
-            workers.push(Worker::start(job, &mut work).map_err(cannot_start)?);
+            workers.push(Worker::start(job, &mut work, &workers).map_err(cannot_start)?);
         }
         if workers.is_empty() {
             return Ok(());

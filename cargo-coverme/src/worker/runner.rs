@@ -132,22 +132,16 @@ impl<'a> Runner<'a> {
         });
         let state = State::save(library, program, &scope.reached);
         let runner = Self { library, layout, call, frame, state };
-        if host == Host::Lasting {
-            limits::limit_stack();
-            // Harmless code waits for nothing, so the step counter is all that it needs.
-            runner.set_timeout(0)?;
-        } else {
-            limits::limit_everything();
-            runner.set_timeout(TIMEOUT_MILLISECONDS)?;
+        match host {
+            Host::Lasting => limits::limit_stack(),
+            Host::Disposable => limits::limit_everything(),
         }
+        runner.set_timeout(TIMEOUT_MILLISECONDS)?;
         Ok(runner)
     }
 
     pub(super) fn set_timeout(&self, milliseconds: u32) -> io::Result<()> {
-        // SAFETY: this process is there to run the target, so its signals are the runtime's to take.
-        let status =
-            self.library.runtime.supervise.map(|supervise| unsafe { supervise(milliseconds) });
-        if status == Some(0) { Ok(()) } else { Err(io::Error::last_os_error()) }
+        self.library.set_timeout(milliseconds)
     }
 
     /// Gives how the call ended, and how many of the `fuel` steps it took.
@@ -163,7 +157,7 @@ impl<'a> Runner<'a> {
         self.call.observer = std::ptr::from_mut(observer).cast();
         self.call.fuel = fuel;
         // SAFETY: the thunk is the entry's, and the frame is laid out for it. Whatever else the
-        // target does to this process is the risk that the process was made to bear.
+        // target does is to a process that was made to bear it, unless the code is harmless.
         let ending = self.library.runtime.call.map(|call| unsafe { call(&mut *self.call) });
         self.state.restore();
         let has_returned = ending == Some(abi::COVERME_RETURNED);
@@ -176,8 +170,13 @@ impl<'a> Runner<'a> {
         self.state = State::default();
     }
 
+    /// Puts the globals that the entry point may write back as they were when this was made.
+    pub fn restore_state(&mut self) {
+        self.state.restore();
+    }
+
     /// From now on most of what calls print is not even formatted.
-    pub fn hush(&mut self) {
+    pub(super) fn hush(&mut self) {
         self.call.is_hushed = 1;
     }
 

@@ -193,7 +193,7 @@ impl<'a> Target<'a> {
         }
         if matches!(ending, Ending::Signalled | Ending::TimedOut) {
             // If the call died holding the allocator's lock, every later one would wait for it.
-            // Waiting here instead gets this process replaced.
+            // Waiting here instead gets this process replaced. Harmless code takes no lock.
             drop(std::hint::black_box(Vec::<u8>::with_capacity(UNCACHED_BYTES)));
         }
         match ending {

@@ -151,6 +151,7 @@ fn a_seed_gives_the_same_report_on_any_number_of_cores() {
 fn a_slip_on_the_command_line_is_forgiven_or_gets_a_tip() {
     let project = Project::new(&[("f.c", "int bisect(double x) { return x < 0 ? 1 : 2; }")]);
     project.run("--source f.c --color never list").exits(0).prints("bisect(");
+    project.run("--source f.c --function report list").exits(2).says("matches `report`");
     project.run("exeptions").exits(2).says("did you mean `exceptions`?");
     project.run("f.c").exits(2).says("`--source f.c`");
     project.run("bisect").exits(2).says("`--function bisect`");

@@ -6,7 +6,7 @@ const LIBRARY: &str = "#include <stdlib.h>
 static double *table;
 static int size;
 int mode;
-void prepare(int n) { free(table); size = n; table = calloc(n, sizeof *table); }
+void prepare(int n) { if (table) free(table); size = n; table = calloc(n, sizeof *table); }
 void choose(int m) { if (m == 7) mode = 3; }
 double look_up(int i, double x) {
   if (i < 0 || i >= size) return 0;
@@ -42,7 +42,7 @@ fn a_branch_that_needs_an_earlier_call_stays_open_and_is_shown_with_that_call() 
     assert_eq!(steps(report.function("in_mode"), "0T"), ["choose(7)*1", "in_mode()*1"]);
     assert_eq!(steps(report.function("tick"), "0T"), ["tick()*39", "tick()*1"]);
     let shown = project.run("report").exits(0).prints("but after  tick() 39 times");
-    shown.prints("5 open (5 taken after an earlier call)");
+    shown.prints("6 open (6 taken after an earlier call)");
 }
 
 #[test]
@@ -61,4 +61,25 @@ fn searches_after_earlier_calls_stay_within_a_stated_budget() {
     let function = report.function("look_up");
     assert!(function.0["evaluations"].as_u64().unwrap() <= 20000);
     assert_eq!(steps(function, "2T").len(), 2);
+}
+
+#[test]
+fn a_function_that_crashes_until_it_is_set_up_gets_its_earlier_call() {
+    let source = "static const double *table;
+        static int is_set, mode;
+        void lend(const double *t) { table = t; }
+        int above(double x) { return table[1] > x ? 1 : 2; }
+        void once(int m) { if (!is_set) mode = m; is_set = 1; }
+        int is_zero_mode(void) { return is_set && mode == 0 ? 1 : 0; }";
+    let report = Project::new(&[("f.c", source)]).report("--source f.c");
+    for id in ["0T", "0F"] {
+        assert!(steps(report.function("above"), id)[0].starts_with("lend("));
+    }
+    assert_eq!(steps(report.function("is_zero_mode"), "1T")[0], "once(0)*1");
+}
+
+#[test]
+fn an_earlier_call_keeps_to_a_range_from_the_command_line() {
+    let report = project("").report(&format!("{SOURCES} --range n=9..20"));
+    assert_eq!(steps(report.function("look_up"), "1F")[0], "prepare(9)*1");
 }
