@@ -135,7 +135,7 @@ const WORK_TO_PREPARE: u64 = 8;
 /// A formula is one question where a crate is hundreds, so it gets that many times the patience.
 const PATIENCES: u64 = 100;
 /// For a finite model when another is in hand. It is small because there may be none.
-const FINITE_PATIENCE: u64 = 1000;
+const FINITE_PATIENCE: u64 = 5_000;
 
 impl Solver<'_> {
     fn solve(&mut self, assertions: &[Term]) -> Result<Model, Failure> {
