@@ -5,7 +5,7 @@
 //! follow one path, which the processor predicts.
 
 use super::search::{Search, Step};
-use super::{Axis, Number, Objective, Random};
+use super::{Axis, Number, Objective, Random, hop};
 
 const TICKETS: u64 = 256;
 /// About so many axes change at most.
@@ -24,11 +24,8 @@ pub(super) struct Lottery {
     fields: Vec<Field>,
 }
 
-fn low_bits(count: u64) -> u64 {
-    u64::MAX >> (64 - count.clamp(1, 64))
-}
-
 fn choose_mask(axis: &Axis, random: &mut Random) -> u64 {
+    let low_bits = |count: u64| hop::low_bits(count as u32);
     let whole = u64::from((axis.high - axis.low).max(1).ilog2() + 1);
     let mantissa = match axis.number {
         Number::F64 => 52,
