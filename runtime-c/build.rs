@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 fn main() -> ExitCode {
     println!("cargo::rerun-if-changed=include/coverme.h");
-    // bindgen panics when it finds no libclang; a user needs the cure, not a backtrace.
+    // bindgen panics when it finds no libclang. Hide the panic, so that we can tell the user what
+    // to install instead.
     std::panic::set_hook(Box::new(|_| {}));
     let generate = || {
         bindgen::builder()

@@ -23,7 +23,7 @@ inline bool isConditional(const Instruction *terminator) {
   return isa<BranchInst, SwitchInst>(terminator) && terminator->getNumSuccessors() > 1;
 }
 
-// A block that only says that it cannot be reached, like the default of an exhaustive `match`.
+// Whether a block is only an `unreachable`, like the default of an exhaustive `match`.
 inline bool isImpossible(const BasicBlock *block) {
   return isa<UnreachableInst>(block->getTerminator()) &&
          none_of(*block, [](const Instruction &instruction) {
@@ -72,14 +72,15 @@ inline bool hasPrefix(const Value *value, ArrayRef<StringRef> prefixes) {
   return any_of(prefixes, [value](StringRef one) { return startsWith(value->getName(), one); });
 }
 
-// The merge of `a && b` or `a || b` used as a value.
+// Whether `value` is the phi that merges the operands when `a && b` or `a || b` is used as a value.
 inline bool isLogicalMerge(const Value *value) {
   const auto *phi = dyn_cast<PHINode>(value);
   return phi != nullptr && hasPrefix(phi->getParent(), {"land.end", "lor.end"});
 }
 
-// In `while (a && b)` Clang merges the operands and branches again. Jump straight there, as gcc
-// does, so that what follows each operand is exact.
+// In `while (a && b)` Clang merges the operands in a phi and branches again. This makes each
+// operand jump straight to its final target, as gcc does, so that the control flow shows what
+// follows it.
 inline void threadMerge(PHINode &phi) {
   BasicBlock *block = phi.getParent();
   auto *branch = dyn_cast<BranchInst>(block->getTerminator());
@@ -105,7 +106,7 @@ inline void threadMerge(PHINode &phi) {
   block->eraseFromParent();
 }
 
-// Clang needs no branch for the last operand of a merge, but gcov counts one.
+// Adds a branch on the last operand of a merge. Clang needs none there, but gcov counts one.
 inline void branchOnLastOperand(PHINode &phi) {
   const unsigned last = phi.getNumIncomingValues() - 1;
   Value *operand = phi.getIncomingValue(last);
@@ -127,8 +128,8 @@ inline void branchOnLastOperand(PHINode &phi) {
   phi.addIncoming(builder.getTrue(), arm);
 }
 
-// Clang names blocks after their statement. Its own branches, such as those for NaNs in a complex
-// product, have other names.
+// Whether the author wrote this branch. Clang names blocks after their statement, and the branches
+// that it adds itself, such as those for NaNs in a complex product, have other names.
 inline bool isAuthors(const Instruction &terminator) {
   const auto *branch = dyn_cast<BranchInst>(&terminator);
   return branch == nullptr ? !startsWith(terminator.getOperand(0)->getName(), "cleanup.dest")
@@ -175,7 +176,8 @@ inline void markBranches(Function &function) {
 
 namespace rust {
 
-// A temporary that only ever holds constants: a drop flag, or the value of `matches!`.
+// Whether `condition` reads a temporary that only ever holds constants, such as a drop flag or the
+// value of `matches!`.
 inline bool isCompilersFlag(Value *condition) {
   if (auto *narrowed = dyn_cast<TruncInst>(condition)) {
     condition = narrowed->getOperand(0);
@@ -189,8 +191,9 @@ inline bool isCompilersFlag(Value *condition) {
          });
 }
 
-// An overflow check or an `assert!` panics at a place that is not after its own condition, while
-// the `panic!` of an author's `if` comes later in the text, or in a macro outside the function.
+// Tells a check from an author's `if` by where it panics. An overflow check or an `assert!` panics
+// at or before the position of its condition. The `panic!` of an `if` comes later in the text, or
+// is in a macro outside the function.
 inline bool isCheck(const Instruction &terminator) {
   const DILocation *here = terminator.getDebugLoc();
   const unsigned start = terminator.getFunction()->getSubprogram()->getLine();

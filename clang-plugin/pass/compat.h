@@ -46,7 +46,7 @@ inline SROAPass scalarReplacement() {
 #endif
 }
 
-// For a function or a call that was promised not to write memory, before our hooks made it.
+// Removes the promise that a function or a call does not write memory, since our hooks do write.
 template <typename Callable> void forgetPurity(Callable &callable) {
 #if LLVM_VERSION_MAJOR >= 16
   callable.removeFnAttr(Attribute::Memory);

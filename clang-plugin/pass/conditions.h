@@ -1,4 +1,5 @@
-// Finds the comparison behind a condition, and spreads conditions that have several over branches.
+// Finds the comparison behind a condition, and splits a condition that has several comparisons into
+// one branch for each.
 #ifndef COVERME_CONDITIONS_H
 #define COVERME_CONDITIONS_H
 
@@ -85,9 +86,9 @@ inline PHINode *branchOn(Value *condition, Instruction *before, const DebugLoc &
   return same;
 }
 
-// `a & b` and `(high | low) == 0` say nothing about which part failed or by how much. This puts
-// the branches of `a && b` in front of them. They lead nowhere new, but each is a site, and a
-// later part is only met once the earlier ones hold.
+// `a & b` and `(high | low) == 0` do not show which part failed or by how much. This class inserts
+// the branches that `a && b` would have in front of them. The new branches do not change the
+// result, but each is a site, and a later part is only reached once the earlier ones hold.
 class ShortCircuit {
 public:
   // Returns the comparisons that it made branches for.

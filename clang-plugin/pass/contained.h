@@ -1,5 +1,5 @@
-// Shows that a function writes only within its own variables, whichever way its branches are made
-// to go. Such code needs no process of its own.
+// Decides whether a function is self-contained: it writes only within its own local variables, even
+// when its branches are forced. Such code cannot damage the process that runs it.
 #ifndef COVERME_CONTAINED_H
 #define COVERME_CONTAINED_H
 
@@ -7,10 +7,10 @@
 
 namespace coverme {
 
-// Small enough that a recursion cannot step over the guard at the end of the stack.
+// Frames must be small enough that a recursion cannot step over the guard at the end of the stack.
 constexpr uint64_t MaxContainedFrame = 1 << 15;
 
-// Zero if it is not known.
+// Returns zero if the size is not known.
 inline uint64_t sizeOfVariable(const AllocaInst &variable) {
   const TypeSize size =
       variable.getModule()->getDataLayout().getTypeAllocSize(variable.getAllocatedType());
@@ -27,7 +27,8 @@ inline bool isWithinVariable(const Value *pointer, uint64_t size, const DataLayo
          offset.ule(sizeOfVariable(*variable) - size);
 }
 
-// Most others become calls of the math library, and the target may have its own.
+// Whether an intrinsic is known to compile to plain instructions. Most others become calls of the
+// math library, and the target may define its own functions with those names.
 inline bool isInlineIntrinsic(const Function &intrinsic) {
   const StringRef name = intrinsic.getName();
   const StringRef prefixes[] = {"llvm.abs.",      "llvm.bswap.",   "llvm.copysign.",
@@ -37,7 +38,7 @@ inline bool isInlineIntrinsic(const Function &intrinsic) {
   return any_of(prefixes, [name](StringRef prefix) { return startsWith(name, prefix); });
 }
 
-// A function that is called by name answers for itself, as long as it is given no pointer.
+// A direct call is accepted if it passes no pointer, because the callee is checked separately.
 inline bool isContained(const Instruction &instruction) {
   const DataLayout &layout = instruction.getModule()->getDataLayout();
   if (const auto *store = dyn_cast<StoreInst>(&instruction)) {

@@ -56,8 +56,8 @@ public:
     description["writes"] = json::Array(found.writes);
   }
 
-  // Whether it can leave nothing behind for a later call to see, leaving aside the functions that
-  // it calls by name and the blocks that end the call.
+  // Whether the function leaves nothing behind that a later call could see. This does not look into
+  // the functions that it calls directly, or into blocks that lead only to a panic or an abort.
   bool isStateless(Function &function) {
     const auto isUnchanging = [this](const Value *operand) {
       const auto *global = dyn_cast<GlobalVariable>(getUnderlyingObject(operand));
@@ -83,7 +83,7 @@ public:
 
 private:
   struct Found {
-    // As the bits of a double.
+    // Each float is stored as the bits of a double.
     std::set<int64_t> floats;
     std::set<int64_t> integers;
     // A global, and how many bytes wide its numbers are.
@@ -125,7 +125,8 @@ private:
   }
 
   [[nodiscard]] bool isListable(const GlobalVariable &global) const {
-    // Rust's thread locals register their destructors, which a reset would do again and again.
+    // Rust's thread locals are not reset, because each reset would register their destructors
+    // again.
     return !(global.isThreadLocal() && unit.isRust()) && !global.hasExternalWeakLinkage() &&
            global.getValueType()->isSized();
   }

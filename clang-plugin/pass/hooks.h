@@ -17,7 +17,8 @@ constexpr const char *SiteHook = "coverme_site";
 constexpr const char *FuelCounter = "coverme_fuel";
 constexpr const char *FuelHook = "coverme_out_of_fuel";
 constexpr const char *RegisterHook = "coverme_register";
-// Followed by the unit's key. Naming it makes the linker keep an archive member.
+// The start of a module record's symbol, which the unit's key completes. Referring to that symbol
+// makes the linker keep the archive member.
 constexpr const char *RecordPrefix = "coverme_module_";
 
 class Hooks {
@@ -72,7 +73,8 @@ public:
     }
   }
 
-  // Every run that does not end passes a loop header or makes a call, again and again.
+  // Counts steps at loop headers and, if `atEntry`, at the function's entry. A run that never ends
+  // must pass one of these again and again.
   void countSteps(Function &function, bool atEntry) {
     SmallVector<std::pair<const BasicBlock *, const BasicBlock *>> backEdges;
     FindFunctionBackedges(function, backEdges);
@@ -84,7 +86,7 @@ public:
     for (BasicBlock &block : function) {
       if (headers.count(&block) != 0 || (atEntry && block.isEntryBlock())) {
         Instruction *place = &*block.getFirstInsertionPt();
-        // Splitting the entry block above a variable would make that a dynamic allocation.
+        // A variable would become a dynamic allocation if the entry block were split above it.
         for (Instruction &instruction : block) {
           const auto *slot = dyn_cast<AllocaInst>(&instruction);
           place = slot != nullptr && slot->isStaticAlloca() ? instruction.getNextNode() : place;
@@ -127,7 +129,8 @@ public:
     Function *constructor = Function::Create(FunctionType::get(nothing, false),
                                              GlobalValue::PrivateLinkage, "coverme.load", module);
     IRBuilder<> builder(BasicBlock::Create(context, "", constructor));
-    // A thread local has no address until now. The thread that loads us is the one that calls.
+    // A thread local's address is only known at run time, so it is filled in here. The thread that
+    // loads the library is also the one that calls the target.
     for (size_t index = 0; index < globals.size(); index++) {
       if (globals[index]->isThreadLocal()) {
         builder.CreateStore(address(globals[index]),
@@ -143,7 +146,7 @@ private:
   static constexpr unsigned RareOdds = 64;
   static constexpr size_t RecordFields = sizeof(coverme_module) / sizeof(void *);
 
-  // Whatever came after `operation` goes on with the bits that its hook returns.
+  // Makes the users of `operation` use the bits that its hook returns instead.
   static void steerOperation(Instruction &operation, Instruction &next, Value *wanted,
                              IRBuilder<> &builder) {
     Type *type = operation.getType();
@@ -201,7 +204,7 @@ private:
                             left != nullptr ? COVERME_LEFT_IS_SIZE : COVERME_RIGHT_IS_SIZE);
   }
 
-  // Floats go as their bits.
+  // Converts a value to a 64-bit word for the runtime. A float is passed as its bits.
   Value *toWord(Value *value, bool isSigned, IRBuilder<> &builder) const {
     Type *type = value->getType();
     if (type->isPointerTy()) {
@@ -230,7 +233,8 @@ private:
       return {toWord(site.left, site.isSigned, builder),
               toWord(site.right, site.isSigned, builder)};
     }
-    // Wider integers go as their gap, on the side of the greater. Above 2^61 it is scaled down.
+    // Integers wider than a word are reported by their difference, which takes the place of the
+    // greater operand. A difference above 2^61 is scaled down.
     Value *less = site.isSigned ? builder.CreateICmpSLT(site.left, site.right)
                                 : builder.CreateICmpULT(site.left, site.right);
     Value *gap = builder.CreateSelect(less, builder.CreateSub(site.right, site.left),
@@ -245,7 +249,7 @@ private:
             builder.CreateSelect(less, gap, builder.getInt64(0))};
   }
 
-  // Does nothing, until the linker meets the runtime's definition.
+  // Defines a weak function that does nothing. The runtime's definition replaces it when linking.
   Function *weakFunction(StringRef name, Type *result, ArrayRef<Type *> parameters) {
     Function *function = Function::Create(FunctionType::get(result, parameters, false),
                                           GlobalValue::WeakAnyLinkage, name, module);

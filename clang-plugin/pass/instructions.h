@@ -15,12 +15,13 @@ namespace coverme {
 
 using Symbols = Numbering<GlobalValue *>;
 
-// An alias may be replaced when linking, so a call of one is as good as indirect.
+// The linker may replace an alias, so a call of one is treated as an indirect call.
 inline Function *directCallee(const CallBase &call) {
   return dyn_cast<Function>(call.getCalledOperand()->stripPointerCasts());
 }
 
-// Equal for a call and a definition that pass the same kinds of value. Old C may get that wrong.
+// A hash of the kinds of the result and the arguments. The prover compares the hashes of a call and
+// its callee, because old C may call a function with the wrong types.
 template <typename Arguments> uint32_t shapeOf(const Type *result, const Arguments &arguments) {
   uint32_t shape = result->getTypeID();
   for (const Value *argument : arguments) {
@@ -52,7 +53,7 @@ public:
     return type->isSized() ? layout.getTypeSizeInBits(type).getKnownMinValue() : 0;
   }
 
-  // Valid until the next call.
+  // The returned text is valid until the next call.
   StringRef write(Instruction &instruction) {
     text.clear();
     current = &instruction;
@@ -205,7 +206,7 @@ private:
     return offset * 8;
   }
 
-  // The base, then pairs of an index and its stride.
+  // Writes the base, then pairs of an index and its stride.
   void writeAddress(GetElementPtrInst &address) {
     begin("address");
     operand(address.getPointerOperand());

@@ -16,7 +16,7 @@ namespace coverme {
 
 class IrWriter {
 public:
-  // Must see the module before any hook is in it.
+  // This must run before any hook is inserted into the module.
   IrWriter(Module &module, const std::vector<Site> &sites, const Unit &unit)
       : module(module), sites(sites), stream(text), json(stream) {
     for (size_t number = 0; number < sites.size(); number++) {
@@ -72,7 +72,7 @@ private:
     }
   }
 
-  // No `setjmp`, computed `goto` or `asm goto`.
+  // A function with `setjmp`, a computed `goto` or an `asm goto` cannot be modelled.
   static bool canBeModelled(const Function &function) {
     const DataLayout &layout = function.getParent()->getDataLayout();
     return layout.getPointerSizeInBits() == 64 && layout.isLittleEndian() &&
@@ -158,7 +158,7 @@ private:
   }
 
   void writeSymbol(GlobalValue &symbol, const TargetLibraryInfo &library) {
-    // The names of Rust's private functions are long, and say nothing to another module.
+    // Private symbols get no name: no other module can refer to them, and Rust's names are long.
     if (!symbol.hasLocalLinkage()) {
       json.attribute("name", utf8(symbol.getName()));
     }

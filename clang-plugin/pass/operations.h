@@ -8,8 +8,8 @@ namespace coverme {
 
 inline bool isPlainFloat(const Type *type) { return type->isFloatTy() || type->isDoubleTy(); }
 
-// `fadd`, `fsub`, `fmul`, `fdiv`, `frem`, `fptrunc` or a called function. Empty for anything that
-// cannot make an exceptional value.
+// The operation's name: `fadd`, `fsub`, `fmul`, `fdiv`, `frem`, `fptrunc` or the function called.
+// It is empty for an instruction that cannot produce an exceptional value.
 inline StringRef operationName(const Instruction &instruction) {
   if (!isPlainFloat(instruction.getType())) {
     return "";

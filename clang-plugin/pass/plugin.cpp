@@ -10,7 +10,7 @@
 namespace coverme {
 namespace {
 
-// Has a body that ends up in this object, and that the compiler may add to.
+// Whether the function's body ends up in this object, and the compiler may add code to it.
 bool isInstrumentable(const Function &function) {
   return !function.isDeclarationForLinker() && !function.hasFnAttribute(Attribute::Naked);
 }
@@ -26,7 +26,8 @@ struct UsersFunction {
   Signature signature;
 };
 
-// Leaves every source branch a marked terminator, and every variable that it can in a register.
+// Turns every source branch into a marked terminator, and moves variables to registers where it
+// can.
 UsersFunction prepare(Function &function, const Unit &unit, FunctionAnalysisManager &analyses) {
   dropConstantBranches(function);
   UsersFunction prepared{&function, Signature(function)};
@@ -92,7 +93,7 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
     thunks.push_back(nullptr);
   }
   hooks.registerModule(table.finish(), ir, thunks, table.globals());
-  // Only lines are needed from here on, to name the place of a crash.
+  // From here on only line numbers are needed, to name the place of a crash.
   stripNonLineTableDebugInfo(module);
 }
 

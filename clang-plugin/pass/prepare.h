@@ -12,7 +12,8 @@
 
 namespace coverme {
 
-// `if cfg!(…)` and `if T::BITS == 32` are no branches, and what they switch off is no code.
+// Removes branches on constants, such as `if cfg!(…)` and `if T::BITS == 32`, and the code that
+// they switch off. Neither should count towards coverage.
 inline void dropConstantBranches(Function &function) {
   for (BasicBlock &block : function) {
     auto *branch = dyn_cast<BranchInst>(block.getTerminator());
@@ -25,8 +26,8 @@ inline void dropConstantBranches(Function &function) {
   EliminateUnreachableBlocks(function);
 }
 
-// Whether `bound` is how rustc tests the start of a range pattern, and the type or the arms before
-// it leave no doubt, as for both starts in `match byte { 0..=9 => …, 10..=99 => … }`.
+// Whether `bound` is rustc's test of the start of a range pattern, and the type or the earlier arms
+// already decide it. That is so for both starts in `match byte { 0..=9 => …, 10..=99 => … }`.
 inline bool isNeedlessBound(const ICmpInst &bound) {
   constexpr unsigned MaxBlocks = 8;
   const auto *least = dyn_cast<ConstantInt>(bound.getOperand(0));
@@ -53,8 +54,9 @@ inline bool isNeedlessBound(const ICmpInst &bound) {
   return failing.isEmptySet();
 }
 
-// `size_of::<T>() == 8` shows itself to be constant only once calls are inlined and variables are
-// in registers. Floats are left alone: their arithmetic belongs to the run.
+// Folds conditions such as `size_of::<T>() == 8`, which become constant only once calls are inlined
+// and variables are in registers. Float arithmetic is not folded, because it must happen at run
+// time.
 inline void foldIntegerConstants(Function &function) {
   constexpr unsigned MaxRounds = 8;
   const DataLayout &layout = function.getParent()->getDataLayout();
@@ -93,7 +95,8 @@ inline void inlineLibraryCalls(Function &function, const Unit &unit) {
       for (Instruction &instruction : *block) {
         auto *call = dyn_cast<CallBase>(&instruction);
         const Function *callee = call != nullptr ? call->getCalledFunction() : nullptr;
-        // These three say nothing about numbers, and would only add sites.
+        // The three kinds of callee that are excluded here compare no numbers, and would only add
+        // sites.
         if (callee != nullptr && !callee->isDeclaration() && !callee->isInterposable() &&
             unit.isLibrary(*callee) && !callee->doesNotReturn() &&
             !callee->hasFnAttribute("target-features") ==
@@ -139,8 +142,9 @@ inline void promoteToRegisters(Function &function, FunctionAnalysisManager &anal
   analyses.invalidate(function, PreservedAnalyses::none());
 }
 
-// Promotion would give a read before the first write whichever value suits it. So each small
-// variable starts as `freeze undef`, and each large one is kept in memory.
+// When a variable moves to a register, LLVM may choose any value for a read before the first write.
+// To prevent that, each small variable starts as `freeze undef`, and each large one stays in
+// memory.
 inline void promoteUninitialised(Function &function, FunctionAnalysisManager &analyses) {
   const SmallVector<AllocaInst *> small = variablesOfSize(function, 1, MaxPromotedBytes);
   for (AllocaInst *slot : small) {
@@ -160,7 +164,8 @@ inline void promoteUninitialised(Function &function, FunctionAnalysisManager &an
   }
 }
 
-// Gives what C leaves undefined the behaviour of a plain build, or at least the same every time.
+// Makes undefined behaviour in C act as it does in a plain build, or at least the same way every
+// time.
 inline void defineBehaviour(Function &function) {
   // Clearing more would cost more than most calls.
   constexpr uint64_t MaxClearedBytes = 2048;
@@ -175,7 +180,7 @@ inline void defineBehaviour(Function &function) {
       instruction.replaceAllUsesWith(Constant::getNullValue(type));
       instruction.eraseFromParent();
     } else if (instruction.isShift() && (type->isIntegerTy(32) || type->isIntegerTy(64))) {
-      // The processor masks the count.
+      // Mask the shift count, as the processor does.
       IRBuilder<> builder(&instruction);
       const unsigned mask = type->getIntegerBitWidth() - 1;
       instruction.setOperand(1, builder.CreateAnd(instruction.getOperand(1), mask));
@@ -188,7 +193,8 @@ inline void defineBehaviour(Function &function) {
   }
 }
 
-// Lets the optimiser at code that was compiled without it, short of changing how it fails.
+// Allows the optimiser to work on code that was compiled without it, as far as that does not change
+// how the code fails.
 inline void allowOptimisation(Function &function, const Unit &unit) {
   // Some passes are quadratic in the size of a function.
   constexpr size_t MaxOptimisedBlocks = 2500;

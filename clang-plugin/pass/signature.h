@@ -14,7 +14,7 @@ namespace coverme {
 // What a function does with a pointer parameter.
 struct PointerUse {
   bool read = false;
-  // It was only used at constant offsets, all below `extent`.
+  // Whether the pointer is only used at constant offsets, all below `extent`.
   bool bounded = true;
   int64_t extent = 0;
 
@@ -54,7 +54,7 @@ private:
 
 class Signature {
 public:
-  // Must see `function` before its variables are promoted to registers.
+  // This must run before the variables of `function` are promoted to registers.
   explicit Signature(Function &function) : function(&function) {
     const DISubprogram *subprogram = function.getSubprogram();
     const DISubroutineType *type = subprogram->getType();
@@ -78,7 +78,8 @@ public:
     Function *thunk =
         Function::Create(FunctionType::get(Type::getVoidTy(context), {bytes, bytes}, false),
                          GlobalValue::PrivateLinkage, "coverme.thunk", function->getParent());
-    // Vector arguments travel differently under different processor features.
+    // The thunk needs the same processor features, because they decide how vector arguments are
+    // passed.
     for (const char *name : {"target-cpu", "target-features"}) {
       if (function->hasFnAttribute(name)) {
         thunk->addFnAttr(function->getFnAttribute(name));
@@ -106,7 +107,7 @@ public:
     return thunk;
   }
 
-  // Must see the function after its variables are promoted.
+  // This must run after the function's variables are promoted to registers.
   [[nodiscard]] json::Object describe(const Types &types) const {
     if (obstacle != nullptr) {
       return json::Object{{"obstacle", obstacle}};
@@ -136,7 +137,7 @@ public:
     return object;
   }
 
-  // Where in the frame the very bits of `argument` are, if it is a number.
+  // The offset in the frame that holds the exact bits of `argument`, if it is a number.
   [[nodiscard]] std::optional<uint64_t> frameOffset(const Argument &argument) const {
     const auto origin = origins.find(&argument);
     if (obstacle != nullptr || origin == origins.end() || argument.getType()->isPointerTy() ||
@@ -162,8 +163,8 @@ private:
   struct Origin {
     unsigned parameter;
     uint64_t offset;
-    // How the parameter holds it: a `bool` is widened, a K&R `float` narrowed. Null if the
-    // argument is the parameter's address.
+    // The type in which the parameter stores the argument: a `bool` is widened, and a K&R `float`
+    // is narrowed. It is null if the argument is the parameter's address.
     Type *stored;
   };
 
@@ -193,7 +194,7 @@ private:
   }
 
   void traceArguments() {
-    // Structs that travel in registers are put together in a temporary, then copied.
+    // A struct that is passed in registers is assembled in a temporary, and then copied.
     for (const Instruction &instruction : function->getEntryBlock()) {
       if (const auto *copy = dyn_cast<MemCpyInst>(&instruction)) {
         const auto home = homes.find(copy->getDest());
@@ -242,7 +243,8 @@ private:
     return std::nullopt;
   }
 
-  // A `core::panic::Location`. There is no caller to blame, so it names the function itself.
+  // Makes the `core::panic::Location` for a `#[track_caller]` function. The thunk has no place in
+  // the source, so the location is that of the function itself.
   Value *ownPlace(IRBuilder<> &builder) const {
     const DISubprogram *subprogram = function->getSubprogram();
     const StringRef file = subprogram->getFilename();

@@ -79,7 +79,8 @@ inline json::Object describeSwitch(SwitchInst &choice, Site &site) {
   return test;
 }
 
-// Made of the function's own arguments and constants, with at most `arithmetic` operations.
+// Whether `value` is computed only from the function's arguments and constants, with at most
+// `arithmetic` operations.
 inline bool isAboutArguments(const Value *value, int &arithmetic, unsigned depth = 0) {
   const auto *instruction = dyn_cast<Instruction>(value);
   if (instruction == nullptr) {
@@ -111,7 +112,8 @@ inline bool isAssertion(const CallBase &call) {
           name.contains("assert_fail") || name.contains("begin_panic"));
 }
 
-// A `branch` counts; a `check` is aimed at because one side is fatal; a `guide` only steers.
+// Sets the site's role. A `branch` counts towards coverage. A `check` is searched because one of
+// its sides is fatal. A `guide` only helps to steer the search.
 inline void describeRole(Site &site) {
   const char *role = "guide";
   for (unsigned outcome = 0; outcome < site.targets.size(); outcome++) {
@@ -120,7 +122,7 @@ inline void describeRole(Site &site) {
     if (callee == nullptr) {
       continue;
     }
-    // No number that we pass makes a pointer null or misaligned.
+    // The inputs that we pass never make a pointer null or misaligned, so those checks are inert.
     role = callee->getName().contains("pointer_dereference") ? "inert" : "check";
     site.description["fatal"] = outcome;
     int arithmetic = 1;

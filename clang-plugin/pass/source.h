@@ -36,7 +36,7 @@ inline std::string pathOf(const DIFile *file) {
 // The translation unit or crate being instrumented.
 class Unit {
 public:
-  // Empty if we were loaded by anything but `cargo coverme`.
+  // The unit is empty if anything other than `cargo coverme` loaded the plugin.
   static Unit fromEnvironment() {
     Unit unit;
     const char *path = std::getenv(UnitVariable); // NOLINT(concurrency-mt-unsafe)
@@ -81,7 +81,8 @@ public:
   }
 
 private:
-  // One of the crate's own sources, or within those of another crate that is instrumented.
+  // Whether `path` is a source of this crate, or lies within the sources of another instrumented
+  // crate.
   [[nodiscard]] bool isListed(StringRef path) const {
     const auto holds = [path](const json::Value &listed) {
       const auto name = listed.getAsString();

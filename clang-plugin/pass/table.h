@@ -15,7 +15,7 @@ class Table {
 public:
   explicit Table(const Unit &unit) : unit(unit), types(unit), data(unit) {}
 
-  // A function of the user's.
+  // Adds a function that the user wrote.
   void add(Function &function, const Signature &signature) {
     const DISubprogram *subprogram = function.getSubprogram();
     json::Object description = identify(function);
@@ -84,8 +84,8 @@ private:
                : name;
   }
 
-  // A function whose address is taken counts as called. The code on the way to a Rust panic does
-  // not, or every `Display` would be a helper.
+  // A function whose address is taken counts as called. Calls on the way to a Rust panic do not
+  // count, or every `Display` implementation would become a helper.
   template <typename Visit> void collectCalls(const BasicBlock &block, Visit visit) {
     if (unit.isRust() && !block.isEntryBlock() && fatalCall(&block) != nullptr) {
       return;
@@ -161,8 +161,8 @@ private:
     std::set<unsigned> lines;
     for (const Instruction &instruction : block) {
       const DILocation *location = outermost(instruction.getDebugLoc());
-      // A jump or a merge carries the line of a closing brace, unless it is all that is left of a
-      // `return`.
+      // A jump or a merge has the line of a closing brace, which is not a line of code. The
+      // exception is a jump that is all that remains of a `return`.
       const bool isJump = isa<BranchInst>(instruction) && !isConditional(&instruction);
       const bool isGlue =
           isa<PHINode, DbgInfoIntrinsic, UnreachableInst>(instruction) ||

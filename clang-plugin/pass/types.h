@@ -15,7 +15,7 @@ inline bool isAlias(const DIType *type) {
          tag == dwarf::DW_TAG_atomic_type;
 }
 
-// Without typedefs and qualifiers. Null is `void`.
+// The type without typedefs and qualifiers. Null stands for `void`.
 inline const DIType *underlying(const DIType *type) {
   while (type != nullptr && isAlias(type)) {
     type = cast<DIDerivedType>(type)->getBaseType();
@@ -77,7 +77,7 @@ private:
   static const char *basicKind(const DIBasicType &type) {
     switch (type.getEncoding()) {
     case dwarf::DW_ATE_float:
-      // Both are 16 bytes wide, and only one is the x87 format.
+      // `long double` and `__float128` are both 16 bytes wide, but only the first is supported.
       return type.getSizeInBits() == 128 && type.getName() != "long double" ? "other" : "float";
     case dwarf::DW_ATE_complex_float:
       return "complex";

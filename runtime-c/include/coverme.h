@@ -18,8 +18,8 @@ struct coverme_global {
   uint64_t size;
 };
 
-// The bits of a site's byte. A fence ends the call, as `abort` would, when a condition is about to
-// go that way.
+// The flags in a site's `armed` byte. With a fence flag set, the call ends as if by `abort` when
+// the condition is about to have that outcome.
 enum { COVERME_ARMED = 1, COVERME_FENCE_FALSE = 2, COVERME_FENCE_TRUE = 4 };
 
 // One per object file. Every field is one pointer wide, so the pass fills it as an array.
@@ -49,11 +49,11 @@ void coverme_register(struct coverme_module *module);
 uint64_t coverme_site(const struct coverme_module *module, uint32_t site, uint64_t outcome,
                       uint64_t left, uint64_t right);
 
-// A comparison of `fabs(x)` adds these to its outcome. The sign that `fabs` drops tells the
-// optimiser on which side of a narrow band it is.
+// A comparison of `fabs(x)` adds these flags to its outcome. They pass on the sign of `x`, which
+// tells the optimiser on which side of a narrow interval `x` lies.
 enum { COVERME_LEFT_IS_SIZE = 2, COVERME_RIGHT_IS_SIZE = 4, COVERME_SIZE_OF_NEGATIVE = 8 };
 
-// Counts down at loop headers and function entries.
+// The steps that the call has left. It counts down at loop headers and function entries.
 extern uint64_t coverme_fuel;
 void coverme_out_of_fuel(void);
 
@@ -87,13 +87,14 @@ struct coverme_call {
   void *result;
   coverme_pen pen;
   void *observer;
-  // The steps allowed; afterwards, the steps left.
+  // Before the call, the steps allowed. After it, the steps left.
   uint64_t fuel;
-  // The code is known to leave the floating-point modes alone, which are slow to read.
+  // Set if the code is known not to change the floating-point modes, which saves the slow check of
+  // them.
   uint32_t keeps_modes;
-  // Nobody will read what the call prints.
+  // Set if nobody will read what the call prints.
   uint32_t is_hushed;
-  // Grows by the steps that the call's allocations are worth, though they take none.
+  // The cost of the call's allocations, in steps, is added to this. It is not taken from `fuel`.
   uint64_t surcharge;
 
   // The rest is set only by a call that does not return.
@@ -114,9 +115,9 @@ struct coverme_call {
 
 struct coverme_runtime {
   struct coverme_module *modules;
-  // Takes over this process's signals. A call times out when it takes no steps in so much processor
-  // time, or when SIGURG comes, which is how another process ends one that is blocked. A timeout of
-  // 0 is none. Returns 0 on success.
+  // Installs the signal handlers of this process, and returns 0 on success. A call times out if it
+  // takes no steps for the given processor time; 0 means no limit. It also times out on SIGURG,
+  // which is how another process ends a call that is blocked.
   int (*supervise)(uint32_t timeout_milliseconds);
   enum coverme_ending (*call)(struct coverme_call *call);
 };

@@ -44,7 +44,7 @@ static struct coverme_call *volatile current;
 static coverme_trampoline trampoline;
 static coverme_pen pen;
 static void *observer;
-// Threads that the target starts run unobserved.
+// The thread that calls the target. The sites of any threads that the target starts are ignored.
 static void *calling_thread;
 static sigjmp_buf escape;
 static volatile enum coverme_ending ending;
@@ -52,7 +52,7 @@ static volatile sig_atomic_t ticks;
 static volatile sig_atomic_t late_timeouts;
 static long tick_microseconds;
 static volatile sig_atomic_t panicking;
-// This process is a copy that the target made with `fork`.
+// Whether this process is a child that the target made with `fork`.
 static int is_copy;
 
 // The floating-point modes, which the target may change and the optimiser must not inherit.
@@ -153,13 +153,14 @@ static uint64_t interrupted_place(const ucontext_t *context) {
 static void on_fault(int number, siginfo_t *info, void *raw_context) {
   static volatile sig_atomic_t walking_stack;
   if (!is_in_call()) {
-    // Ours, or the target has damaged us: die of it, and let the supervisor look.
+    // The fault is in our own code, or the target has damaged our memory. Let the signal kill the
+    // process, so that the supervisor investigates.
     die_of(number);
     return;
   }
   const ucontext_t *context = raw_context;
   uint64_t place = 0;
-  // Walking a smashed stack faults again, and comes back here.
+  // Walking a corrupted stack can fault again, which re-enters this handler.
   if (!walking_stack) {
     const uintptr_t address = (uintptr_t)info->si_addr;
     current->fault_address = address;
@@ -172,7 +173,8 @@ static void on_fault(int number, siginfo_t *info, void *raw_context) {
   stop(COVERME_SIGNALLED, number, place);
 }
 
-// Ctrl-C is for the command's first process to hear. From the target itself it is a crash.
+// A signal from outside, such as Ctrl-C, is ignored here because the command's main process handles
+// it. If the target sent the signal to itself, it counts as a crash.
 static void on_termination(int number, siginfo_t *info, void *context) {
   if (is_copy || info->si_pid == getpid()) {
     on_fault(number, info, context);
@@ -184,7 +186,8 @@ static void on_timeout(int number, siginfo_t *info, void *context) {
   if (is_in_call()) {
     stop(COVERME_TIMED_OUT, number, interrupted_place(context));
   }
-  // Once may be a call that had just ended. Twice, we wait for a lock that an abandoned call held.
+  // One timeout outside a call may be meant for a call that has just ended. A second means that we
+  // are waiting for a lock that an abandoned call still holds.
   if (current == NULL && late_timeouts++ > 0) {
     die_of(SIGKILL);
   }
@@ -194,14 +197,15 @@ static void on_timeout(int number, siginfo_t *info, void *context) {
 static void on_tick(int number, siginfo_t *info, void *context) {
   static uint64_t fuel_at_last_tick;
   const struct coverme_call *call = current;
-  // A call that burns fuel is the step counter's to stop, which it does repeatably. Another thread
-  // may have taken the count past zero, though.
+  // A call that keeps using fuel is left to the step counter, which stops it at a repeatable point.
+  // That fails if another thread has taken the counter past zero, so such a call counts as idle.
   const int is_idle =
       call == NULL || fuel_at_last_tick - coverme_fuel < IDLE_STEPS || coverme_fuel > call->fuel;
   ticks = is_idle ? ticks + 1 : 0;
   fuel_at_last_tick = coverme_fuel;
   if (call == NULL) {
-    // The target has damaged the optimiser, which now goes round in circles.
+    // If no call starts for this long, the target has damaged the optimiser and it is stuck in a
+    // loop.
     if (ticks * tick_microseconds / 1000000 > MAX_SECONDS_BETWEEN_CALLS) {
       die_of(SIGKILL);
     }
@@ -211,7 +215,7 @@ static void on_tick(int number, siginfo_t *info, void *context) {
   }
 }
 
-// Only the original may go on with the search, and the copy must not outlive it.
+// Runs in a forked child. Only the parent may continue the search, and the child must die with it.
 static void on_fork(void) {
   is_copy = 1;
   calling_thread = NULL;
@@ -239,7 +243,7 @@ static int supervise(uint32_t timeout_milliseconds) {
     failed |= pthread_atfork(NULL, NULL, on_fork);
   }
   watches_forks = 1;
-  // The optimiser made this copy, if it is one.
+  // If this process was forked, it was by the optimiser and not by the target.
   is_copy = 0;
   calling_thread = __builtin_thread_pointer();
   tick_microseconds = (long)timeout_milliseconds * 1000 / TICKS_PER_TIMEOUT;
@@ -249,7 +253,8 @@ static int supervise(uint32_t timeout_milliseconds) {
   return failed | setitimer(ITIMER_PROF, &timer, NULL);
 }
 
-// To an unwinder the stack ends here, so a C++ exception is uncaught and aborts where it is thrown.
+// Marks this frame as the end of the stack for unwinders. A C++ exception is then uncaught, and
+// aborts where it is thrown.
 __attribute__((noinline, disable_tail_calls)) static void
 call_outermost(const struct coverme_call *call) {
   __asm__ volatile(".cfi_undefined " RETURN_REGISTER ::: "memory");
@@ -345,7 +350,8 @@ HIDDEN void coverme_out_of_fuel(void) {
 
 HIDDEN void coverme_panicking(const char *file, uint64_t file_size, uint32_t line,
                               const char *message, uint64_t message_size) {
-  // The first panic is the cause; a second only says that it could not unwind through C.
+  // Only the first panic is recorded. A second one only says that the first could not unwind
+  // through C.
   if (current != NULL && !panicking) {
     panicking = 1;
     current->line = line;
@@ -354,8 +360,9 @@ HIDDEN void coverme_panicking(const char *file, uint64_t file_size, uint32_t lin
   }
 }
 
-// Code that warns of every bad argument spends longer on that than on its work. Some is printed
-// all the same, since a bad format is a crash worth finding.
+// Skips most output that nobody will read, because code that warns about every bad argument spends
+// more time printing than computing. A sample is still printed, since a bad format string is a
+// crash worth finding.
 static int print(FILE *stream, const char *format, va_list arguments) {
   enum { ALWAYS_PRINTED = 256, SAMPLE_PERIOD = 61 };
   static uint64_t count;
@@ -368,7 +375,8 @@ static int print(FILE *stream, const char *format, va_list arguments) {
   return vfprintf(stream, format, arguments);
 }
 
-// A large block comes from the kernel, at the price of many ordinary calls.
+// Adds the cost of an allocation to the call. A large block comes from the kernel, and takes as
+// long as many ordinary calls.
 static void charge_for(size_t size) {
   enum { LARGE = 1 << 17, LARGE_STEPS = 600, SMALL_STEPS = 4 };
   if (is_in_call()) {
@@ -376,9 +384,8 @@ static void charge_for(size_t size) {
   }
 }
 
-// The linker's --wrap sends the target's allocations, its printing and its ways out of the process
-// here.
-// NOLINTBEGIN(bugprone-reserved-identifier)
+// The linker's --wrap option redirects the target's calls that allocate, print or end the process
+// to these functions.
 void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
 

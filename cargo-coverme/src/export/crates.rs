@@ -20,12 +20,13 @@ pub(super) struct Library {
 pub(crate) struct Crates {
     home: String,
     home_has_library: bool,
-    /// By package name.
+    /// The libraries that a test can use, by package name.
     libraries: HashMap<String, Library>,
 }
 
 impl Crates {
-    /// For tests at `to`. A given `manifest_path` overrides the one in the report.
+    /// Finds the package for tests that are written to `to`. If `manifest_path` is given, it
+    /// overrides the one in the report.
     pub(crate) fn find(
         report: &Report,
         manifest_path: Option<&Path>,
@@ -41,7 +42,8 @@ impl Crates {
             let folder = member.manifest_path.parent().filter(|folder| to.starts_with(folder));
             (folder.map(|folder| folder.as_str().len()), Self::seen_from(member, &metadata))
         });
-        // The innermost member that holds the file, or else the one that reaches the most.
+        // Choose the innermost workspace member that contains the file, or else the member that can
+        // use the most of the report's packages.
         let best = members.max_by_key(|(holds, crates)| {
             let packages = report.functions.iter().filter_map(|f| f.package.as_deref());
             (*holds, packages.filter(|&p| crates.library(Some(p)).is_ok()).count())
@@ -71,7 +73,8 @@ impl Crates {
         Self { home: home.name.to_string(), home_has_library, libraries }
     }
 
-    /// None for a package without a library, whose C cargo links into each test by itself.
+    /// `None` for a package that has no library. Cargo links such a package's C into each test
+    /// anyway.
     pub(super) fn library(&self, package: Option<&str>) -> Result<Option<&Library>, Reason> {
         let package = package.unwrap_or(&self.home);
         match self.libraries.get(package) {
@@ -99,7 +102,7 @@ fn metadata(recipe: &Recipe, manifest_path: Option<&Path>) -> Result<Metadata> {
         command.features(CargoOpt::AllFeatures);
     }
     command.features(CargoOpt::SomeFeatures(recipe.features.clone()));
-    // Other platforms' dependencies would have to be downloaded.
+    // Without this filter, cargo would download the dependencies of other platforms.
     command.other_options(["--filter-platform".to_owned(), "host-tuple".to_owned()]);
     command.exec().map_err(|cause| {
         Error::usage(format!("cannot read the Cargo project: {}", cause.to_string().trim_end()))

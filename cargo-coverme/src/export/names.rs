@@ -12,14 +12,14 @@ const RESERVED: &str = "_ abstract actual alignas alignof as asm async auto awai
     struct super switch take_turn thread_local trait true try type typedef typeof union unix \
     unsafe unsigned unsized use virtual void volatile where while yield";
 
-/// One scope.
+/// The identifiers that are already taken in one scope.
 #[derive(Default)]
 pub(super) struct Names {
     taken: HashSet<String>,
 }
 
 impl Names {
-    /// A valid identifier, as near to `wanted` as is still free.
+    /// Takes an unused valid identifier that is as close to `wanted` as possible.
     pub(super) fn fresh(&mut self, wanted: &str) -> String {
         let base = identifier(wanted);
         let mut name = base.clone();
@@ -33,7 +33,8 @@ impl Names {
     }
 }
 
-/// In lower case, which keeps clear of macros, constants and Rust's naming lints.
+/// Turns `wanted` into a lower-case identifier. Lower case avoids clashes with macros and
+/// constants, and satisfies Rust's naming lints.
 pub(super) fn identifier(wanted: &str) -> String {
     let words = wanted.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let name = words.collect::<Vec<_>>().join("_").to_ascii_lowercase();

@@ -1,4 +1,4 @@
-//! Scalars as literals that are exact and, where that allows, short.
+//! Writes scalars as literals that are exact, and as short as an exact literal can be.
 
 use super::Reason;
 use crate::report::Value;
@@ -94,7 +94,8 @@ impl Scalar {
                 let (high, low) = (bits >> 64, bits as u64);
                 format!("({})((__uint128_t){high:#x}u << 64 | {low:#x}u)", self.c_type())
             }
-            // A literal has no sign, and the least value's magnitude does not fit its type.
+            // C reads `-N` as the negation of `N`, and for the least value `N` does not fit the
+            // type.
             Self::Signed(width) if bits == 1 << (width - 1) => format!("INT{width}_MIN"),
             Self::Signed(width) => signed(bits, width).to_string(),
             Self::Unsigned(_) => format!("{bits}u"),
@@ -117,7 +118,7 @@ impl Scalar {
         }
     }
 
-    /// The sign, and the rest.
+    /// Splits a float into its sign and its magnitude.
     fn float(self, bits: u128) -> (&'static str, Float) {
         let (width, exponent_width, fraction_width) = match self {
             Self::F32 => (32, 8, 23),

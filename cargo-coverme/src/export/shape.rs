@@ -29,7 +29,7 @@ pub(super) enum Form {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Passing {
     ByValue,
-    /// A pointer to a single value, which the table holds as it is.
+    /// A pointer to a single value. The table holds the value itself.
     One,
     /// A pointer to, or a slice of, a list.
     Many,

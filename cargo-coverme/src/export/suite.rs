@@ -1,4 +1,4 @@
-//! One function's tests, before they are put into a language.
+//! The tests of one function, in a form that does not yet depend on the output language.
 
 use super::Reason;
 use super::names::Names;
@@ -10,12 +10,12 @@ use crate::view::words;
 pub(super) struct Suite<'a> {
     pub function: &'a Function,
     pub parameters: Vec<Parameter<'a>>,
-    /// None where nothing is returned that the report records.
+    /// `None` if the report records no result for the function.
     pub result: Option<Shape>,
     pub rows: Vec<Row<'a>>,
     pub faults: Vec<Fault<'a>>,
     pub omitted: Vec<(String, Reason)>,
-    /// The findings that no test fails for, whose inputs are among the rows.
+    /// The findings that get no failing test. Their inputs are ordinary rows.
     pub plain: Vec<String>,
 }
 
@@ -26,13 +26,13 @@ pub(super) struct Parameter<'a> {
     pub passing: Passing,
     /// A `float` of a K&R definition, which is passed as a `double`.
     pub is_widened: bool,
-    /// The name of the column with what the call leaves in it.
+    /// The name of the column that holds the parameter's expected contents after the call.
     pub after: Option<String>,
 }
 
 /// A call that returned. Its cells are in the order of [`Suite::columns`].
 pub(super) struct Row<'a> {
-    /// The branch that it is for.
+    /// Names the branch that this row covers.
     pub label: String,
     pub cells: Vec<&'a Value>,
 }
@@ -41,7 +41,7 @@ pub(super) struct Row<'a> {
 pub(super) struct Fault<'a> {
     pub finding: &'a Finding,
     pub args: Vec<&'a Value>,
-    /// The call returns, and what is wrong is that its result is not finite.
+    /// Whether the call returns, and the fault is that its result is not finite.
     pub in_result: bool,
 }
 
@@ -124,7 +124,7 @@ impl<'a> Suite<'a> {
         Ok(())
     }
 
-    /// The type of a result that the rows get and cannot compare.
+    /// The type of the result, if the function returns one that the tests cannot compare.
     pub(super) fn unchecked_result(&self) -> Option<&str> {
         self.function.returns.as_deref().filter(|_| self.result.is_none() && !self.rows.is_empty())
     }
@@ -140,7 +140,8 @@ impl<'a> Suite<'a> {
 const IN_A_REGISTER: &[&str] = &["double", "float", "int", "short", "char", "unsigned", "signed"];
 
 impl Parameter<'_> {
-    /// Its type in a C prototype, less any pointer: for a list, that of an element.
+    /// The parameter's type in a C prototype, without the pointer. For a list, it is the element
+    /// type.
     pub(super) fn passed(&self) -> &Shape {
         static DOUBLE: Shape = Shape { declared: String::new(), form: Form::Scalar(Scalar::F64) };
         match &self.shape.form {
@@ -213,8 +214,8 @@ fn shows_in_result(finding: &Finding, input: &Input) -> bool {
         && input.result.as_ref().is_some_and(not_finite)
 }
 
-/// The last of the branches that the report credits to an input, and how many more there are:
-/// `foo.c:7 1T +2`. A helper's branch is named only if the entry point has none.
+/// A row's label, such as `foo.c:7 1T +2`: the last branch that the report credits to the input,
+/// and how many others it credits. A helper's branch is named only if none is in the entry point.
 fn label(function: &Function, input: usize) -> String {
     let credited: Vec<_> = function.branches.iter().filter(|b| b.input == Some(input)).collect();
     let Some(branch) = credited.iter().max_by_key(|branch| branch.function == function.name) else {

@@ -1,4 +1,4 @@
-//! The JSON that the pass leaves in each object, as it is written.
+//! The JSON table that the pass writes into each object file, in the form in which it is stored.
 
 use std::path::PathBuf;
 
@@ -67,13 +67,13 @@ pub(super) struct Site {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Role {
-    /// The author wrote it, and it counts.
+    /// A branch that the author wrote. Only these count towards coverage.
     Branch,
-    /// The compiler's or a library's, with one side that panics or aborts.
+    /// A check by the compiler or a library, with one side that panics or aborts.
     Check,
     /// A comparison that may lead to a branch.
     Guide,
-    /// No input can change where it goes.
+    /// A condition whose outcome no input can change.
     Inert,
     /// Floating-point arithmetic.
     Operation,
@@ -91,7 +91,8 @@ pub(super) enum Test {
     Operation(Operation),
 }
 
-/// Its hook gives the first and last float operands, and the result as the outcome.
+/// A floating-point operation. Its hook reports the first and last float operands, and the result
+/// as the outcome.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 pub(crate) struct Operation {
     /// `fadd`, `fsub`, `fmul`, `fdiv`, `frem`, `fptrunc`, or the function called.
@@ -114,7 +115,7 @@ pub(crate) struct Signature {
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) struct Parameter {
     pub name: String,
-    /// Where the thunk looks for it in the frame.
+    /// The offset in the frame from which the thunk reads it.
     pub offset: usize,
     #[serde(rename = "type")]
     pub declared: Type,
@@ -124,7 +125,7 @@ pub(crate) struct Parameter {
     /// A `float` of a K&R definition, which callers pass as a `double`.
     #[serde(default)]
     pub promoted: bool,
-    /// For a pointer used only at constant offsets: how many bytes that takes.
+    /// For a pointer that is used only at constant offsets, the number of bytes that those span.
     pub extent: Option<usize>,
 }
 
@@ -155,7 +156,7 @@ pub(crate) enum Kind {
         fields: Vec<Field>,
         sealed: bool,
     },
-    /// `single` for a reference, which points to exactly one.
+    /// `single` is set for a reference, which points to exactly one element.
     Pointer {
         element: Box<Type>,
         single: bool,

@@ -10,9 +10,9 @@ use crate::session::{Entry, Session};
 
 /// A branch under one entry point.
 pub(super) struct Case {
-    /// Its place among the report's functions.
+    /// The index of the entry point among the report's functions.
     pub entry: usize,
-    /// Its place among that function's branches.
+    /// The index of the branch among that function's branches.
     pub index: usize,
     pub branch: program::Branch,
     pub question: Question,
@@ -31,7 +31,7 @@ pub(super) struct Answered<'a> {
     pub verdict: Verdict,
 }
 
-/// Each entry point with its answers, which must be in the order of [`list`].
+/// Groups the answers by entry point. They must be in the order of [`list`].
 pub(super) fn by_entry<'a>(
     answered: &'a [Answered<'a>],
 ) -> impl Iterator<Item = (usize, &'a [Answered<'a>])> {

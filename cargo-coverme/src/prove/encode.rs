@@ -1,4 +1,4 @@
-//! Runs a function on terms, along all its paths at once, to get the condition for one branch.
+//! Executes a function symbolically, on all its paths at once, to get the condition for one branch.
 //!
 //! Invariant: for every real run that takes the branch, some choice of the `Any` terms makes the
 //! condition true. So whatever is not modelled exactly must become `Any`, and a call that is not
@@ -15,14 +15,14 @@ use super::operations;
 use super::path::Path;
 use super::term::{Term, Terms};
 
-/// After so many instructions, only calls that may lead to the branch are followed.
+/// After this many instructions, only calls that may lead to the branch are followed.
 const MAX_WORK: usize = 10_000;
-/// After so many, none is.
+/// After this many instructions, no call is followed.
 const MAX_LEADING_WORK: usize = 100_000;
-/// In instructions. A larger callee is followed only if it may lead to the branch.
+/// A callee with more instructions than this is followed only if it may lead to the branch.
 const MAX_CALLEE: usize = 400;
 const MAX_DEPTH: usize = 24;
-/// In bytes. A longer `memcpy` or `memset` makes all memory unknown.
+/// A `memcpy` or `memset` of more bytes than this makes all memory unknown.
 const MAX_COPY: u128 = 256;
 
 pub(super) struct Encoding {
@@ -31,7 +31,8 @@ pub(super) struct Encoding {
     pub path: Path,
     /// The results of calls of the C library that were modelled.
     pub library: Vec<(Term, &'static str)>,
-    /// Some of the code is C, whose signed arithmetic wraps only because of how we build it.
+    /// Whether some of the code is C, whose signed arithmetic wraps only because of our build
+    /// flags.
     pub has_c: bool,
 }
 
@@ -39,11 +40,12 @@ pub(super) struct Goal<'a> {
     pub step: Step,
     /// Calls that count as taking the branch unless they are followed.
     pub leading: &'a HashSet<Callee>,
-    /// Floats round to nearest throughout.
+    /// Whether floats are rounded to nearest during the whole call.
     pub default_mode: bool,
 }
 
-/// `None` if `root` is not modelled.
+/// Builds the condition under which a call of `root` takes the goal's branch. Returns `None` if
+/// `root` is not modelled.
 pub(super) fn encode(code: &Code, root: Body, goal: &Goal) -> Option<Encoding> {
     let mut encoder = Encoder {
         code,
@@ -72,7 +74,7 @@ struct State {
     memory: Memory,
 }
 
-/// A way into a block or out of a function, with the values of its phis or the result.
+/// An edge into a block, with the values of the block's phis, or a return, with its result.
 struct Edge {
     state: State,
     values: Vec<Term>,
@@ -97,14 +99,14 @@ struct Encoder<'a> {
     globals: HashMap<(usize, usize), Term>,
     stack: Vec<Body>,
     work: usize,
-    /// The ways that take the branch, or that count as taking it.
+    /// The paths that take the branch, or that must be assumed to take it.
     hits: Vec<Path>,
     library: Vec<(Term, &'static str)>,
     has_c: bool,
 }
 
 impl<'a> Encoder<'a> {
-    /// `None` if it never returns.
+    /// Executes one call and merges its returns. Returns `None` if the function never returns.
     fn run(&mut self, id: Body, flow: &Flow, args: &[Term], state: State) -> Option<Edge> {
         let blocks = &self.code.function(id).blocks[..];
         let mut values: Vec<_> = args.iter().copied().map(Some).collect();
@@ -123,7 +125,8 @@ impl<'a> Encoder<'a> {
             let Some(mut edge) = self.merge(std::mem::take(&mut frame.incoming[block])) else {
                 continue;
             };
-            // One pass through a loop stands for any of its turns, so its back edges are dropped.
+            // Everything that a loop may change becomes unknown at its header. One pass through the
+            // body then stands for any iteration, so the back edges can be dropped.
             let body = &flow.loops[block];
             if !body.is_empty() {
                 for value in &mut edge.values {
@@ -155,7 +158,7 @@ impl<'a> Encoder<'a> {
         Some(Edge { state: State { path, memory }, values })
     }
 
-    /// `None` if a call in it never returns.
+    /// Executes one block. Returns `None` if a call in the block never returns.
     fn block(&mut self, frame: &mut Frame<'a>, number: usize, edge: Edge) -> Option<()> {
         let (block, mut state) = (&frame.blocks[number], edge.state);
         for (index, instruction) in block.code.iter().enumerate() {
@@ -287,8 +290,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// The conditions of the default and of each case. An exhaustive `match` has no default: on a
-    /// discriminant that cannot be, it may go to any case.
+    /// The conditions of a switch's default and then of each case. An exhaustive `match` has no
+    /// default, so an invalid discriminant may go to any case.
     fn cases(&mut self, mut value: Term, cases: &[Term], exhaustive: bool) -> Vec<Term> {
         let t = &mut self.terms;
         let matches = |t: &mut Terms, value| {
@@ -304,7 +307,7 @@ impl<'a> Encoder<'a> {
         conditions
     }
 
-    /// `None` if it never returns.
+    /// Gives the result of a call, or `None` if the callee never returns.
     fn call(
         &mut self,
         caller: Body,
@@ -361,7 +364,8 @@ impl<'a> Encoder<'a> {
         (affordable && agrees && ends).then(|| Flow::of(&callee.blocks))?
     }
 
-    /// An intrinsic, or a function of the C library that is declared as it should be.
+    /// The result of an intrinsic, or of a C library function that is declared with its standard
+    /// type.
     fn primitive(
         &mut self,
         name: &str,
@@ -370,7 +374,8 @@ impl<'a> Encoder<'a> {
         args: &[Term],
     ) -> Option<Term> {
         let exact = exact_operation(name).filter(|&exact| {
-            // As `shapeOf` in the pass has it. LLVM numbers `float` 2 and `double` 3.
+            // This must agree with `shapeOf` in the pass. LLVM's type id is 2 for `float`, 3 for
+            // `double`.
             let (kind, bits) = if name == exact { (3, 64) } else { (2, 32) };
             width == bits && shape == Some(args.iter().fold(kind, |shape, _| shape * 31 + kind))
         });
@@ -383,7 +388,7 @@ impl<'a> Encoder<'a> {
         Some(value)
     }
 
-    /// A `memcpy`, `memmove` or `memset` of a few bytes.
+    /// Models a `memcpy`, `memmove` or `memset` of a few bytes. Returns `None` for any other call.
     fn copy(&mut self, name: &str, args: &[Term], memory: &mut Memory) -> Option<()> {
         let t = &mut self.terms;
         let (&[to, from, size, volatile], Some(name)) = (args, name.strip_prefix("llvm.mem"))

@@ -10,7 +10,7 @@ pub(super) struct Flow {
 }
 
 impl Flow {
-    /// `None` if a loop can be entered in the middle.
+    /// Returns `None` if a loop can be entered other than through its header.
     pub(super) fn of(blocks: &[Block]) -> Option<Self> {
         let (mut order, mut seen) = (Vec::new(), vec![false; blocks.len()]);
         let mut predecessors = vec![Vec::new(); blocks.len()];

@@ -12,15 +12,15 @@ pub(super) struct Module {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Symbol {
-    /// Absent if no other module can name it.
+    /// `None` if the symbol is private to its module.
     pub name: Option<String>,
-    /// A function whose address is taken.
+    /// Whether it is a function whose address is taken.
     pub taken: bool,
-    /// A declared function with a name from the C library.
+    /// Whether it is a function that is only declared here, and has a name from the C library.
     pub standard: bool,
-    /// Set for a variable that is defined here for good.
+    /// The size in bytes, for a variable that is defined here and that the linker cannot replace.
     pub size: Option<u64>,
-    /// In hexadecimal, for a variable that never changes.
+    /// The contents in hexadecimal, for a variable that never changes.
     pub bytes: Option<String>,
 }
 
@@ -32,9 +32,9 @@ pub(super) struct Function {
     pub replaceable: bool,
     pub calls: Vec<usize>,
     pub indirect: bool,
-    /// Has assembly that writes the floating-point control register.
+    /// Whether it has inline assembly that writes the floating-point control register.
     pub sets_rounding: bool,
-    /// Equal to that of a call which passes the same kinds of value.
+    /// A hash of the kinds of its arguments and result. A call that matches it has the same hash.
     pub shape: u32,
     pub result: u32,
     pub arguments: Vec<Argument>,
@@ -45,7 +45,7 @@ pub(super) struct Function {
 #[derive(Debug, Deserialize)]
 pub(super) struct Argument {
     pub width: u32,
-    /// Where a thunk's frame holds it, if it is a number.
+    /// The argument's offset in the thunk's frame, if the argument is a number.
     pub offset: Option<usize>,
 }
 
@@ -70,7 +70,7 @@ pub(super) struct Instruction {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Operand {
-    /// An argument or an instruction, counted in that order through the function.
+    /// The number of an argument or of an instruction's result. The arguments are numbered first.
     Value(usize),
     Constant {
         width: u32,

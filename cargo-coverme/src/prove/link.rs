@@ -1,11 +1,11 @@
-//! Joins the modules by name, and says what a call may end up running.
+//! Links the modules by symbol name, and works out which functions a call may run.
 
 use std::collections::{HashMap, HashSet};
 
 use super::ir::{Function, Module, Symbol};
 use crate::error::{Error, Result};
 
-/// A function by its module, and its place in that module's table.
+/// Identifies a function by its module and its index in that module's table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Body {
     pub module: usize,
@@ -16,11 +16,12 @@ pub(super) struct Body {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Callee {
     Function(Body),
-    /// Through a pointer, or by the system's libraries: any function whose address is taken.
+    /// A call through a pointer, or into a system library. It may run any function whose address is
+    /// taken.
     Pointer,
-    /// Code that we have not seen: also any function that it could name.
+    /// Code that we have not seen. It may also run any function that other modules can name.
     Foreign,
-    /// Changes how floats are rounded.
+    /// A function that changes how floats are rounded.
     Rounding,
 }
 
@@ -44,7 +45,8 @@ pub(super) struct Code {
     modules: Vec<Module>,
     /// For each module and symbol, what a call of it may run.
     targets: Vec<Vec<Vec<Callee>>>,
-    /// The module and symbol that define each; `None` if several do, since the linker may take any.
+    /// The module and symbol that define each global variable. `None` if several modules define it,
+    /// since the linker may take any of them.
     variables: HashMap<String, Option<(usize, usize)>>,
     callers: HashMap<Callee, Vec<Callee>>,
 }
@@ -132,7 +134,7 @@ impl Code {
         }
     }
 
-    /// Everything whose call may lead to one of `callee`, itself included.
+    /// Every node of the call graph from which `callee` can be reached, including `callee` itself.
     pub(super) fn leading_to(&self, callee: Callee) -> HashSet<Callee> {
         let (mut found, mut pending) = (HashSet::from([callee]), vec![callee]);
         while let Some(next) = pending.pop() {
@@ -161,7 +163,8 @@ fn resolve(name: &str, standard: bool, named: &HashMap<&str, Vec<Callee>>) -> Ve
             Some((operation, _)) => operation.to_owned(),
         };
         let own = named.get(name.as_str()).into_iter().flatten().copied();
-        // Never alone, since it is just as likely to become an instruction.
+        // The intrinsic may also become an instruction. Adding `Pointer` keeps the target's own
+        // function from being the only callee, which the encoder would follow.
         own.flat_map(|own| [own, Callee::Pointer]).collect()
     } else if exact_operation(name).is_some() {
         vec![]
@@ -172,7 +175,8 @@ fn resolve(name: &str, standard: bool, named: &HashMap<&str, Vec<Callee>>) -> Ve
     }
 }
 
-/// Part of Rust's standard library or of a language's runtime, which name no function of the user's.
+/// Whether `name` belongs to Rust's standard library or to a language's runtime. Such code cannot
+/// call a function of the user's by name.
 fn is_runtime(name: &str) -> bool {
     let library = |path: &str| {
         ["4core", "3std", "5alloc", "7___rustc"].iter().any(|library| path.starts_with(library))

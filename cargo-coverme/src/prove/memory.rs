@@ -1,11 +1,11 @@
-//! What is known about memory at one point. Every other byte holds any value.
+//! What is known about memory at one place in the code. Any other byte may hold any value.
 
 use std::collections::HashMap;
 
 use super::number;
 use super::term::{Op, Term, Terms};
 
-/// Beyond this the oldest cells are forgotten.
+/// When more cells than this are known, the oldest are forgotten.
 const MAX_CELLS: usize = 256;
 const MAX_TABLE_ENTRIES: usize = 512;
 
@@ -16,7 +16,7 @@ pub(super) struct Object {
     pub bytes: Option<Vec<u8>>,
 }
 
-/// By the term of their address.
+/// The known objects, keyed by the term of their address.
 pub(super) type Objects = HashMap<Term, Object>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,7 +45,7 @@ impl Span {
 
 #[derive(Clone, Default)]
 pub(super) struct Memory {
-    /// Those with the same base do not overlap.
+    /// The known spans and their values. Spans with the same base never overlap.
     cells: Vec<(Span, Term)>,
 }
 
@@ -93,7 +93,7 @@ impl Memory {
         self.cells.push((span, value));
     }
 
-    /// Gaps get a value of their own, so that reading them again gives the same.
+    /// Unknown bytes get a new term that is remembered, so that a second read gives the same value.
     fn read(&mut self, t: &mut Terms, span: Span) -> Term {
         let (start, base) = (span.start, span.base);
         let later = self.cells.iter().filter(|(old, _)| old.base == base && old.end > start);
@@ -117,7 +117,8 @@ impl Memory {
     }
 }
 
-/// A load from an object that never changes. Outside of it, or between its entries, is any value.
+/// Models a load from a constant object. A load outside the object, or one that is not aligned with
+/// its entries, gives any value.
 fn look_up(t: &mut Terms, objects: &Objects, address: Term, width: u32) -> Option<Term> {
     let (mut base, mut steps) = (address, Vec::new());
     while let (Op::Binary("bvadd"), &[inner, step]) = (t[base].op, &t[base].args[..]) {

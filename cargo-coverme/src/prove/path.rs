@@ -1,4 +1,5 @@
-//! The conditions under which a point is reached, kept apart so that a proof can name them.
+//! The conditions under which a place in the code is reached. They are kept as a list, so that a
+//! proof can name the ones that conflict.
 
 use std::sync::Arc;
 
@@ -8,11 +9,12 @@ use super::term::{Term, Terms};
 #[derive(Clone)]
 pub(super) struct Condition {
     pub term: Term,
-    /// The branch that it stands for, or those of the ways that were joined.
+    /// The branch that this condition stands for, or the branches of all the paths that were
+    /// joined.
     pub steps: Arc<[Step]>,
 }
 
-/// All of these hold.
+/// A conjunction of conditions.
 #[derive(Clone, Default)]
 pub(super) struct Path(pub Vec<Condition>);
 
@@ -24,9 +26,9 @@ impl Path {
         self
     }
 
-    /// The path that holds if one of `paths` does, and for each a term that, within that path,
-    /// says whether it is the one. What they share stays out of the terms, so that a value that is
-    /// chosen by them does not depend on it.
+    /// Returns the path that holds if any of `paths` does, and for each of them a term that is true
+    /// when it is the one taken. The conditions that all share are left out of those terms, so that
+    /// a value selected by them does not depend on the shared conditions.
     pub(super) fn join(terms: &mut Terms, paths: &[&Self]) -> (Self, Vec<Term>) {
         let Some(first) = paths.first() else {
             let never = terms.truth(false);

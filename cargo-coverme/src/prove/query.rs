@@ -9,11 +9,11 @@ use super::term::{Op, Term, Terms};
 /// so `unsat` is a proof at every level. Most proofs need little, and are much faster without more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Precision {
-    /// None of them.
+    /// No costly operation is modelled.
     Bits,
-    /// Those that feed the branch's own condition almost directly.
+    /// Only the costly operations that are near the branch's own condition are modelled.
     Last,
-    /// Sums and conversions that feed any condition almost directly.
+    /// Only the sums and conversions that are near any condition are modelled.
     Sums,
     Exact,
 }
@@ -22,7 +22,7 @@ impl Precision {
     pub(super) const ALL: [Self; 4] = [Self::Bits, Self::Last, Self::Sums, Self::Exact];
 }
 
-/// How many costly operations in a row are still "almost directly".
+/// An operation is near a condition if fewer than this many costly operations lie between them.
 const NEAR: u32 = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,12 +37,12 @@ pub(super) struct Query<'a> {
     conditions: Vec<Term>,
     /// Everything that the conditions depend on.
     slice: BTreeSet<Term>,
-    /// The part of it that is left as any value.
+    /// The terms of the slice that are not modelled, and so may have any value.
     freed: BTreeSet<Term>,
 }
 
 impl<'a> Query<'a> {
-    /// The branch's own condition comes last.
+    /// The last of `conditions` must be the branch's own condition.
     pub(super) fn new(terms: &'a Terms, conditions: &[Term], precision: Precision) -> Self {
         let mut depths = vec![u32::MAX; terms.len()];
         let from =
@@ -103,7 +103,7 @@ impl<'a> Query<'a> {
         self.script_at(&[])
     }
 
-    /// The same with some of the `Any` terms fixed.
+    /// The script, with some of the `Any` terms fixed to the given bits.
     pub(super) fn script_at(&self, fixed: &[(Term, u128)]) -> String {
         let logic = if self.uses_floats() { "QF_BVFP" } else { "QF_BV" };
         let mut out = format!("(set-logic {logic})\n");
@@ -144,7 +144,7 @@ impl<'a> Query<'a> {
         out
     }
 
-    /// A `Bool` if it is one bit wide.
+    /// How the script refers to `term`. A term that is one bit wide has the sort `Bool`.
     pub(super) fn name(&self, term: Term) -> String {
         match self.op(term) {
             Op::Constant(bits) => literal(bits, self.terms[term].width),

@@ -6,28 +6,28 @@
 use std::collections::HashMap;
 use std::ops::Index;
 
-/// Greater than each of its arguments.
+/// An index into [`Terms`]. A term's index is greater than those of its arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Term(pub usize);
 
-/// The names are those of SMT-LIB.
+/// The operation of a term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Op {
     Constant(u128),
     Any,
     Not,
-    /// Two arguments as wide as the result.
+    /// An operation on two arguments that are as wide as the result.
     Binary(&'static str),
     Compare(&'static str),
     Choose,
-    /// From this bit upwards.
+    /// Takes the bits from this position upwards.
     Extract(u32),
-    /// The high part, then the low.
+    /// Joins two arguments, of which the first is the high part.
     Concat,
     SignExtend,
     /// A predicate on floats.
     Test(&'static str),
-    /// From floats to a float, with the rounding mode. A NaN result has any sign and payload.
+    /// An operation from floats to a float. A NaN result may have any sign and payload.
     Float(&'static str),
     Convert,
     FromInteger {
@@ -59,7 +59,7 @@ impl Index<Term> for Terms {
     }
 }
 
-/// `width` ones; at most 128.
+/// A mask of the lowest `width` bits, or of all 128 if `width` is larger.
 pub(super) fn ones(width: u32) -> u128 {
     u128::MAX.checked_shr(128 - width.min(128)).unwrap_or(0)
 }
@@ -162,7 +162,7 @@ impl Terms {
         self.make(Op::Binary(name), width, &[a, b])
     }
 
-    /// A sum as a term and a constant.
+    /// Splits a term into a base and a constant offset. The offset is 0 if the term is no such sum.
     pub(super) fn split(&self, term: Term) -> (Term, u128) {
         match (self[term].op, &self[term].args[..]) {
             (Op::Binary("bvadd"), &[base, offset]) => {
@@ -255,12 +255,13 @@ impl Terms {
         }
     }
 
-    /// True whatever its comparisons say, as `a or not a` is. May miss a large one.
+    /// Whether `term` is true whatever its comparisons give, as `a or not a` is. It may answer
+    /// `false` for a large tautology.
     pub(super) fn is_tautology(&self, term: Term) -> bool {
         self.truth_table(term, &mut Vec::new(), &mut 200) == Some(u128::MAX)
     }
 
-    /// A bit for each assignment to at most seven `atoms`.
+    /// The truth table of `term`, with one bit for each assignment to at most seven `atoms`.
     fn truth_table(&self, term: Term, atoms: &mut Vec<Term>, fuel: &mut u32) -> Option<u128> {
         *fuel = fuel.checked_sub(1)?;
         let mut argument = |index: usize| self.truth_table(self[term].args[index], atoms, fuel);

@@ -1,4 +1,4 @@
-//! Says in a line which conditions conflict.
+//! Describes in one line the conditions that conflict in a proof.
 
 use std::collections::BTreeSet;
 
@@ -7,10 +7,10 @@ use crate::files;
 use crate::program::{Program, Role, SiteId};
 use crate::report::{Language, Proof};
 
-/// The saved query has them all.
+/// The most conditions that the line names. The saved query has all of them.
 const MAX_CONDITIONS: usize = 4;
 
-/// For a branch at `site`, asked about as a part of `entry`.
+/// Describes the proof for a branch at `site`, which was examined under the entry point `entry`.
 pub(super) fn proof(
     program: &Program,
     site: SiteId,
@@ -37,7 +37,8 @@ pub(super) fn proof(
     Proof { solver: solver.name.clone(), assumptions, conflict }
 }
 
-/// A clause for one branch, or for the ways through several, in a proof about `target`.
+/// A clause that describes one branch, or the joined paths through several, in a proof about
+/// `target`.
 fn describe(program: &Program, target: SiteId, steps: &[Step]) -> Option<String> {
     let home = program.site(target).file;
     let id = |step: &Step| program.modules[step.module].sites.start + step.site as SiteId;
@@ -102,7 +103,7 @@ fn condition_at(line: &str, column: u32, points_at_start: bool) -> Option<&str> 
             break;
         }
     }
-    // Without an end it may go on in the next line.
+    // If no end was found, the condition may continue on the next line, so none is quoted.
     let text = line[start..end?].trim();
     let is_plain = !["/*", "//", "`", "match ", "let "].iter().any(|mark| text.contains(mark));
     (is_plain && (1..=MAX_LENGTH).contains(&text.len())).then_some(text)

@@ -8,7 +8,7 @@ use crate::engine::{Axis, Number};
 pub(super) struct Space {
     pub variables: Vec<Term>,
     pub axes: Vec<Axis>,
-    /// The conjuncts that some point on the axes may break.
+    /// The conjuncts that the bounds of the axes do not already guarantee.
     pub conjuncts: Vec<Term>,
 }
 
@@ -21,7 +21,8 @@ impl Space {
         variables.dedup();
         let mut axes: FxHashMap<Term, Axis> =
             variables.iter().map(|&x| (x, whole_axis(graph.sort(x)))).collect();
-        // A comparison that holds rules NaN out, and only then is a negated one a plain bound.
+        // Plain comparisons go first because they rule out NaN. Only then does a negated comparison
+        // amount to a bound.
         let (negated, plain): (Vec<Term>, _) = conjuncts.iter().partition(|t| t.is_negated());
         let mut rest = Vec::new();
         for conjunct in plain.into_iter().chain(negated) {
@@ -35,7 +36,7 @@ impl Space {
         Some(Self { variables, axes, conjuncts: rest })
     }
 
-    /// Leaves out infinities and NaNs, on the axes that have anything else.
+    /// Removes infinities and NaNs from each axis that also has finite values.
     pub fn prefer_finite(mut self) -> Self {
         for axis in &mut self.axes {
             if axis.clamp(axis.finite().low) == axis.finite().low {
@@ -45,7 +46,7 @@ impl Space {
         self
     }
 
-    /// The value of a variable. A formula knows only one NaN.
+    /// The value of a variable at `rank`. All NaNs become one, as SMT-LIB has a single NaN.
     pub fn value(&self, variable: usize, rank: u64) -> f64 {
         let value = self.axes[variable].value(rank);
         if value.is_nan() { f64::NAN } else { value }
@@ -61,7 +62,7 @@ fn whole_axis(sort: Sort) -> Axis {
     }
 }
 
-/// A variable and its narrower axis, if that says all that `conjunct` says.
+/// If `conjunct` is only a bound on one variable, returns that variable and its narrowed axis.
 fn bound(graph: &Graph, conjunct: Term, axes: &FxHashMap<Term, Axis>) -> Option<(Term, Axis)> {
     let node = graph.node(conjunct);
     let (Op::Compare(relation @ (Relation::Less | Relation::LessOrEqual)), &[a, b]) =
@@ -90,7 +91,8 @@ fn bound(graph: &Graph, conjunct: Term, axes: &FxHashMap<Term, Axis>) -> Option<
         let (a, b) = if on_the_left { (x, limit) } else { (limit, x) };
         relation.holds(a, b) != conjunct.is_negated()
     };
-    // The ranks that satisfy it are an interval, which holds one of these unless it is empty.
+    // The ranks that satisfy the comparison form an interval. Unless it is empty, it contains one
+    // of these three.
     let seeds = [numbers.low, numbers.high, axis.number.nearest(0.0)];
     let Some(inside) = seeds.into_iter().find(|&rank| holds(rank)) else {
         return Some((side, Axis { low: 1, high: 0, ..axis }));

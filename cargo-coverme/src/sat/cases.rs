@@ -1,4 +1,4 @@
-//! One way for a formula to be true: a choice at each disjunction.
+//! Picks one alternative of each disjunction, which gives one way to make a formula true.
 
 use rustc_hash::FxHashSet;
 
@@ -33,7 +33,7 @@ pub(super) fn choose(
                 if options.iter().any(|&option| !seen.contains(&!option)) {
                     options.retain(|&option| !seen.contains(&!option));
                 }
-                // A disjunction that fails is the likelier culprit.
+                // A disjunction that is false now is more likely to need another alternative.
                 let weight = if distance(term) > 0.0 { 1.0 } else { 0.25 };
                 choices += weight;
                 stack.extend(if random.unit() < chance_of_detour * weight {
@@ -51,7 +51,8 @@ pub(super) fn choose(
     }
 }
 
-/// The conditions of the choices between numbers under `conjuncts`. No distance leads across one.
+/// The conditions of the numeric `ite` terms under `conjuncts`. The distance does not show the
+/// search how to flip such a condition.
 pub(super) fn selectors(graph: &Graph, conjuncts: &[Term]) -> Vec<Term> {
     let nodes = graph.reachable(conjuncts).into_iter().map(|term| graph.node(term));
     nodes.filter(|node| node.op == Op::Select).map(|node| node.operands()[0]).collect()

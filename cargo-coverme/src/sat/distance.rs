@@ -9,12 +9,12 @@ const LARGEST_SQUARE: f64 = 1e290;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Metric {
-    /// The logarithm of the distance in ULPs. A sum of these favours settling one comparison
-    /// after another, whatever their scales.
+    /// The logarithm of the distance in ULPs. Minimising a sum of these tends to satisfy the
+    /// comparisons one after another, whatever their scales.
     LogUlps,
-    /// The distance in ULPs. A sum of these attends to the worst comparisons first.
+    /// The distance in ULPs. A sum of these is dominated by the comparisons that are furthest off.
     Ulps,
-    /// The paper's `(a - b)²`, which is smooth where ULPs are not: across zero.
+    /// The paper's `(a - b)²`. Unlike the distance in ULPs, it is smooth across zero.
     Squared,
 }
 
@@ -32,8 +32,8 @@ impl Comparison {
         Self { relation, negated: term.is_negated(), single_precision: sort == Sort::Float32 }
     }
 
-    /// Zero exactly in the lanes where the comparison is as wanted. Each `match` is outside its
-    /// loop, so that the loops become vector instructions.
+    /// Computes the distance in each lane, which is zero exactly when the comparison has the wanted
+    /// truth value. Each `match` is outside its loop, so that the loops become vector instructions.
     #[inline(always)]
     pub fn distance<const N: usize>(self, metric: Metric, a: [f64; N], b: [f64; N]) -> [f64; N] {
         let holds = match self.relation {
@@ -84,7 +84,8 @@ fn ulps_32(a: f64, b: f64) -> f64 {
     }
 }
 
-/// Exact at powers of two and linear between them, for `x >= 1`: a float's bits are its logarithm.
+/// A fast base-2 logarithm for `x >= 1`, read from the bits of the float. It is exact at powers of
+/// two and linear between them.
 #[inline(always)]
 fn log2(x: f64) -> f64 {
     (x.to_bits() - 1f64.to_bits()) as i64 as f64 * f64::EPSILON

@@ -1,4 +1,5 @@
-//! What each operation means, in software floating point. Every model is checked with this.
+//! Evaluates terms in software floating point. Every model is checked this way before it is
+//! printed.
 
 use rustc_apfloat::ieee::{Double, Quad, Single};
 use rustc_apfloat::{Float, FloatConvert, Round};
@@ -34,7 +35,7 @@ pub(super) fn apply(op: Op, sort: Sort, x: &[f64]) -> f64 {
         Op::Select => x[if x[0] == 1.0 { 1 } else { 2 }],
         Op::Negate => -x[0],
         Op::Absolute => x[0].abs(),
-        // The theory leaves the choice between two zeros open; this is IEEE 754-2019's.
+        // SMT-LIB allows either result for zeros of opposite signs. We follow IEEE 754-2019.
         Op::Minimum => x[usize::from(x[0].is_nan() || precedes(x[1], x[0]))],
         Op::Maximum => x[usize::from(x[0].is_nan() || precedes(x[0], x[1]))],
         Op::Call(function) => function.call(x[0], x[x.len() - 1]),
@@ -77,8 +78,8 @@ fn square_root(sort: Sort, mode: Mode, x: f64) -> f64 {
     round(sort, mode, false, root | u128::from(root * root != square), (-half_scale).into())
 }
 
-/// `significand * 2^exponent`, rounded. The significand has at most 113 bits. One that was cut
-/// short has at least 55, the lowest of them set.
+/// Rounds `significand * 2^exponent` to `sort`. The significand has at most 113 bits. If it was
+/// truncated, it must have at least 55 bits and its lowest bit set, so that it rounds correctly.
 pub(super) fn round(
     sort: Sort,
     mode: Mode,
@@ -86,7 +87,8 @@ pub(super) fn round(
     significand: u128,
     exponent: i64,
 ) -> f64 {
-    // Far outside a double's range every magnitude rounds alike; inside a quad's, this is exact.
+    // Clamping is safe, because all magnitudes far outside a double's range round the same way. It
+    // keeps the value within a quad's range, where the scaling is exact.
     let size = Quad::from_u128(significand).value.scalbn(exponent.clamp(-4000, 4000) as i32);
     narrow(sort, mode, if negative { -size } else { size })
 }

@@ -11,7 +11,8 @@ use super::source::{Source, quote};
 use super::term::{Graph, Mode, Op, Relation, Sort, Term};
 use crate::error::{Error, Result};
 
-/// The parser recurses, so this is what keeps it within the stack.
+/// The deepest nesting allowed. The parser is recursive, and this keeps it from overflowing the
+/// stack.
 const MAX_DEPTH: usize = 500;
 
 /// Binary operators, loosest first.
@@ -135,7 +136,7 @@ impl<'a> Parser<'a> {
         Err(self.source.error(operand.start, format!("{text} is {found}")).hint(hint))
     }
 
-    /// An expression whose operators are all of `loosest` or a tighter level.
+    /// Parses an expression whose operators all have the level `loosest` or bind more tightly.
     fn expression(&mut self, loosest: usize) -> Result<Operand> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {

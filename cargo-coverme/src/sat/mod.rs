@@ -1,8 +1,8 @@
 //! Floating-point satisfiability: a formula's representing function is zero exactly at its models.
 //!
-//! Either input language becomes a [`script`] over one graph of [`term`]s. [`solve`] simplifies the
-//! assertions, compiles them to a [`program`] for the engine to minimise, and lets a model out only
-//! once [`exact`] has confirmed it on the assertions as they were read.
+//! Both input languages are parsed into a [`script`] over one graph of [`term`]s. [`solve`]
+//! simplifies the assertions and compiles them to a [`program`] for the engine to minimise. It
+//! returns a model only after [`exact`] has confirmed it on the original assertions.
 
 mod bounds;
 mod cases;

@@ -16,7 +16,8 @@ enum Code {
     Subtract,
     Multiply,
     Divide,
-    /// A double has over twice a float's digits, so rounding twice gives the right float.
+    /// Computed as a double and then rounded to a float. That is exact, because a double has more
+    /// than twice the digits of a float.
     Add32,
     Subtract32,
     Multiply32,
@@ -28,11 +29,12 @@ enum Code {
     Least,
     Select,
     Distance(Comparison),
-    /// Whatever the processor has no instruction for: an index into [`Program::rare`].
+    /// An operation that the processor has no instruction for. It holds an index into
+    /// [`Program::rare`].
     Rare(u32),
 }
 
-/// Its result goes to a register of its own, which follows those of its operands.
+/// Each instruction writes to its own register, which comes after the registers of its operands.
 #[derive(Clone, Copy)]
 struct Instruction {
     code: Code,
@@ -44,7 +46,8 @@ pub(super) struct Program {
     metric: Metric,
     instructions: Vec<Instruction>,
     rare: Vec<(Op, Sort, usize)>,
-    /// The registers before a run: first the variables, then constants among the results.
+    /// The contents of the registers before a run. The variables come first, and the constants are
+    /// already in place.
     initial: Vec<f64>,
     registers: FxHashMap<Term, u32>,
     total: u32,
@@ -186,7 +189,7 @@ impl Program {
     }
 }
 
-/// How many ordinary instructions take as long as one in software.
+/// An operation in software takes about as long as this many ordinary instructions.
 const RARE_COST: u64 = 32;
 
 /// The instruction that computes `op` when rounding to nearest.
@@ -210,7 +213,8 @@ fn hardware(op: Op, single_precision: bool) -> Option<Code> {
 pub(super) struct Machine<'a> {
     program: &'a Program,
     registers: Vec<[f64; 1]>,
-    /// For each variable that has changed alone, what depends on it, and the cost of that.
+    /// For each variable, the instructions that depend on it and their cost. An entry is filled in
+    /// when it is first needed.
     slices: Vec<Option<(Vec<Instruction>, u64)>>,
     /// How many more instructions the slices may hold.
     room: usize,
@@ -247,7 +251,8 @@ impl<'a> Machine<'a> {
         }
         let slices = self.changed.iter().map(|&variable| self.slices[variable].as_ref());
         match slices.clone().map(|slice| slice.map(|slice| slice.1)).sum::<Option<u64>>() {
-            // What two variables share is stale after the first slice, and right after the second.
+            // A register that depends on two changed variables is out of date after the first slice
+            // runs, and correct after the second.
             Some(partial) if partial < whole => {
                 slices.flatten().for_each(|s| self.program.run_part(&s.0, &mut self.registers));
                 cost += partial;

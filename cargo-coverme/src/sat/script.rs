@@ -1,4 +1,5 @@
-//! What either input language asks for, and the answers as solvers print them.
+//! The commands that both input languages are parsed into, and the code that runs them and prints
+//! the answers as SMT solvers do.
 
 use std::fmt::Write;
 
@@ -18,19 +19,19 @@ pub(super) enum Command {
     /// A variable, and its name as a model spells it.
     Declare(String, Term),
     Assert(Term),
-    /// Keeps only the first so many variables and assertions.
+    /// Keeps only the given numbers of variables and assertions, dropping the newest.
     Pop {
         variables: usize,
         assertions: usize,
     },
     /// Solves the assertions together with this assumption.
     CheckSat(Term),
-    /// Terms, each with its own text.
+    /// The terms to evaluate, each with its source text.
     GetValue(Vec<(String, Term)>),
     Echo(String),
 }
 
-/// What running a script has to tell.
+/// What a running script prints.
 pub(crate) enum Output<'a> {
     /// Whole lines of SMT-LIB responses.
     Response(&'a str),

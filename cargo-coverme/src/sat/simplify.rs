@@ -1,4 +1,5 @@
-//! Fewer dimensions before any search: defined variables go, and independent parts come apart.
+//! Reduces the number of dimensions before the search, by substituting variables that an equation
+//! defines and by splitting the formula into independent parts.
 
 use std::collections::hash_map::Entry;
 
@@ -7,22 +8,24 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::exact;
 use super::term::{Graph, Model, Op, Relation, Term, image};
 
-/// One substitution can expose the next, but rarely for long.
+/// One substitution can make another possible, but such chains are rarely long.
 const MAX_PASSES: usize = 16;
 
-/// What to make of `x == t` in the IEEE sense, where `x` may be the other zero than `t`.
+/// How to treat the IEEE equation `x == t`, which also holds when the two are zeros of opposite
+/// signs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Zeros {
-    /// Leave it, so that no model is lost.
+    /// Keep the equation, so that no model is lost.
     Distinguish,
-    /// Let it define `x`.
+    /// Substitute `t` for `x`, which loses the models where their signs differ.
     Conflate,
 }
 
 /// Conjuncts whose models extend to models of the original formula.
 pub(super) struct Reduced {
     pub conjuncts: Vec<Term>,
-    /// For each pass, its variables, in terms of those that it left.
+    /// For each pass, the variables that it removed, and their values in terms of the remaining
+    /// ones.
     passes: Vec<(Vec<Term>, Vec<Term>)>,
 }
 
@@ -78,7 +81,8 @@ fn definitions(graph: &Graph, conjuncts: &[Term], zeros: Zeros) -> FxHashMap<Ter
             _ => {}
         }
     }
-    // A constant says the most, and another variable can still be defined the other way round.
+    // A constant is the best definition. A variable is the worst, since that equation can still be
+    // used to define the other variable.
     let simplicity =
         |t| if graph.as_constant(t).is_some() { 0 } else { 1 + graph.is_variable(t) as u8 };
     equations.sort_by_key(|&(a, b)| simplicity(a).min(simplicity(b)));
@@ -90,7 +94,8 @@ fn definitions(graph: &Graph, conjuncts: &[Term], zeros: Zeros) -> FxHashMap<Ter
     definitions
 }
 
-/// The image of every term under `roots`. Definitions that close a cycle are removed.
+/// Maps every term under `roots` to its form after substitution. A definition that would close a
+/// cycle is removed.
 fn substitute(
     graph: &mut Graph,
     roots: &[Term],
@@ -105,7 +110,8 @@ fn substitute(
             let definition = definitions.get(&term).copied();
             let needed = graph.node(term).operands().iter().chain(&definition);
             match needed.map(|t| t.positive()).find(|t| !images.contains_key(t)) {
-                // The graph itself has no cycle, so this one runs through the latest definition.
+                // The graph itself has no cycle, so this cycle must pass through the latest
+                // definition on the path.
                 Some(next) if on_path.contains(&next) => {
                     while let Some(last) = path.pop_if(|last| definitions.remove(last).is_none()) {
                         on_path.remove(&last);

@@ -9,7 +9,7 @@ use crate::files;
 const MAX_MEBIBYTES: u64 = 64;
 
 pub(crate) struct Source {
-    /// What errors call it: a path, `<stdin>` or `--expr`.
+    /// The name that errors give it: a path, `<stdin>` or `--expr`.
     pub name: String,
     pub text: String,
 }

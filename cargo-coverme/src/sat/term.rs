@@ -62,7 +62,7 @@ pub(super) enum Relation {
     LessOrEqual,
     /// IEEE equality: the zeros are equal and NaN equals nothing.
     Equal,
-    /// SMT-LIB's `=`: the zeros differ and NaN is itself.
+    /// SMT-LIB's `=`: the two zeros differ, and NaN equals NaN.
     Same,
 }
 
@@ -298,7 +298,8 @@ impl Graph {
         roots.iter().map(|&root| image(images, root)).collect()
     }
 
-    /// `term`'s operation on the `images` of its operands. The keys are positive terms.
+    /// Applies `term`'s operation to the `images` of its operands. The keys are terms without
+    /// negation.
     pub fn rebuild(&mut self, term: Term, images: &FxHashMap<Term, Term>) -> Term {
         let mut node = *self.node(term);
         if node.arity == 0 {
@@ -311,7 +312,7 @@ impl Graph {
     }
 }
 
-/// What `images`, whose keys are positive terms, makes of `term`.
+/// Looks up the replacement of `term` in `images`, whose keys are terms without negation.
 pub(super) fn image(images: &FxHashMap<Term, Term>, term: Term) -> Term {
     images.get(&term.positive()).map_or(term, |image| image.negated_if(term.is_negated()))
 }

@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::report::{Function, Report, Step, Value};
 
-/// Put before every symbol of a library, whose `log` must not become the fuzzer's.
+/// The prefix of every symbol of a library under test, so that the fuzzer does not call the
+/// library's `log` in place of the system's.
 pub(crate) const PREFIX: &str = "target_";
 
 #[derive(Clone)]
@@ -17,7 +18,8 @@ pub(crate) struct Entry {
     result: Option<Value>,
 }
 
-/// An input of the `entry`th of some entries: its scalars in order, packed and little-endian.
+/// One input for the entry with the index `entry`. It holds the scalars in order, packed and
+/// little-endian.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Call {
     pub entry: usize,
@@ -166,7 +168,8 @@ struct Caller {
 }
 
 impl Caller {
-    /// The name of a C type with the value's layout. A complex number is passed as a pair is.
+    /// The name of a C type with the value's layout. A complex number is passed like a struct of
+    /// two floats.
     fn declare(&mut self, value: &Value) -> String {
         if let Some(scalar) = Scalar::of(value) {
             return scalar.c_type.into();
@@ -233,7 +236,8 @@ pub(crate) fn calls_of(report: &Report) -> (Vec<Entry>, Vec<Call>) {
     (entries, calls)
 }
 
-/// The calls of a report's sequences, each once, as far as they are of `entries`.
+/// The distinct calls in a report's sequences, leaving out calls of functions that are not in
+/// `entries`.
 pub(crate) fn sequences_of(report: &Report, entries: &[Entry]) -> Vec<Call> {
     let calls = |step: &Step| {
         let entry = entries.iter().position(|entry| entry.name == step.function)?;

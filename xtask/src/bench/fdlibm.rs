@@ -16,7 +16,8 @@ use crate::shell;
 
 const ENGINES: [&str; 3] = ["auto", "paper", "random"];
 
-/// What the paper's Appendix A gave up on: for being static, and for the types of the parameters.
+/// The functions that the paper's Appendix A leaves out, because they are static or because of
+/// their parameter types.
 const STATIC: [&str; 5] = ["pzero", "qzero", "pone", "qone", "sin_pi"];
 const NOT_ONLY_DOUBLES: [&str; 11] = [
     "__ieee754_jn",

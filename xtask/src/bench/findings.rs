@@ -37,7 +37,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         command.args(select(options.functions.iter().map(String::as_str)));
         command
     };
-    // Builds it, so that the compilers' memory is not counted below.
+    // Build first, so that the compilers' memory is not counted below.
     shell::output(&mut cephes("list"))?;
 
     let mut markdown = String::new();
@@ -107,7 +107,7 @@ fn reproduce(
     let wait = patience.as_secs() * hangs.div_ceil(shell::cores()) as u64;
     eprintln!("Replaying {} findings; {hangs} hangs take about {wait} s", trials.len());
     let replayer = Replayer::new(plain, &entries)?;
-    // Each has a process to itself, so that none can depend on another's state.
+    // Each call runs in its own process, so that it cannot depend on state that another left.
     let outcomes = shell::parallel(shell::cores(), &trials, |_, (.., call)| {
         Ok(replayer.run(std::slice::from_ref(call), patience)?[0])
     })?;

@@ -1,4 +1,4 @@
-//! The judge of C: gcc's gcov, on an unoptimised build that replays a tool's inputs.
+//! Measures the coverage of C with gcov, on an unoptimised gcc build that replays a tool's inputs.
 
 use std::os::unix::fs::symlink;
 

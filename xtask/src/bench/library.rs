@@ -1,4 +1,5 @@
-//! The libraries under test, built without our tool: plainly, for a judge, or for a fuzzer.
+//! Builds the libraries under test without our tool: plainly, for measuring coverage, or for a
+//! fuzzer.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -29,7 +30,8 @@ impl Flavor {
             Self::Random | Self::Libfuzzer => llvm_tool("clang"),
             Self::Afl | Self::Cmplog => command("afl-clang-fast"),
         };
-        // The optimiser must leave the program that the judge runs: same roundings, same overflows.
+        // The optimised build must round and overflow exactly as the build that measures coverage
+        // does.
         let optimised = ["-O2", "-ffp-contract=off", "-fwrapv", "-fno-strict-aliasing"];
         match self {
             Self::Plain => compiler.arg("-O0"),
@@ -75,7 +77,7 @@ impl Flavor {
 pub(crate) struct Library {
     pub sources: Vec<PathBuf>,
     pub flags: Vec<String>,
-    /// Static functions to be called all the same.
+    /// Static functions that the harness must be able to call.
     pub statics: Vec<String>,
 }
 
@@ -184,7 +186,8 @@ impl Archive {
         let gcc = |flags: &[&str], source: &Path| {
             compile(command("gcc").args(flags).arg("-I").arg(&harness), source)
         };
-        // A replay links hundreds of callers and runs each a few times.
+        // A replay has hundreds of callers and runs each only a few times, so optimising them does
+        // not pay.
         let level = if entries.len() == 1 { "-O2" } else { "-O0" };
         let inputs = [
             gcc(&[level], &generated)?,

@@ -1,4 +1,5 @@
-//! The judge of Rust: llvm-cov, on a `-C instrument-coverage` build that replays a tool's inputs.
+//! Measures the coverage of Rust with llvm-cov, on a `-C instrument-coverage` build that replays a
+//! tool's inputs.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,7 @@ use super::replay::{PATIENCE, Replayer};
 use crate::setup::llvm_tool;
 use crate::shell;
 
-/// A file with the first line and column, and the last, of a stretch of code.
+/// A stretch of code: its file, then its first line and column and its last line and column.
 pub(crate) type Region = (String, [u64; 4]);
 
 fn export(replayer: &Replayer, calls: &[Call], format: &str) -> Result<String> {

@@ -15,7 +15,7 @@ use crate::shell::{self, command};
 
 const RANDOM_INPUTS: usize = 1_000_000;
 
-/// One ordering operator, made strict if it was not, and the other way round.
+/// A change of one comparison operator between strict and non-strict, such as `<` to `<=`.
 #[derive(Debug, PartialEq)]
 struct Mutant {
     line: u32,
@@ -23,7 +23,7 @@ struct Mutant {
     source: String,
 }
 
-/// For the inputs of `cover`, of `boundary`, and random ones.
+/// One value for each set of inputs: those of `cover`, those of `boundary`, and random ones.
 type BySet<T> = [T; 3];
 
 pub(crate) fn run() -> Result<()> {
@@ -107,7 +107,7 @@ fn random_bytes(count: usize) -> Vec<u8> {
     bytes
 }
 
-/// One function, with all that its mutants are linked to and run on.
+/// One function, with the code that its mutants are linked to and the inputs that they are run on.
 struct Trial<'a> {
     library: &'a Library,
     function: &'a Function,
@@ -116,7 +116,7 @@ struct Trial<'a> {
     /// The driver, and the rest of the library.
     rest: PathBuf,
     inputs: BySet<PathBuf>,
-    /// How many doubles it leaves behind its pointer.
+    /// How many doubles the function writes through its pointer parameter.
     written: usize,
 }
 
@@ -180,7 +180,7 @@ impl<'a> Trial<'a> {
         mutants(&source, *first..=*last).into_iter().map(judge).collect()
     }
 
-    /// What this version of the file gives on each set; `None` if it crashes or hangs.
+    /// A digest of this version's results on each set of inputs, or `None` if it crashes or hangs.
     fn digests(&self, source: &str) -> Result<BySet<Option<Vec<u8>>>> {
         let (file, program) =
             (self.folder.path().join("mutant.c"), self.folder.path().join("mutant"));

@@ -66,7 +66,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             targets.check("the 40: seconds", "< 60", &seconds.to_string(), seconds < 60.0);
         }
         for audit in &options.audits {
-            // It fails if any covered branch is refuted.
+            // The audit fails if the prover calls any covered branch unreachable.
             let (_, effort) = measure(command(&coverme, corpus, 1).args(["--audit", audit]))?;
             let names = [format!("{corpus:?}"), audit.clone()];
             audited.row(row(names, [effort.asked, effort.proved], &effort));

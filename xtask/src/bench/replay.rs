@@ -9,7 +9,7 @@ use super::entry::{Call, Entry};
 use super::library::Archive;
 use crate::shell;
 
-/// The processor time after which a judge gives up on one call.
+/// The processor time after which a replayed call counts as a hang.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +39,7 @@ impl Replayer {
         self.record(calls, limit, tempfile::tempdir()?.path())
     }
 
-    /// The same, leaving the coverage of the calls that return in `folder`.
+    /// Like `run`, but also writes the coverage of the calls that return into `folder`.
     pub(crate) fn record(
         &self,
         calls: &[Call],

@@ -44,7 +44,8 @@ pub(crate) fn public_names() -> Result<BTreeSet<String>> {
     Ok(names.filter(|name| !name.is_empty()).map(String::from).collect())
 }
 
-/// What cargo-fuzz passes with `--sanitizer none`, or afl.rs for AFL++. None of it needs nightly.
+/// The flags that cargo-fuzz passes with `--sanitizer none`, or that afl.rs passes for AFL++. None
+/// of them needs nightly.
 fn rustflags(flavor: Flavor) -> String {
     let sanitizer_coverage: &[_] = match flavor {
         Flavor::Plain => return "-Cdebug-assertions".into(),
@@ -95,14 +96,16 @@ pub(crate) fn build(entries: &[Entry], flavor: Flavor) -> Result<Archive> {
     })?;
     let link_flags: &[_] = match flavor {
         Flavor::Coverage => &["-u__llvm_profile_runtime"],
-        // A fuzzer scans its counters after every run, so those of other functions must go.
+        // A fuzzer scans all its counters after every run, so the linker must drop those of unused
+        // functions.
         _ => &["-Wl,--gc-sections,-z,start-stop-gc"],
     };
     let path = built.join(host).join("release/libwrappers.a");
     Ok(Archive { flavor, path, objects: Vec::new(), link_flags })
 }
 
-/// Whether a path in a report is one of `public_names`, and not a namesake in a private module.
+/// Whether a path in a report is one of `public_names`, and not a private function with the same
+/// name.
 pub(crate) fn is_free_function(path: &str, public: &BTreeSet<String>) -> bool {
     let segments: Vec<_> = path.split("::").collect();
     matches!(segments[..], ["libm", "math", _, name] if public.contains(name))

@@ -79,7 +79,8 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         for problem in &problems {
             let mut command = match (solver, &coverme) {
                 (Solver::Coverme, Some(coverme)) => {
-                    // As for the others, only the limit on processor time ends the search.
+                    // As with the other solvers, only the limit on processor time should end the
+                    // search.
                     let mut command = coverme.in_folder(shell::root());
                     command.args(["sat", "--max-time=86400", &format!("--seed={}", options.seed)]);
                     command
@@ -133,7 +134,8 @@ fn load(corpus: &Path) -> Result<Vec<Problem>> {
     paths.into_iter().map(problem).collect()
 }
 
-/// The script up to its first `check-sat`, with each variable held to its value in our `output`.
+/// The script up to its first `check-sat`, with assertions that fix each variable to its value in
+/// our `output`.
 fn with_model(script: &str, output: &str) -> Result<String> {
     let (assertions, _) = script.split_once("(check-sat)").context("no (check-sat)")?;
     let mut query = assertions.to_owned();

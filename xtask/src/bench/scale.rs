@@ -8,7 +8,8 @@ use super::usage::{self, Usage};
 use crate::product::Coverme;
 use crate::shell;
 
-/// Linear growth gives 10 and quadratic 100; twice linear still passes for "about 10".
+/// The largest accepted growth in cost for ten times the code. Linear growth gives 10 and quadratic
+/// growth 100.
 const MOST_GROWTH: f64 = 20.0;
 
 #[derive(clap::Args)]
@@ -31,11 +32,11 @@ fn source(functions: usize, conditions: usize) -> String {
     code
 }
 
-/// The cost of a first run in a new folder, with the search cut short and its time taken off.
+/// The cost of a first run in a new folder. The search is kept short, and its time is subtracted.
 fn build(coverme: &Coverme, functions: usize, conditions: usize) -> Result<Usage> {
     eprintln!("Building {functions} functions of {} branches", 2 * conditions);
     let folder = tempfile::tempdir()?;
-    // The folder's name makes the file new to any cache.
+    // Putting the folder's name in the file keeps any cache from recognising it.
     let code = format!("/* {} */\n{}", folder.path().display(), source(functions, conditions));
     shell::write(&folder.path().join("generated.c"), code)?;
     let mut command = coverme.in_folder(folder.path());

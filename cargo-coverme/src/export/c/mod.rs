@@ -1,4 +1,5 @@
-//! One C file with its own `main`, in the GNU C89 that any flags of the sources still accept.
+//! Writes the tests as one C file with its own `main`. The file is GNU C89, so that it compiles
+//! with whatever flags the user's sources need.
 //!
 //! Whatever it defines starts with `coverme_`. A function under test is named by its symbol, which
 //! the assembler would bind to a static of ours of the same name.
@@ -39,9 +40,9 @@ pub(crate) fn export(report: &Report, max_ulp: u64) -> Export {
 #[derive(Default)]
 struct File {
     names: Names,
-    /// The members of each struct; it is named by its place here.
+    /// The members of each struct. A struct is named after its index in this list.
     structs: Vec<String>,
-    /// The floats that are compared, and `None` if any integer is.
+    /// The float types that the tests compare. It also holds `None` if they compare any integer.
     checks: BTreeSet<Option<Scalar>>,
     tests: String,
     /// The entries of the table that `main` goes through.
@@ -50,7 +51,8 @@ struct File {
 
 impl File {
     fn add(&mut self, suite: &Suite) -> Result<(), Reason> {
-        // Only literals can fail, so they are made before anything is added to the file.
+        // Writing a literal is the only step that can fail, so it is done before the file is
+        // changed.
         let mut rows = Vec::new();
         for row in &suite.rows {
             rows.push(initializer(suite, &row.label, &row.cells)?);
@@ -91,7 +93,8 @@ impl File {
         Ok(())
     }
 
-    /// Under a name of ours, so that it clashes with no header and no built-in function.
+    /// Declares the function under a name of our own, so that it clashes with no header and no
+    /// built-in function.
     fn prototype(&mut self, name: &str, suite: &Suite) -> String {
         let mut parameters = Vec::new();
         for parameter in &suite.parameters {
@@ -130,13 +133,14 @@ impl File {
             .replace("@NAME@", name)
             .replace("@MEMBERS@", &members)
             .replace("@CALL@\n", &indented(3, [call].into_iter().chain(checks)))
-            // Last, since a label may hold any text.
+            // The rows are inserted last, because a label may contain text that looks like a
+            // placeholder.
             .replace("@ROWS@\n", &indented(2, rows));
         let reason = ignored.map_or("NULL".into(), |fault| string(&fault.reason()));
         self.entries.push(format!("{{\"{name}\", coverme_test_{name}, {reason}}},"));
     }
 
-    /// `double name[3]`.
+    /// A C declaration of `name`, such as `double name[3]`.
     fn declare(&mut self, shape: &Shape, name: &str) -> String {
         match &shape.form {
             Form::Scalar(scalar) => format!("{} {name}", scalar.c_type()),
@@ -284,7 +288,7 @@ fn literal(shape: &Shape, value: &Value) -> Result<String, Reason> {
     })
 }
 
-/// A string literal in ASCII. `?` is escaped against trigraphs.
+/// A C string literal in ASCII. `?` is escaped so that it cannot start a trigraph.
 fn string(text: &str) -> String {
     let escaped = printable(text).into_bytes().into_iter().map(|byte| match byte {
         b'"' | b'\\' | b'?' => format!("\\{}", char::from(byte)),

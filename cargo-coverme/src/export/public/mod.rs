@@ -12,7 +12,7 @@ use super::names::is_rust_identifier;
 /// A path from the crate's root.
 type Route = Vec<String>;
 
-/// `mod fma` and `fn fma` can stand side by side.
+/// Rust's namespaces. They let `mod fma` and `fn fma` exist in the same module.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Space {
     Types,
@@ -33,7 +33,7 @@ struct Import {
     public: bool,
 }
 
-/// What a test must know of an item beside its path.
+/// What a test must know about an item, other than its path.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Traits {
     pub is_unsafe: bool,
@@ -49,14 +49,15 @@ pub(super) struct Traits {
 pub(super) struct Index {
     scopes: BTreeMap<Route, BTreeMap<(Space, String), Binding>>,
     imports: Vec<Import>,
-    /// A method is under its module, its type's name and its own.
+    /// A method's key is its module, then its type's name, then its own name.
     traits: BTreeMap<(Space, Route), Traits>,
     /// The shortest public path of each definition that has one.
     public: BTreeMap<(Space, Route), Route>,
 }
 
 impl Index {
-    /// `functions` are definition paths known to be public. They stand in for what macros define.
+    /// Indexes the crate at `root`. `functions` are definition paths that are known to be public.
+    /// They supply the functions that macros define, which the source does not show.
     pub(super) fn read<'a>(root: &Path, functions: impl Iterator<Item = &'a str>) -> Self {
         let mut index = Self::default();
         index.read_file(root, root.parent().unwrap_or(root), &[], false);
@@ -73,7 +74,7 @@ impl Index {
                 );
             }
         }
-        // Named imports shadow globs, so they settle first.
+        // Named imports shadow globs, so they are resolved first.
         while index.import(false) || index.import(true) {}
         index.find_public_paths();
         index
@@ -99,7 +100,7 @@ impl Index {
             return Err("it exists only under `cfg(coverme)`".into());
         }
         let mut path = path.ok_or("no public path to it was found")?;
-        // The arguments of a call need not tell which instance of a generic is meant.
+        // The generic arguments are written out, because a call's arguments may not determine them.
         let lists = generic_arguments(definition, traits.generics).into_iter().flatten();
         for (segment, arguments) in path.iter_mut().rev().zip(lists) {
             if !arguments.is_empty() {
@@ -109,7 +110,7 @@ impl Index {
         Ok((path.join("::"), traits))
     }
 
-    /// The same for a type, which `declared` may name without its module.
+    /// The public path of a type. `declared` may name the type without its module.
     pub(super) fn type_named(&self, declared: &str) -> Result<(String, Traits), Reason> {
         let route = route_of(declared);
         let name = without_generics(declared).rsplit("::").next().map(str::to_owned);
@@ -132,7 +133,8 @@ impl Index {
         ))
     }
 
-    /// The first binding of a name stays, though it may become public. Returns whether it is new.
+    /// Binds a name, and returns whether anything changed. The first binding of a name is kept,
+    /// though it may later become public.
     fn bind(&mut self, module: &[String], space: Space, name: &str, binding: Binding) -> bool {
         let scope = self.scopes.entry(module.to_vec()).or_default();
         let key = (space, name.to_owned());

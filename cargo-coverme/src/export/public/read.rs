@@ -1,4 +1,5 @@
-//! Fills the index from a crate's source, with macros unexpanded and features taken as on.
+//! Fills the index from a crate's source. Macros are not expanded, and every feature is assumed to
+//! be on.
 
 use std::path::Path;
 
@@ -8,7 +9,7 @@ use syn::{Attribute, ImplItem, Item, Meta, Token, UseTree, Visibility};
 
 use super::{Binding, Import, Index, Route, Space, Traits, child};
 
-/// Where a list of items stands.
+/// The module and the folders in which a list of items is found.
 struct Within<'a> {
     module: &'a [String],
     /// The folder that `#[path]` starts from.
@@ -35,7 +36,7 @@ impl Within<'_> {
 }
 
 impl Index {
-    /// A file that cannot be read or parsed only means that its items are not found.
+    /// If a file cannot be read or parsed, its items are left out. That is not an error.
     pub(super) fn read_file(
         &mut self,
         file: &Path,
@@ -43,7 +44,7 @@ impl Index {
         module: &[String],
         search_only: bool,
     ) {
-        // `#[path]` can make a cycle.
+        // The depth is limited because `#[path]` can make modules include each other.
         const DEEPEST: usize = 32;
         let text = std::fs::read_to_string(file).ok().filter(|_| module.len() < DEEPEST);
         if let Some(parsed) = text.and_then(|text| syn::parse_file(&text).ok()) {
@@ -156,7 +157,8 @@ impl Index {
         }
     }
 
-    /// Of two definitions under different `cfg`s, the one that a test can see counts.
+    /// Records an item's traits. If it is defined twice under different `cfg`s, the definition that
+    /// a test can see wins.
     fn describe(&mut self, item: (Space, Route), traits: Traits) {
         let known = self.traits.entry(item).or_insert(traits);
         if !traits.search_only {
@@ -198,7 +200,7 @@ fn holds(condition: &Meta) -> Option<bool> {
     };
     let parts = list.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated).ok()?;
     let parts: Vec<_> = parts.iter().map(holds).collect();
-    // One true part settles `any`, and one false part `all`.
+    // One true part makes `any` true, and one false part makes `all` false.
     let settled_by = |value: bool| match parts.contains(&Some(value)) {
         true => Some(value),
         false => (!parts.contains(&None)).then_some(!value),

@@ -118,7 +118,7 @@ fn public_siblings<'a>(report: &'a Report, of: &'a Function) -> impl Iterator<It
     siblings.filter(|function| !function.private).map(|function| &*function.name)
 }
 
-/// What the tests so far have asked for outside their own bodies.
+/// The helpers and declarations that the tests written so far need at the top of the file.
 #[derive(Clone, Default)]
 struct Needs {
     /// The fields of each struct that mirrors one of C, by its name.
@@ -145,7 +145,7 @@ struct Callee {
 }
 
 impl File {
-    /// Adds all of a function's tests or none. `rust` is a Rust function's crate.
+    /// Adds all of a function's tests, or none on an error. `rust` is the crate of a Rust function.
     fn add(&mut self, suite: &Suite, rust: Option<(&str, &Index)>) -> Result<(), Reason> {
         let mut types = Types { rust, needs: self.needs.clone() };
         let (name, callee, declaration) = match rust {
@@ -171,7 +171,8 @@ impl File {
         }
         for fault in &suite.faults {
             let mut attributes = vec![format!("#[ignore = {:?}]", printable(&fault.reason()))];
-            // A failed `assert` of C aborts, which no test can expect.
+            // Only a Rust panic can be expected. A failed `assert` in C aborts the whole test
+            // process.
             if fault.finding.precondition && fault.finding.kind == FindingKind::Panic {
                 attributes.push("#[should_panic]".to_owned());
             }

@@ -9,7 +9,8 @@ use crate::export::shape::{Form, Shape};
 use crate::report::Value;
 
 pub(super) struct Types<'a> {
-    /// The crate of a Rust function, whose own types are used. Those of C are mirrored.
+    /// For a Rust function, its crate, whose own types the tests use. For a C function this is
+    /// `None`, and the tests declare `repr(C)` copies of its types.
     pub rust: Option<(&'a str, &'a Index)>,
     pub needs: Needs,
 }
@@ -124,7 +125,8 @@ impl Types<'_> {
                 [head].into_iter().chain(body).chain(["}".to_owned()]).collect()
             }
             _ => {
-                // Bad field names fail the function's export when its literals are written.
+                // An error is ignored here, since bad field names are reported when the literals
+                // are written.
                 let fields =
                     self.field_names(shape).unwrap_or_default().into_iter().zip(shape.parts());
                 let compare = |(name, part): (String, Shape)| {
@@ -184,5 +186,5 @@ impl Types<'_> {
     }
 }
 
-/// Rust's scalars that a report knows by their width alone.
+/// The Rust scalar types that a report records only as integers of the same width.
 const ALIASES: [&str; 3] = ["usize", "isize", "char"];

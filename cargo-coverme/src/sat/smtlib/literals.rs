@@ -1,4 +1,4 @@
-//! Constants and sorts as SMT-LIB spells them, read and written.
+//! Reads the bit-vector and real literals of SMT-LIB.
 
 use std::rc::Rc;
 

@@ -62,7 +62,7 @@ struct Reader<'a> {
 /// What was in scope at a `push`.
 #[derive(Clone, Copy)]
 struct Level {
-    /// How many pops return to it.
+    /// How many levels this `push` opened that are still open.
     count: u32,
     definitions: usize,
     variables: usize,
@@ -72,7 +72,7 @@ struct Level {
 impl<'a> Reader<'a> {
     fn command(&mut self, head: Expression<'a>, command: Expression<'a>) -> Result<()> {
         match head.text() {
-            // What a logic has beyond QF_FP is refused where it is used.
+            // Any logic is accepted here. A feature outside QF_FP is refused where it is used.
             "set-logic" | "set-info" | "set-option" => {}
             "declare-const" => {
                 let [_, name, sort] = command.parts("(declare-const NAME SORT)")?;
@@ -115,7 +115,7 @@ impl<'a> Reader<'a> {
             "get-model" | "get-value" if !self.checked => {
                 return Err(head.error(format!("{} must follow `(check-sat)`", head.quoted())));
             }
-            // Every `sat` comes with its model already.
+            // The model is already printed after every `sat`.
             "get-model" => {}
             "get-value" => self.get_value(command)?,
             "push" | "pop" => self.change_level(head, command)?,
@@ -175,7 +175,8 @@ impl<'a> Reader<'a> {
         }
         let definitions = self.scope.definitions();
         let body = self.scope.term(body, self.sort(sort)?)?;
-        // The name would carry a parameter out of its function, as a variable that no model lists.
+        // The named term could use a parameter outside its function, where the parameter would be a
+        // variable that no model lists.
         if !parameters.is_empty() && self.scope.definitions() > definitions {
             let message = format!("{} has parameters, so it cannot hold `:named`", name.quoted());
             return Err(name.error(message).hint("name that term with a `define-fun` of its own"));

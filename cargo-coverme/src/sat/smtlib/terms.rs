@@ -1,4 +1,5 @@
-//! From expressions to terms: names, `let` and defined functions, on a stack of our own.
+//! Turns expressions into terms, resolving names, `let` and defined functions. It uses an explicit
+//! stack, so that deep nesting cannot overflow the real one.
 
 use std::rc::Rc;
 
@@ -33,12 +34,12 @@ enum Callee {
 enum Task<'a> {
     /// Pushes the expression's value.
     Visit(Expression<'a>),
-    /// Replaces so many values with the result of the application.
+    /// Replaces this many values on top of the stack with the result of the application.
     Apply(Expression<'a>, Callee, usize),
-    /// Takes a value for each name.
+    /// Pops a value for each name, and binds the name to it.
     Bind(Vec<&'a str>),
     Unbind(Vec<&'a str>),
-    /// Gives the top value a lasting name.
+    /// Defines a global name for the top value, as `:named` asks.
     Name(Expression<'a>),
 }
 
@@ -47,7 +48,7 @@ pub(super) struct Scope<'a> {
     globals: FxHashMap<&'a str, Meaning>,
     /// The keys of `globals`, oldest first.
     history: Vec<&'a str>,
-    /// The innermost binding of a name is the last.
+    /// The bindings of each local name, with the innermost last.
     locals: FxHashMap<&'a str, Vec<Value>>,
     expanded_terms: usize,
 }

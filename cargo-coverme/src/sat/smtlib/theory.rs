@@ -6,10 +6,11 @@ use crate::error::{Error, Result};
 use crate::sat::logic::Class;
 use crate::sat::term::{Graph, Mode, Op, Relation, Sort, Term};
 
-/// `distinct` compares every pair.
+/// The most arguments of `distinct`, which makes a comparison for every pair of them.
 const MAX_DISTINCT: usize = 1000;
 
-/// Reals and bit vectors exist only as literals, on their way into `fp` or `to_fp`.
+/// The value of an expression. Reals and bit vectors exist only as literal arguments of `fp` or
+/// `to_fp`.
 #[derive(Clone)]
 pub(super) enum Value {
     Term(Term),
@@ -18,7 +19,7 @@ pub(super) enum Value {
 }
 
 impl Value {
-    /// This value, which `written` gave, as a term of sort `wanted`.
+    /// Converts this value to a term of sort `wanted`. An error points at `written`.
     pub fn of_sort(&self, graph: &Graph, wanted: Sort, written: Expression) -> Result<Term> {
         match self {
             Self::Term(term) if graph.sort(*term) == wanted => Ok(*term),
@@ -71,7 +72,7 @@ pub(super) fn indexed_constant(graph: &mut Graph, written: Expression) -> Result
     Ok(Value::Term(graph.constant(indexed_format(written)?, value)))
 }
 
-/// The format that `(_ name 8 24)` speaks of.
+/// The float sort that the indices of `(_ name 8 24)` select.
 pub(super) fn indexed_format(written: Expression) -> Result<Sort> {
     let [_, _, exponent, significand] = written.parts("(_ NAME EXPONENT SIGNIFICAND)")?;
     format((exponent.numeral()?, significand.numeral()?), written)
@@ -93,7 +94,7 @@ pub(super) enum Builtin {
     Same,
     Distinct,
     Ite,
-    /// An operation on a rounding mode and so many floats.
+    /// An operation that takes a rounding mode and this many floats.
     Rounded(Op, usize),
     Unrounded(Op, usize),
     Ascending(Relation),
@@ -180,7 +181,7 @@ impl Builtin {
     }
 }
 
-/// A list that applies a function, and the values of the right number of arguments.
+/// A function application, with the values of its arguments. Their number is already checked.
 pub(super) struct Application<'a> {
     pub graph: &'a mut Graph,
     pub written: Expression<'a>,

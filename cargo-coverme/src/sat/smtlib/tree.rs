@@ -16,7 +16,7 @@ pub(super) struct Tree<'a> {
 struct Item {
     start: u32,
     end: u32,
-    /// The first item that is not inside this one.
+    /// The index of the first later item that is not nested inside this one.
     next: u32,
 }
 
@@ -61,7 +61,7 @@ impl<'a> Tree<'a> {
                 b'|' => at = find(at, &|b| b == b'|').ok_or_else(|| unclosed(start))? + 1,
                 b'"' => loop {
                     at = find(at, &|b| b == b'"').ok_or_else(|| unclosed(start))? + 1;
-                    // A doubled quote stands for one.
+                    // Inside a string, `""` is an escaped quote.
                     if bytes.get(at) != Some(&b'"') {
                         break;
                     }
@@ -91,7 +91,7 @@ impl<'a> Expression<'a> {
         &self.tree.items[self.index as usize]
     }
 
-    /// As it was written.
+    /// The expression's source text.
     pub fn text(self) -> &'a str {
         &self.tree.source.text[self.item().start as usize..self.item().end as usize]
     }
@@ -122,7 +122,7 @@ impl<'a> Expression<'a> {
         self.text().parse().map_err(|_| self.expected("a small whole number"))
     }
 
-    /// Nothing, unless it is a list.
+    /// The elements of a list. Any other expression has none.
     pub fn children(self) -> impl Iterator<Item = Self> {
         let inside = move |index| (index < self.item().next).then_some(Self { index, ..self });
         std::iter::successors(inside(self.index + 1), move |child| inside(child.item().next))
@@ -146,7 +146,8 @@ impl<'a> Expression<'a> {
         self.error(format!("expected {what}, found {}", self.quoted()))
     }
 
-    /// Refuses this expression, which is a `kind` of thing.
+    /// An error that says that this expression is an unsupported `kind`, such as "sort" or
+    /// "command".
     pub fn unsupported(self, kind: &str) -> Error {
         self.error(format!("unsupported {kind} {}", self.quoted()))
     }

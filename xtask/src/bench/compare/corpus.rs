@@ -1,4 +1,4 @@
-//! The five corpora: which functions are searched, their harnesses, and who judges the inputs.
+//! The five corpora: which functions are searched, their harnesses, and how coverage is measured.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
@@ -45,7 +45,7 @@ impl Corpus {
         }
     }
 
-    /// What its judge counts.
+    /// The unit in which its coverage is counted.
     pub(super) fn unit(self) -> &'static str {
         match self {
             Self::Libm => "regions",
@@ -63,7 +63,7 @@ impl Corpus {
         }
     }
 
-    /// `cargo coverme` on all of it.
+    /// The `cargo coverme` command for the whole corpus.
     fn command(self, coverme: &Coverme) -> Command {
         let (fixture, args): (_, &[_]) = match self {
             Self::Fdlibm => ("fdlibm", &["-p", "fdlibm-rs", "--callees", "none"]),
@@ -77,13 +77,15 @@ impl Corpus {
         command
     }
 
-    /// Its functions by name, with the signatures that a very short search shows.
+    /// Its functions, sorted by name. Their signatures are read from the report of a very short
+    /// search.
     fn survey(self, coverme: &Coverme) -> Result<Vec<Entry>> {
         let mut command = self.command(coverme);
         if self == Self::Fdlibm {
             command.args(select(paper::rows().iter().map(|row| row.symbol)));
         }
-        // Cephes's Rust wrappers would only meet its hangs again.
+        // Cephes's Rust wrappers are left out, because they would only run into the same hangs as
+        // its C.
         let brief: &[_] = match self {
             Self::Cephes => &["--max-evals", "50", "--file", "*.c"],
             _ => &["--max-evals", "50"],
@@ -129,7 +131,7 @@ pub(super) struct Subject {
     pub harnesses: HashMap<Flavor, Vec<PathBuf>>,
     /// For each entry, the inputs that the fuzzers start from.
     pub seeds: Vec<Vec<Vec<u8>>>,
-    /// How many things the judge counts, reachable or not.
+    /// How many branches, regions or conditions there are, reachable or not.
     pub total: usize,
     judged: Archive,
 }
@@ -162,7 +164,8 @@ impl Subject {
         command
     }
 
-    /// What the calls reach, each named by its `FILE:LINE` and more. They index `signatures`.
+    /// The names of the branches, regions or conditions that the calls reach. The name of a branch
+    /// or region starts with `FILE:LINE`. Each call's `entry` is an index into `signatures`.
     pub(super) fn judge(&self, signatures: &[Entry], calls: &[Call]) -> Result<BTreeSet<String>> {
         let verdicts = self.verdicts(signatures, calls)?.into_iter();
         Ok(verdicts.filter_map(|(name, is_reached)| is_reached.then_some(name)).collect())

@@ -1,4 +1,5 @@
-//! `bench`: our engines and the fuzzers side by side, on one core each, before one judge.
+//! `bench`: runs our engines and the fuzzers on one core each, and measures the coverage of all
+//! their inputs in the same way.
 
 mod corpus;
 mod ours;
@@ -102,10 +103,10 @@ struct Run {
     curve: Vec<(f64, usize)>,
 }
 
-/// A corpus with all that was measured on it.
+/// A corpus, with all the runs that were measured on it.
 struct Contest {
     subject: Subject,
-    /// What each fuzzer may spend on a function.
+    /// The seconds that each fuzzer may spend on one function.
     seconds_each: f64,
     runs: Vec<Run>,
 }
@@ -115,7 +116,7 @@ impl Contest {
         self.runs.iter().filter(move |run| run.tool == tool)
     }
 
-    /// What any tool reached with any seed.
+    /// How many branches, regions or conditions were reached by any tool with any seed.
     fn union(&self) -> usize {
         self.runs.iter().flat_map(|run| &run.reached).collect::<BTreeSet<_>>().len()
     }
@@ -241,7 +242,7 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
     eprintln!("Wrote {}", picture.display());
     let tables: String = contests.iter().map(tables::results).collect();
     let targets = targets::check(&coverme, &contests);
-    // Hours of results are not to be lost to a failure in the last few measurements.
+    // The tables are published even if the last measurements fail, since they took hours.
     let shown =
         targets.as_ref().map_or(String::new(), |targets| format!("### Targets\n\n{targets}"));
     publish("compare", &(tables + &shown))?;

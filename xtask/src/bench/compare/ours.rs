@@ -28,7 +28,8 @@ fn search(
     Ok(Run { tool, seed, seconds, evaluations, curve: vec![(seconds, reached.len())], reached })
 }
 
-/// The default settings, and for the curve, whole runs with smaller budgets.
+/// Runs the default engine with default settings. The points of the curve come from separate runs
+/// with smaller budgets.
 pub(super) fn auto(coverme: &Coverme, subject: &Subject, seed: usize) -> Result<Run> {
     let mut run = search(coverme, subject, Tool::Auto, seed, &[])?;
     // The plot shows seed 0. Fdlibm also has a target on the time to pass libFuzzer.

@@ -15,10 +15,10 @@ use crate::bench::library::Flavor;
 use crate::bench::replay::{Outcome, Replayer};
 use crate::shell;
 
-/// On Fdlibm, plain libFuzzer is the yardstick, and gets this many runs per function.
+/// On Fdlibm, plain libFuzzer is the reference, and gets this many runs per function.
 const YARDSTICK_RUNS: u64 = 1_000_000;
 
-/// Ends a yardstick campaign that slow calls would draw out.
+/// The time limit of a reference campaign, which slow calls would otherwise make very long.
 const YARDSTICK_SECONDS: f64 = 60.0;
 
 /// How long a fuzzer may take to make its first call.
@@ -57,7 +57,7 @@ pub(super) fn estimate(subject: &Subject, tool: Tool, seconds_each: f64) -> f64 
 struct Campaign {
     seconds: f64,
     calls: u64,
-    /// What it kept, each with the second at which it did.
+    /// The inputs that it kept, each with the time in seconds at which it was found.
     inputs: Vec<(f64, Vec<u8>)>,
 }
 
@@ -166,8 +166,8 @@ impl Fuzzer<'_> {
                 command.env("AFL_HANG_TMOUT", "10");
                 command.args(["-t", "10", "-l", "2AT", "-c"]).arg(self.harness(Flavor::Cmplog));
                 command.arg("--").arg(self.harness(Flavor::Afl));
-                // It is pinned already, inputs have one length, and the machine's settings are
-                // not ours to change.
+                // The process is already pinned to a core, all inputs have one length, and we must
+                // not change the machine's settings.
                 let switches = ["NO_UI", "NO_AFFINITY", "DISABLE_TRIM", "FAST_CAL", "SKIP_CPUFREQ"];
                 command.envs(switches.map(|name| (format!("AFL_{name}"), "1")));
                 command.env("AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES", "1");

@@ -7,7 +7,7 @@ use super::{Contest, Tool};
 use crate::bench::entry::file_name;
 use crate::bench::table::{Table, figure, joined, mean};
 
-/// How many of the places where we lose are named.
+/// The most lines to name among those that only other tools reached.
 const LOSSES_SHOWN: usize = 30;
 
 impl Contest {
@@ -20,7 +20,7 @@ impl Contest {
         mean(self.runs_of(tool).map(|run| run.evaluations as f64)) / self.seconds(tool)
     }
 
-    /// How many of the things that any tool reached a run misses, on average.
+    /// How many items a run of `tool` misses on average, out of those that any tool reached.
     pub(super) fn missed(&self, tool: Tool) -> f64 {
         self.union() as f64 - mean(self.runs_of(tool).map(|run| run.reached.len() as f64))
     }
@@ -54,7 +54,7 @@ pub(super) fn results(contest: &Contest) -> String {
     )
 }
 
-/// Where another tool went and `auto` did not, on any seed.
+/// Lists the lines that another tool reached and that `auto` missed on every seed.
 fn losses(contest: &Contest) -> String {
     let ours: BTreeSet<_> = contest.runs_of(Tool::Auto).flat_map(|run| &run.reached).collect();
     let theirs =

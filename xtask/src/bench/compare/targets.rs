@@ -1,4 +1,4 @@
-//! What the project set out to reach against the fuzzers, each as a ratio within this run.
+//! Checks the project's targets against the fuzzers. Each is a ratio within this run.
 
 use anyhow::Result;
 
