@@ -130,7 +130,7 @@ inline void branchOnLastOperand(PHINode &phi) {
 
 // Whether the author wrote this branch. Clang names blocks after their statement, and the branches
 // that it adds itself, such as those for NaNs in a complex product, have other names.
-inline bool isAuthors(const Instruction &terminator) {
+inline bool isWrittenByAuthor(const Instruction &terminator) {
   const auto *branch = dyn_cast<BranchInst>(&terminator);
   return branch == nullptr ? !startsWith(terminator.getOperand(0)->getName(), "cleanup.dest")
                            : !isLogicalMerge(strip(branch->getCondition()).value) &&
@@ -144,7 +144,7 @@ inline void markBranches(Function &function) {
   SmallVector<PHINode *> merges;
   SmallVector<SelectInst *> choices;
   for (BasicBlock *block : normalBlocks(function)) {
-    if (isConditional(block->getTerminator()) && isAuthors(*block->getTerminator())) {
+    if (isConditional(block->getTerminator()) && isWrittenByAuthor(*block->getTerminator())) {
       markBranch(*block->getTerminator());
     }
     for (Instruction &instruction : *block) {

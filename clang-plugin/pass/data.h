@@ -58,7 +58,7 @@ public:
 
   // Whether the function leaves nothing behind that a later call could see. This does not look into
   // the functions that it calls directly, or into blocks that lead only to a panic or an abort.
-  bool isStateless(Function &function) {
+  bool keepsNoState(Function &function) {
     const auto isUnchanging = [this](const Value *operand) {
       const auto *global = dyn_cast<GlobalVariable>(getUnderlyingObject(operand));
       return global == nullptr || (!global->isThreadLocal() && !isWritten(*global) &&

@@ -175,11 +175,11 @@ private:
   }
 
   // The `x` of `fabs(x)`, also when that is widened or divided by a scale. Otherwise null.
-  static Value *sizeArgument(Value *value) {
+  static Value *fabsArgument(Value *value) {
     const auto *instruction = dyn_cast<Instruction>(value);
     if (instruction != nullptr &&
         (isa<FPExtInst>(instruction) || instruction->getOpcode() == Instruction::FDiv)) {
-      return sizeArgument(instruction->getOperand(0));
+      return fabsArgument(instruction->getOperand(0));
     }
     const auto *call = dyn_cast<CallBase>(value);
     const Function *callee = call != nullptr && call->arg_size() == 1 ? calleeOf(*call) : nullptr;
@@ -191,8 +191,8 @@ private:
   }
 
   Value *addDroppedSign(const Site &site, Value *outcome, IRBuilder<> &builder) const {
-    Value *left = sizeArgument(site.left);
-    Value *argument = left != nullptr ? left : sizeArgument(site.right);
+    Value *left = fabsArgument(site.left);
+    Value *argument = left != nullptr ? left : fabsArgument(site.right);
     if (argument == nullptr) {
       return outcome;
     }

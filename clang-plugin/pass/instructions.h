@@ -65,7 +65,7 @@ public:
       writeAccess(instruction);
     } else if (instruction.mayWriteToMemory()) {
       begin("clobber");
-    } else if (isLoose(instruction) || !writeValue(instruction)) {
+    } else if (hasFastMathFlags(instruction) || !writeValue(instruction)) {
       begin("any");
     }
     return text;
@@ -77,7 +77,7 @@ private:
   }
 
   // Under -ffast-math the compiler may compute something else.
-  static bool isLoose(const Instruction &instruction) {
+  static bool hasFastMathFlags(const Instruction &instruction) {
     return isa<FPMathOperator>(instruction) && instruction.getFastMathFlags().any();
   }
 
@@ -128,7 +128,7 @@ private:
     Function *callee = directCallee(call);
     const bool isPrimitive = call.isInlineAsm() || isa<IntrinsicInst>(call);
     if (isPrimitive && !call.isTerminator() &&
-        (call.isInlineAsm() || isLoose(call) || !isOnScalars(call))) {
+        (call.isInlineAsm() || hasFastMathFlags(call) || !isOnScalars(call))) {
       begin(call.onlyReadsMemory() ? "any" : "clobber");
       return;
     }

@@ -3,7 +3,7 @@
 #define COVERME_PREPARE_H
 
 #include "branches.h"
-#include "contained.h"
+#include "self_contained.h"
 
 #include "llvm/Analysis/ConstantFolding.h"
 #include "llvm/IR/ConstantRange.h"
@@ -95,8 +95,8 @@ inline void inlineLibraryCalls(Function &function, const Unit &unit) {
       for (Instruction &instruction : *block) {
         auto *call = dyn_cast<CallBase>(&instruction);
         const Function *callee = call != nullptr ? call->getCalledFunction() : nullptr;
-        // The three kinds of callee that are excluded here compare no numbers, and would only add
-        // sites.
+        // Precondition checks, destructors and formatting are not inlined: they would only add
+        // sites that say nothing about the numbers.
         if (callee != nullptr && !callee->isDeclaration() && !callee->isInterposable() &&
             unit.isLibrary(*callee) && !callee->doesNotReturn() &&
             !callee->hasFnAttribute("target-features") ==

@@ -81,13 +81,13 @@ inline json::Object describeSwitch(SwitchInst &choice, Site &site) {
 
 // Whether `value` is computed only from the function's arguments and constants, with at most
 // `arithmetic` operations.
-inline bool isAboutArguments(const Value *value, int &arithmetic, unsigned depth = 0) {
+inline bool dependsOnlyOnArguments(const Value *value, int &arithmetic, unsigned depth = 0) {
   const auto *instruction = dyn_cast<Instruction>(value);
   if (instruction == nullptr) {
     return true;
   }
   const auto follows = [&](const Value *next) {
-    return isAboutArguments(next, arithmetic, depth + 1);
+    return dependsOnlyOnArguments(next, arithmetic, depth + 1);
   };
   if (isa<AllocaInst>(instruction)) {
     // `assert_eq!` takes addresses, which keeps an argument in memory.
@@ -127,7 +127,7 @@ inline void describeRole(Site &site) {
     site.description["fatal"] = outcome;
     int arithmetic = 1;
     if (isAssertion(*fatal) && isa<BranchInst>(site.instruction) &&
-        isAboutArguments(cast<BranchInst>(site.instruction)->getCondition(), arithmetic)) {
+        dependsOnlyOnArguments(cast<BranchInst>(site.instruction)->getCondition(), arithmetic)) {
       site.description["precondition"] = true;
     }
   }

@@ -2,9 +2,9 @@
 #ifndef COVERME_TABLE_H
 #define COVERME_TABLE_H
 
-#include "contained.h"
 #include "data.h"
 #include "operations.h"
+#include "self_contained.h"
 #include "signature.h"
 
 #include "llvm/IR/Dominators.h"
@@ -72,8 +72,8 @@ private:
   json::Object identify(Function &function) {
     return json::Object{{"symbol", symbols(&function)},
                         {"local", function.hasLocalLinkage()},
-                        {"stateless", data.isStateless(function)},
-                        {"contained", isContained(function)}};
+                        {"keeps_no_state", data.keepsNoState(function)},
+                        {"self_contained", isSelfContained(function)}};
   }
 
   static std::string qualifiedName(const DIScope *scope) {

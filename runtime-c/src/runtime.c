@@ -53,7 +53,7 @@ static volatile sig_atomic_t late_timeouts;
 static long tick_microseconds;
 static volatile sig_atomic_t panicking;
 // Whether this process is a child that the target made with `fork`.
-static int is_copy;
+static int is_forked_child;
 
 // The floating-point modes, which the target may change and the optimiser must not inherit.
 #if defined(__x86_64__)
@@ -111,7 +111,7 @@ static _Noreturn void leave(int status) {
   __builtin_unreachable();
 }
 
-static void die_of(int number) {
+static void die_by_signal(int number) {
   (void)signal(number, SIG_DFL);
   (void)raise(number);
 }
@@ -120,7 +120,7 @@ static void die_of(int number) {
 static _Noreturn void stop(enum coverme_ending how, int code, uint64_t place) {
   if (!is_in_call()) {
     if (how != COVERME_EXITED) {
-      die_of(code);
+      die_by_signal(code);
     }
     leave(code);
   }
@@ -155,7 +155,7 @@ static void on_fault(int number, siginfo_t *info, void *raw_context) {
   if (!is_in_call()) {
     // The fault is in our own code, or the target has damaged our memory. Let the signal kill the
     // process, so that the supervisor investigates.
-    die_of(number);
+    die_by_signal(number);
     return;
   }
   const ucontext_t *context = raw_context;
@@ -176,7 +176,7 @@ static void on_fault(int number, siginfo_t *info, void *raw_context) {
 // A signal from outside, such as Ctrl-C, is ignored here because the command's main process handles
 // it. If the target sent the signal to itself, it counts as a crash.
 static void on_termination(int number, siginfo_t *info, void *context) {
-  if (is_copy || info->si_pid == getpid()) {
+  if (is_forked_child || info->si_pid == getpid()) {
     on_fault(number, info, context);
   }
 }
@@ -189,7 +189,7 @@ static void on_timeout(int number, siginfo_t *info, void *context) {
   // One timeout outside a call may be meant for a call that has just ended. A second means that we
   // are waiting for a lock that an abandoned call still holds.
   if (current == NULL && late_timeouts++ > 0) {
-    die_of(SIGKILL);
+    die_by_signal(SIGKILL);
   }
 }
 
@@ -207,7 +207,7 @@ static void on_tick(int number, siginfo_t *info, void *context) {
     // If no call starts for this long, the target has damaged the optimiser and it is stuck in a
     // loop.
     if (ticks * tick_microseconds / 1000000 > MAX_SECONDS_BETWEEN_CALLS) {
-      die_of(SIGKILL);
+      die_by_signal(SIGKILL);
     }
   } else if (ticks > TICKS_PER_TIMEOUT) {
     on_timeout(number, info, context);
@@ -217,7 +217,7 @@ static void on_tick(int number, siginfo_t *info, void *context) {
 
 // Runs in a forked child. Only the parent may continue the search, and the child must die with it.
 static void on_fork(void) {
-  is_copy = 1;
+  is_forked_child = 1;
   calling_thread = NULL;
   (void)prctl(PR_SET_PDEATHSIG, SIGKILL);
 }
@@ -244,7 +244,7 @@ static int supervise(uint32_t timeout_milliseconds) {
   }
   watches_forks = 1;
   // If this process was forked, it was by the optimiser and not by the target.
-  is_copy = 0;
+  is_forked_child = 0;
   calling_thread = __builtin_thread_pointer();
   tick_microseconds = (long)timeout_milliseconds * 1000 / TICKS_PER_TIMEOUT;
   const struct timeval period = {.tv_sec = tick_microseconds / 1000000,
@@ -296,7 +296,7 @@ static enum coverme_ending run(struct coverme_call *call) {
     } else if (trampoline(call->thunk, call->frame, call->result) != 0) {
       ending = COVERME_PANICKED;
     }
-    if (is_copy) {
+    if (is_forked_child) {
       leave(0);
     }
     if (!call->keeps_modes && read_modes() != default_modes) {

@@ -34,7 +34,11 @@ pub(super) struct Function {
     pub state: Vec<usize>,
     pub reads: Vec<usize>,
     pub writes: Vec<usize>,
+    /// It leaves nothing behind that a later call could see. Its callees are not considered.
+    #[serde(rename = "keeps_no_state")]
     pub stateless: bool,
+    /// It writes only within its own local variables. Its callees are not considered.
+    #[serde(rename = "self_contained")]
     pub contained: bool,
 }
 

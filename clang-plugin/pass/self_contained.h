@@ -1,14 +1,14 @@
 // Decides whether a function is self-contained: it writes only within its own local variables, even
 // when its branches are forced. Such code cannot damage the process that runs it.
-#ifndef COVERME_CONTAINED_H
-#define COVERME_CONTAINED_H
+#ifndef COVERME_SELF_CONTAINED_H
+#define COVERME_SELF_CONTAINED_H
 
 #include "branches.h"
 
 namespace coverme {
 
 // Frames must be small enough that a recursion cannot step over the guard at the end of the stack.
-constexpr uint64_t MaxContainedFrame = 1 << 15;
+constexpr uint64_t MaxFrameSize = 1 << 15;
 
 // Returns zero if the size is not known.
 inline uint64_t sizeOfVariable(const AllocaInst &variable) {
@@ -39,7 +39,7 @@ inline bool isInlineIntrinsic(const Function &intrinsic) {
 }
 
 // A direct call is accepted if it passes no pointer, because the callee is checked separately.
-inline bool isContained(const Instruction &instruction) {
+inline bool isSelfContained(const Instruction &instruction) {
   const DataLayout &layout = instruction.getModule()->getDataLayout();
   if (const auto *store = dyn_cast<StoreInst>(&instruction)) {
     const TypeSize size = layout.getTypeStoreSize(store->getValueOperand()->getType());
@@ -61,13 +61,13 @@ inline bool isContained(const Instruction &instruction) {
            isa<CallBase, UnreachableInst>(instruction));
 }
 
-inline bool isContained(const Function &function) {
+inline bool isSelfContained(const Function &function) {
   uint64_t frame = 0;
   for (const Instruction &instruction : instructions(function)) {
     if (const auto *variable = dyn_cast<AllocaInst>(&instruction)) {
-      frame += sizeOfVariable(*variable) != 0 ? sizeOfVariable(*variable) : MaxContainedFrame;
+      frame += sizeOfVariable(*variable) != 0 ? sizeOfVariable(*variable) : MaxFrameSize;
     }
-    if (frame >= MaxContainedFrame || !isContained(instruction)) {
+    if (frame >= MaxFrameSize || !isSelfContained(instruction)) {
       return false;
     }
   }
