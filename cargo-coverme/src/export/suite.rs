@@ -152,10 +152,9 @@ impl Parameter<'_> {
     }
 }
 
-impl Function {
-    pub(super) fn link_name(&self) -> &str {
-        if self.symbol.is_empty() { &self.name } else { &self.symbol }
-    }
+/// The symbol by which the linker knows the function.
+pub(super) fn link_name(function: &Function) -> &str {
+    if function.symbol.is_empty() { &function.name } else { &function.symbol }
 }
 
 impl Fault<'_> {

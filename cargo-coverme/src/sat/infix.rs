@@ -4,11 +4,10 @@ use rustc_apfloat::Float;
 use rustc_apfloat::ieee::Double;
 use rustc_hash::FxHashMap;
 
-use super::logic::Class;
 use super::math::Function;
 use super::script::{Command, Script};
 use super::source::{Source, quote};
-use super::term::{Graph, Mode, Op, Relation, Sort, Term};
+use super::term::{Class, Graph, Mode, Op, Relation, Sort, Term};
 use crate::error::{Error, Result};
 
 /// The deepest nesting allowed. The parser is recursive, and this keeps it from overflowing the

@@ -7,8 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::distance::{Comparison, Metric, zip};
-use super::exact;
-use super::term::{Graph, Mode, Op, Relation, Sort, Term};
+use super::term::{Graph, Mode, Op, Relation, Sort, Term, arithmetic};
 
 #[derive(Clone, Copy)]
 enum Code {
@@ -181,7 +180,11 @@ impl Program {
                 Code::Rare(index) => {
                     let (op, sort, arity) = self.rare[index as usize];
                     std::array::from_fn(|lane| {
-                        exact::apply(op, sort, &[0, 1, 2, 3].map(|i| operand(i)[lane])[..arity])
+                        arithmetic::apply(
+                            op,
+                            sort,
+                            &[0, 1, 2, 3].map(|i| operand(i)[lane])[..arity],
+                        )
                     })
                 }
             };

@@ -4,8 +4,8 @@
 use std::fmt::Write;
 
 use super::exact;
-use super::smtlib::{literal, sort_name};
 use super::solve::{Answer, Options, solve};
+use super::spelling::{literal, sort_name};
 use super::term::{Graph, Model, Term};
 
 pub(crate) struct Script {

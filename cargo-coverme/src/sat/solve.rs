@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 
 use super::bounds::Space;
 use super::distance::Metric;
-use super::logic::Class;
 use super::objective::{Satisfy, work};
 use super::program::Program;
 use super::simplify::{Reduced, Zeros, independent_parts};
 use super::starts::LANES;
-use super::term::{Graph, Model, Term};
+use super::term::{Class, Graph, Model, Term};
 use super::{cases, exact, starts};
 use crate::engine::{self, Best, Budget, Constants, Method, Problem, Random, Settings};
 

@@ -2,10 +2,9 @@
 
 use super::bounds::Space;
 use super::distance::Metric;
-use super::logic::Class;
 use super::program::{Machine, Program};
 use super::simplify::{Reduced, Zeros, independent_parts};
-use super::term::{Graph, Mode, Model, Op, Relation, Sort, Term};
+use super::term::{Class, Graph, Mode, Model, Op, Relation, Sort, Term};
 use super::{Source, exact, infix, smtlib};
 use crate::engine::Random;
 

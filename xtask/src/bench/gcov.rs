@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::entry::{Call, Entry, file_name};
 use super::library::Archive;
-use super::replay::{PATIENCE, Replayer};
+use super::replay::{CALL_TIME_LIMIT, Replayer};
 use crate::shell;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,7 +58,7 @@ pub(crate) fn cover(
     entries: Option<&[Entry]>,
 ) -> Result<Vec<Item>> {
     let folder = tempfile::tempdir()?;
-    replayer.record(calls, PATIENCE, folder.path())?;
+    replayer.record(calls, CALL_TIME_LIMIT, folder.path())?;
     let scope = || entries.into_iter().flatten().flat_map(|entry| &entry.scope);
     let mut gcov = shell::command("gcov");
     gcov.args(["--branch-probabilities", "--branch-counts", "--stdout"]).current_dir(folder.path());

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::entry::Call;
-use super::replay::{PATIENCE, Replayer};
+use super::replay::{CALL_TIME_LIMIT, Replayer};
 use crate::setup::llvm_tool;
 use crate::shell;
 
@@ -16,7 +16,7 @@ pub(crate) type Region = (String, [u64; 4]);
 
 fn export(replayer: &Replayer, calls: &[Call], format: &str) -> Result<String> {
     let folder = tempfile::tempdir()?;
-    replayer.record(calls, PATIENCE, folder.path())?;
+    replayer.record(calls, CALL_TIME_LIMIT, folder.path())?;
     let mut merge = llvm_tool("llvm-profdata");
     shell::output(
         merge.args(["merge", "calls.profraw", "-o", "profile"]).current_dir(folder.path()),

@@ -10,7 +10,7 @@ use super::library::Archive;
 use crate::shell;
 
 /// The processor time after which a replayed call counts as a hang.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+pub(crate) const CALL_TIME_LIMIT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Outcome {

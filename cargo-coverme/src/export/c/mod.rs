@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use super::names::Names;
 use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape};
-use super::suite::{Fault, Suite};
+use super::suite::{Fault, Suite, link_name};
 use super::{Export, Origin, Reason, indented, stamped};
 use crate::report::{Language, Report, Value};
 use crate::view::words::printable;
@@ -113,7 +113,7 @@ impl File {
             Some(shape) => self.declare(shape, &function),
             None => format!("void {function}"),
         };
-        format!("\n{declaration} __asm__({});\n", string(suite.function.link_name()))
+        format!("\n{declaration} __asm__({});\n", string(link_name(suite.function)))
     }
 
     fn test(&mut self, suite: &Suite, Test { name, callee, ignored, rows, checks }: Test) {

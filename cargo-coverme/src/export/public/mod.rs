@@ -6,6 +6,7 @@ mod read;
 use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::path::Path;
 
+use self::read::Reader;
 use super::Reason;
 use super::names::is_rust_identifier;
 
@@ -60,7 +61,7 @@ impl Index {
     /// They supply the functions that macros define, which the source does not show.
     pub(super) fn read<'a>(root: &Path, functions: impl Iterator<Item = &'a str>) -> Self {
         let mut index = Self::default();
-        index.read_file(root, root.parent().unwrap_or(root), &[], false);
+        Reader { index: &mut index }.read_file(root, root.parent().unwrap_or(root), &[], false);
         for route in functions.map(route_of) {
             if let Some((name, module)) = route.split_last()
                 && index.scopes.contains_key(module)

@@ -35,7 +35,12 @@ impl Within<'_> {
     }
 }
 
-impl Index {
+/// Walks a crate's modules, and adds their items and imports to the index.
+pub(super) struct Reader<'a> {
+    pub index: &'a mut Index,
+}
+
+impl Reader<'_> {
     /// If a file cannot be read or parsed, its items are left out. That is not an error.
     pub(super) fn read_file(
         &mut self,
@@ -55,7 +60,7 @@ impl Index {
     }
 
     fn read_items(&mut self, items: &[Item], within: &Within) {
-        self.scopes.entry(within.module.to_vec()).or_default();
+        self.index.scopes.entry(within.module.to_vec()).or_default();
         for item in items {
             match item {
                 Item::Fn(item) => {
@@ -153,14 +158,14 @@ impl Index {
         path.extend(last.filter(|last| *last != "self").map(ToString::to_string));
         let name = last.and(rename.or(path.last().cloned()));
         if name.as_deref() != Some("_") {
-            self.imports.push(Import { module: module.to_vec(), path, name, public });
+            self.index.imports.push(Import { module: module.to_vec(), path, name, public });
         }
     }
 
     /// Records an item's traits. If it is defined twice under different `cfg`s, the definition that
     /// a test can see wins.
     fn describe(&mut self, item: (Space, Route), traits: Traits) {
-        let known = self.traits.entry(item).or_insert(traits);
+        let known = self.index.traits.entry(item).or_insert(traits);
         if !traits.search_only {
             *known = traits;
         }
@@ -178,7 +183,7 @@ impl Index {
         let definition = child(within.module, &name);
         self.describe((space, definition.clone()), traits);
         let public = is_public(visibility) && !traits.search_only;
-        self.bind(within.module, space, &name, Binding { definition, public });
+        self.index.bind(within.module, space, &name, Binding { definition, public });
     }
 }
 

@@ -9,7 +9,7 @@ use super::names::Names;
 use super::public::Index;
 use super::scalar::Scalar;
 use super::shape::Passing;
-use super::suite::{Fault, Parameter, Suite};
+use super::suite::{Fault, Parameter, Suite, link_name};
 use super::{Crates, Export, Origin, Reason, indented, stamped};
 use crate::report::{FindingKind, Function, Language, Report};
 use crate::view::words::printable;
@@ -245,7 +245,7 @@ fn declaration(name: &str, suite: &Suite, types: &mut Types) -> Result<Vec<Strin
     }
     let result = suite.result.as_ref().map(|shape| types.name(shape)).transpose()?;
     let result = result.map(|result| format!(" -> {result}")).unwrap_or_default();
-    let symbol = suite.function.link_name();
+    let symbol = link_name(suite.function);
     let link = (symbol != name).then(|| format!("#[link_name = {symbol:?}]"));
     let signature = format!("pub fn {name}({}){result};", parameters.join(", ")).replace("c::", "");
     Ok(link.into_iter().chain([signature]).collect())

@@ -6,24 +6,10 @@ use num_bigint::{BigInt, BigUint, Sign};
 
 use super::tree::Expression;
 use crate::error::Result;
-use crate::sat::exact;
-use crate::sat::term::{Mode, Sort};
+use crate::sat::term::{Mode, Sort, arithmetic};
 
 /// Ten times what the longest double needs when written out in full.
 const MAX_DIGITS: usize = 11_000;
-
-const MODE_NAMES: [(&str, &str); 5] = [
-    ("RNE", "roundNearestTiesToEven"),
-    ("RNA", "roundNearestTiesToAway"),
-    ("RTP", "roundTowardPositive"),
-    ("RTN", "roundTowardNegative"),
-    ("RTZ", "roundTowardZero"),
-];
-
-pub(super) fn mode_named(name: &str) -> Option<Mode> {
-    let index = MODE_NAMES.iter().position(|&(short, long)| name == short || name == long)?;
-    Some(Mode::ALL[index])
-}
 
 /// A bit-vector literal.
 #[derive(Clone, Copy)]
@@ -113,28 +99,6 @@ impl Rational {
         let inexact = &dividend % &divisor != BigUint::ZERO;
         let quotient = u128::try_from(dividend / divisor).expect("it has at most 65 bits");
         let negative = numerator.sign() * denominator.sign() == Sign::Minus;
-        exact::round(sort, mode, negative, quotient | u128::from(inexact), exponent)
+        arithmetic::round(sort, mode, negative, quotient | u128::from(inexact), exponent)
     }
-}
-
-pub(in crate::sat) fn sort_name(sort: Sort) -> &'static str {
-    match sort {
-        Sort::Bool => "Bool",
-        Sort::RoundingMode => "RoundingMode",
-        Sort::Float32 => "(_ FloatingPoint 8 24)",
-        Sort::Float64 => "(_ FloatingPoint 11 53)",
-    }
-}
-
-pub(in crate::sat) fn literal(sort: Sort, value: f64) -> String {
-    let (exponent, significand) = sort.widths();
-    let bits = match sort {
-        Sort::Bool => return (value == 1.0).to_string(),
-        Sort::RoundingMode => return MODE_NAMES[value as usize].1.into(),
-        _ if value.is_nan() => return format!("(_ NaN {exponent} {significand})"),
-        Sort::Float32 => format!("{:032b}", (value as f32).to_bits()),
-        Sort::Float64 => format!("{:064b}", value.to_bits()),
-    };
-    let (exponent, fraction) = bits[1..].split_at(exponent as usize);
-    format!("(fp #b{} #b{exponent} #b{fraction})", &bits[..1])
 }

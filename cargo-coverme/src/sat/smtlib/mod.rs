@@ -9,7 +9,6 @@ mod tree;
 
 use std::rc::Rc;
 
-pub(super) use literals::{literal, sort_name};
 use rustc_hash::FxHashMap;
 use terms::{Function, Meaning, Scope};
 use theory::Value;

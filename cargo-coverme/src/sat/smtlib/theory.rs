@@ -1,10 +1,10 @@
 //! The functions of SMT-LIB's Core and FloatingPoint theories, with their sorts checked.
 
-use super::literals::{Bits, Rational, mode_named, sort_name};
+use super::literals::{Bits, Rational};
 use super::tree::Expression;
 use crate::error::{Error, Result};
-use crate::sat::logic::Class;
-use crate::sat::term::{Graph, Mode, Op, Relation, Sort, Term};
+use crate::sat::spelling::{mode_named, sort_name};
+use crate::sat::term::{Class, Graph, Mode, Op, Relation, Sort, Term};
 
 /// The most arguments of `distinct`, which makes a comparison for every pair of them.
 const MAX_DISTINCT: usize = 1000;

@@ -7,11 +7,11 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
-use super::{Tool, peers};
+use super::{Tool, seeds};
 use crate::bench::entry::{Call, Entry, file_name};
 use crate::bench::gcov::{self, Kind};
 use crate::bench::library::{Archive, Flavor, Library};
-use crate::bench::replay::{Outcome, PATIENCE, Replayer};
+use crate::bench::replay::{CALL_TIME_LIMIT, Outcome, Replayer};
 use crate::bench::report::{Report, select};
 use crate::bench::{llvm_cov, paper, positive, rust_libm};
 use crate::product::Coverme;
@@ -145,13 +145,13 @@ impl Subject {
     ) -> Result<Self> {
         let entries: Vec<_> = corpus.survey(coverme)?.into_iter().step_by(step).collect();
         let mut harnesses = HashMap::new();
-        for &flavor in tools.iter().flat_map(|&tool| peers::flavors(tool)) {
+        for &flavor in tools.iter().flat_map(|tool| tool.flavors()) {
             let archive = corpus.build(&entries, flavor)?;
             let link = |_, entry: &Entry| archive.link(std::slice::from_ref(entry));
             harnesses.insert(flavor, shell::parallel(shell::cores(), &entries, link)?);
         }
         let judged = corpus.build(&entries, Flavor::Coverage)?;
-        let seeds = peers::seeds(&entries, &Replayer::new(&judged, &entries)?)?;
+        let seeds = seeds::choose(&entries, &Replayer::new(&judged, &entries)?)?;
         let mut subject = Self { corpus, step, entries, harnesses, seeds, total: 0, judged };
         subject.total = subject.verdicts(&subject.entries, &[])?.len();
         Ok(subject)
@@ -202,7 +202,7 @@ impl Subject {
                     .collect())
             }
             Corpus::Hard => {
-                let outcomes = replayer.run(calls, PATIENCE)?;
+                let outcomes = replayer.run(calls, CALL_TIME_LIMIT)?;
                 let is_met = |name: &String| {
                     calls.iter().zip(&outcomes).any(|(call, outcome)| {
                         matches!(outcome, Outcome::Returned { result: 1.0, .. })

@@ -5,6 +5,7 @@ mod corpus;
 mod ours;
 mod peers;
 mod plot;
+mod seeds;
 mod tables;
 mod targets;
 
@@ -14,13 +15,14 @@ use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
 use self::corpus::{Corpus, Subject};
-use super::table::{figure, publish};
+use super::library::Flavor;
+use super::table::{figure, mean, publish};
 use super::{cache, positive};
 use crate::product::Coverme;
 use crate::{setup, shell};
 
 /// How many times our default engine's time each other tool is given.
-const HANDICAP: f64 = 10.0;
+const PEER_TIME_FACTOR: f64 = 10.0;
 
 #[derive(clap::Args)]
 pub(crate) struct Comparison {
@@ -78,6 +80,16 @@ impl Tool {
         }
     }
 
+    /// The builds of the library that it runs.
+    fn flavors(self) -> &'static [Flavor] {
+        match self {
+            Self::Auto | Self::Paper | Self::Random => &[],
+            Self::Specials => &[Flavor::Random],
+            Self::Libfuzzer | Self::ValueProfile => &[Flavor::Libfuzzer],
+            Self::Afl => &[Flavor::Afl, Flavor::Cmplog],
+        }
+    }
+
     fn label(self) -> &'static str {
         match self {
             Self::Auto => "coverme",
@@ -126,7 +138,21 @@ impl Contest {
         Tool::value_variants().iter().copied().filter(|&tool| self.runs_of(tool).next().is_some())
     }
 
-    fn play(&self, coverme: &Coverme, tool: Tool, seed: usize) -> Result<Run> {
+    fn seconds(&self, tool: Tool) -> f64 {
+        mean(self.runs_of(tool).map(|run| run.seconds))
+    }
+
+    /// Evaluations per second.
+    fn rate(&self, tool: Tool) -> f64 {
+        mean(self.runs_of(tool).map(|run| run.evaluations as f64)) / self.seconds(tool)
+    }
+
+    /// How many items a run of `tool` misses on average, out of those that any tool reached.
+    fn missed(&self, tool: Tool) -> f64 {
+        self.union() as f64 - mean(self.runs_of(tool).map(|run| run.reached.len() as f64))
+    }
+
+    fn run_tool(&self, coverme: &Coverme, tool: Tool, seed: usize) -> Result<Run> {
         let run = match tool {
             Tool::Auto => ours::auto(coverme, &self.subject, seed),
             Tool::Paper | Tool::Random => {
@@ -138,12 +164,12 @@ impl Contest {
         Ok(run)
     }
 
-    /// Roughly the most that `play` takes, start-up and judging included.
+    /// Roughly the most that `run_tool` takes, start-up and judging included.
     fn estimate(&self, tool: Tool) -> f64 {
         let functions = self.subject.entries.len() as f64;
         3.0 + match tool {
             Tool::Auto => 2.0 * self.runs[0].seconds,
-            Tool::Paper | Tool::Random => functions * self.seconds_each / HANDICAP,
+            Tool::Paper | Tool::Random => functions * self.seconds_each / PEER_TIME_FACTOR,
             _ => functions * peers::estimate(&self.subject, tool, self.seconds_each),
         }
     }
@@ -174,7 +200,7 @@ impl Comparison {
     fn seconds_each(&self, subject: &Subject, auto: &Run) -> f64 {
         let floor = self.floor.unwrap_or(if self.quick { 100 } else { 500 });
         let cap = self.cap.unwrap_or(if self.quick { 200 } else { usize::MAX });
-        let share = HANDICAP * auto.seconds / subject.entries.len() as f64;
+        let share = PEER_TIME_FACTOR * auto.seconds / subject.entries.len() as f64;
         share.max(floor as f64 / 1e3).min(cap as f64 / 1e3)
     }
 }
@@ -231,7 +257,7 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
     queue.sort_by(|a, b| b.3.total_cmp(&a.3));
     let runs = shell::parallel(jobs, &queue, |job, &(index, tool, seed, _)| {
         pin(cores[job])?;
-        contests[index].play(&coverme, tool, seed)
+        contests[index].run_tool(&coverme, tool, seed)
     })?;
     for (job, run) in queue.iter().zip(runs) {
         contests[job.0].runs.push(run);

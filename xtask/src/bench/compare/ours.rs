@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::corpus::{Corpus, Subject};
-use super::{HANDICAP, Run, Tool};
+use super::{PEER_TIME_FACTOR, Run, Tool};
 use crate::bench::entry::{calls_of, sequences_of};
 use crate::bench::report::Report;
 use crate::product::Coverme;
@@ -55,5 +55,11 @@ pub(super) fn baseline(
     seed: usize,
     seconds_each: f64,
 ) -> Result<Run> {
-    search(coverme, subject, tool, seed, &[format!("--max-time={}", seconds_each / HANDICAP)])
+    search(
+        coverme,
+        subject,
+        tool,
+        seed,
+        &[format!("--max-time={}", seconds_each / PEER_TIME_FACTOR)],
+    )
 }

@@ -12,14 +12,13 @@ use super::corpus::{Corpus, Subject};
 use super::{Run, Tool};
 use crate::bench::entry::{Call, Entry};
 use crate::bench::library::Flavor;
-use crate::bench::replay::{Outcome, Replayer};
 use crate::shell;
 
 /// On Fdlibm, plain libFuzzer is the reference, and gets this many runs per function.
-const YARDSTICK_RUNS: u64 = 1_000_000;
+const REFERENCE_RUNS: u64 = 1_000_000;
 
 /// The time limit of a reference campaign, which slow calls would otherwise make very long.
-const YARDSTICK_SECONDS: f64 = 60.0;
+const REFERENCE_SECONDS: f64 = 60.0;
 
 /// How long a fuzzer may take to make its first call.
 const START_UP: Duration = Duration::from_secs(30);
@@ -35,22 +34,13 @@ pub(super) fn packages(tool: Tool) -> &'static [&'static str] {
     }
 }
 
-pub(super) fn flavors(tool: Tool) -> &'static [Flavor] {
-    match tool {
-        Tool::Auto | Tool::Paper | Tool::Random => &[],
-        Tool::Specials => &[Flavor::Random],
-        Tool::Libfuzzer | Tool::ValueProfile => &[Flavor::Libfuzzer],
-        Tool::Afl => &[Flavor::Afl, Flavor::Cmplog],
-    }
-}
-
-fn is_yardstick(subject: &Subject, tool: Tool) -> bool {
+fn is_reference(subject: &Subject, tool: Tool) -> bool {
     subject.corpus == Corpus::Fdlibm && tool == Tool::Libfuzzer
 }
 
 /// Roughly the wall time of one campaign.
 pub(super) fn estimate(subject: &Subject, tool: Tool, seconds_each: f64) -> f64 {
-    0.05 + if is_yardstick(subject, tool) { 1.1 } else { seconds_each }
+    0.05 + if is_reference(subject, tool) { 1.1 } else { seconds_each }
 }
 
 /// What a fuzzer did with one function.
@@ -91,37 +81,6 @@ pub(super) fn run(subject: &Subject, tool: Tool, seed: usize, seconds_each: f64)
     curve.push((seconds, reached.len()));
     let evaluations = campaigns.iter().map(|campaign| campaign.calls).sum();
     Ok(Run { tool, seed, seconds, evaluations, reached, curve })
-}
-
-/// Each entry's first inputs. AFL++ cannot start from one that crashes or hangs, so those are dropped.
-pub(super) fn seeds(entries: &[Entry], replayer: &Replayer) -> Result<Vec<Vec<Vec<u8>>>> {
-    let screen = |(entry, signature)| {
-        let calls = candidates(signature).map(|input| Call { entry, input });
-        let outcomes = replayer.run(&calls, Duration::from_millis(10))?;
-        let returns = |outcome: &Outcome| matches!(outcome, Outcome::Returned { .. });
-        let keeps_all = !outcomes.iter().any(returns);
-        let kept =
-            calls.into_iter().zip(&outcomes).filter(|(_, ended)| keeps_all || returns(ended));
-        Ok(kept.map(|(call, _)| call.input).collect())
-    };
-    entries.iter().enumerate().map(screen).collect()
-}
-
-/// Inputs of the right length: all zeros, all ones, and ordinary numbers that differ.
-fn candidates(entry: &Entry) -> [Vec<u8>; 3] {
-    [(0.0, 0.0), (1.0, 0.0), (2.7, 1.3)].map(|(first, step): (f64, f64)| {
-        let mut bytes = Vec::new();
-        for (position, scalar) in entry.scalars().iter().enumerate() {
-            let value = first + step * position as f64;
-            let bits = match (scalar.is_float, scalar.size) {
-                (true, 4) => (value as f32).to_bits().into(),
-                (true, 8) => value.to_bits().into(),
-                _ => value as u128,
-            };
-            bytes.extend(&bits.to_le_bytes()[..scalar.size]);
-        }
-        bytes
-    })
 }
 
 struct Fuzzer<'a> {
@@ -200,8 +159,8 @@ impl Fuzzer<'_> {
         for (number, seed) in self.subject.seeds[self.index].iter().enumerate() {
             shell::write(&self.folder.join(format!("kept/seed{number}")), seed)?;
         }
-        let runs = is_yardstick(self.subject, self.tool).then_some(YARDSTICK_RUNS);
-        let limit = if runs.is_some() { YARDSTICK_SECONDS } else { seconds_each };
+        let runs = is_reference(self.subject, self.tool).then_some(REFERENCE_RUNS);
+        let limit = if runs.is_some() { REFERENCE_SECONDS } else { seconds_each };
 
         // A target can still end the process, by calling exit or wrecking the heap: start again.
         let mut attempt = 0;

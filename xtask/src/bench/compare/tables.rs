@@ -5,26 +5,10 @@ use std::collections::BTreeSet;
 use super::corpus::Corpus;
 use super::{Contest, Tool};
 use crate::bench::entry::file_name;
-use crate::bench::table::{Table, figure, joined, mean};
+use crate::bench::table::{Table, figure, joined};
 
 /// The most lines to name among those that only other tools reached.
 const LOSSES_SHOWN: usize = 30;
-
-impl Contest {
-    pub(super) fn seconds(&self, tool: Tool) -> f64 {
-        mean(self.runs_of(tool).map(|run| run.seconds))
-    }
-
-    /// Evaluations per second.
-    pub(super) fn rate(&self, tool: Tool) -> f64 {
-        mean(self.runs_of(tool).map(|run| run.evaluations as f64)) / self.seconds(tool)
-    }
-
-    /// How many items a run of `tool` misses on average, out of those that any tool reached.
-    pub(super) fn missed(&self, tool: Tool) -> f64 {
-        self.union() as f64 - mean(self.runs_of(tool).map(|run| run.reached.len() as f64))
-    }
-}
 
 pub(super) fn results(contest: &Contest) -> String {
     let subject = &contest.subject;

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::corpus::Corpus;
-use super::{Contest, HANDICAP, Run, Tool};
+use super::{Contest, PEER_TIME_FACTOR, Run, Tool};
 use crate::bench::report::Report;
 use crate::bench::table::{Table, figure, joined, mean};
 use crate::bench::{paper, usage};
@@ -100,7 +100,7 @@ fn against_best_peer(contest: &Contest, table: &mut Table) {
     );
     let measured = format!("{ours:.1} / {theirs:.1} = {}", figure(ours / theirs));
     // The peers' time is fixed by our first seed, and the other seeds differ from it a little.
-    if given < 0.9 * HANDICAP {
+    if given < 0.9 * PEER_TIME_FACTOR {
         table.row([&target, "≤ 0.5", &measured, "too little time to say"]);
     } else {
         table.check(&target, "≤ 0.5", &measured, ours <= theirs / 2.0);

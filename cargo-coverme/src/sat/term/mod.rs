@@ -4,105 +4,14 @@
 //! mode as its number. Operands are made before the terms that use them, so ascending order is an
 //! order of evaluation and nothing here needs recursion.
 
+pub(super) mod arithmetic;
+mod op;
+
 use std::ops::Not;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::exact;
-use super::math::Function;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Sort {
-    Bool,
-    RoundingMode,
-    Float32,
-    Float64,
-}
-
-impl Sort {
-    pub fn is_float(self) -> bool {
-        matches!(self, Self::Float32 | Self::Float64)
-    }
-
-    /// The bits of the exponent and of the significand, the hidden one included.
-    pub fn widths(self) -> (u32, u32) {
-        if self == Self::Float32 { (8, 24) } else { (11, 53) }
-    }
-
-    pub fn smallest_normal(self) -> f64 {
-        if self == Self::Float32 { f32::MIN_POSITIVE.into() } else { f64::MIN_POSITIVE }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Mode {
-    NearestEven,
-    NearestAway,
-    Up,
-    Down,
-    TowardZero,
-}
-
-impl Mode {
-    pub const ALL: [Self; 5] =
-        [Self::NearestEven, Self::NearestAway, Self::Up, Self::Down, Self::TowardZero];
-
-    pub fn value(self) -> f64 {
-        f64::from(self as u8)
-    }
-
-    pub fn from_value(value: f64) -> Self {
-        Self::ALL[value as usize]
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Relation {
-    Less,
-    LessOrEqual,
-    /// IEEE equality: the zeros are equal and NaN equals nothing.
-    Equal,
-    /// SMT-LIB's `=`: the two zeros differ, and NaN equals NaN.
-    Same,
-}
-
-impl Relation {
-    #[inline(always)]
-    pub fn holds(self, a: f64, b: f64) -> bool {
-        match self {
-            Self::Less => a < b,
-            Self::LessOrEqual => a <= b,
-            Self::Equal => a == b,
-            Self::Same => (a.to_bits() == b.to_bits()) | (a.is_nan() & b.is_nan()),
-        }
-    }
-}
-
-/// Operations from `Add` to `Convert` take a rounding mode as their first operand.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Op {
-    /// The bits of its value.
-    Constant(u64),
-    Variable(u32),
-    And,
-    Compare(Relation),
-    /// A choice between two terms that are not Boolean.
-    Select,
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    MultiplyAdd,
-    SquareRoot,
-    RoundToIntegral,
-    Convert,
-    Negate,
-    Absolute,
-    Remainder,
-    Minimum,
-    Maximum,
-    Call(Function),
-}
+pub(super) use self::op::{Class, Mode, Op, Relation, Sort};
 
 /// A node and, in the lowest bit, whether it is negated. Negation costs nothing, and a negated
 /// `And` is a disjunction, so every formula is already in negation normal form.
@@ -223,7 +132,7 @@ impl Graph {
     pub fn apply(&mut self, op: Op, sort: Sort, operands: &[Term]) -> Term {
         if operands.iter().all(|&operand| self.as_constant(operand).is_some()) {
             let values: Vec<f64> = operands.iter().filter_map(|&t| self.as_constant(t)).collect();
-            return self.constant(sort, exact::apply(op, sort, &values));
+            return self.constant(sort, arithmetic::apply(op, sort, &values));
         }
         match (op, operands) {
             (Op::And, &[a, b]) => match (a.min(b), a.max(b)) {
@@ -243,6 +152,56 @@ impl Graph {
             (Op::Negate, &[a]) if self.node(a).op == Op::Negate => self.node(a).operands[0],
             _ => self.intern(op, sort, operands),
         }
+    }
+
+    pub fn and(&mut self, a: Term, b: Term) -> Term {
+        self.apply(Op::And, Sort::Bool, &[a, b])
+    }
+
+    pub fn or(&mut self, a: Term, b: Term) -> Term {
+        !self.and(!a, !b)
+    }
+
+    pub fn all(&mut self, terms: impl IntoIterator<Item = Term>) -> Term {
+        terms.into_iter().fold(Term::TRUE, |all, term| self.and(all, term))
+    }
+
+    pub fn select(&mut self, condition: Term, then: Term, otherwise: Term) -> Term {
+        match self.sort(then) {
+            Sort::Bool => {
+                let (a, b) = (self.and(condition, then), self.and(!condition, otherwise));
+                self.or(a, b)
+            }
+            sort => self.apply(Op::Select, sort, &[condition, then, otherwise]),
+        }
+    }
+
+    pub fn compare(&mut self, relation: Relation, a: Term, b: Term) -> Term {
+        if self.sort(a) == Sort::Bool {
+            return self.select(a, b, !b);
+        }
+        self.apply(Op::Compare(relation), Sort::Bool, &[a, b])
+    }
+
+    /// Each class is a range of magnitudes, so that the search can tell how far off a value is.
+    pub fn classify(&mut self, class: Class, x: Term) -> Term {
+        use Relation::{Equal, Less, LessOrEqual, Same};
+        let sort = self.sort(x);
+        let [zero, minus_zero, normal, infinity] =
+            [0.0, -0.0, sort.smallest_normal(), f64::INFINITY].map(|v| self.constant(sort, v));
+        let size = self.apply(Op::Absolute, sort, &[x]);
+        let mut is = |relation, a, b| self.compare(relation, a, b);
+        let (a, b) = match class {
+            Class::Nan => return !is(LessOrEqual, size, infinity),
+            Class::Infinite => return is(Equal, size, infinity),
+            Class::Finite => return is(Less, size, infinity),
+            Class::Zero => return is(Equal, x, zero),
+            Class::Normal => (is(LessOrEqual, normal, size), is(Less, size, infinity)),
+            Class::Subnormal => (is(Less, zero, size), is(Less, size, normal)),
+            Class::Negative => (is(LessOrEqual, x, zero), !is(Same, x, zero)),
+            Class::Positive => (is(LessOrEqual, zero, x), !is(Same, x, minus_zero)),
+        };
+        self.and(a, b)
     }
 
     /// The `Float32` that `term` widens, which has the same value; otherwise `term`.
