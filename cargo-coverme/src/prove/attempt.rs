@@ -4,6 +4,7 @@ use super::encode::Encoding;
 use super::inputs::{Allowed, Bound, Start};
 use super::link::{Body, Code};
 use super::query::{Precision, Query};
+use super::smt::{BitOp, Comparison};
 use super::solver::{Answer, Solver};
 use super::term::{Op, Term, Terms};
 use super::{Evidence, Step};
@@ -177,7 +178,10 @@ impl<'a> Attempt<'a> {
         if query.uses_floats() {
             assumptions.push("floats round to nearest".into());
         }
-        if self.has_c && query.uses(|op| matches!(op, Op::Binary("bvadd" | "bvsub" | "bvmul"))) {
+        if self.has_c
+            && query
+                .uses(|op| matches!(op, Op::Binary(BitOp::Add | BitOp::Subtract | BitOp::Multiply)))
+        {
             assumptions.push("signed overflow wraps".into());
         }
         for (_, name) in self.library.iter().filter(|(term, _)| query.depends_on(*term)) {
@@ -211,7 +215,7 @@ fn within(t: &mut Terms, input: Term, skip: usize, bound: &Bound) -> Option<Term
     // As `Number::rank` has it.
     let flip_sign = |t: &mut Terms, bits| {
         let sign = t.like(bits, 1 << (t[bits].width - 1));
-        t.binary("bvxor", bits, sign)
+        t.binary(BitOp::Xor, bits, sign)
     };
     let rank = match axis.number {
         Number::Unsigned => bits,
@@ -226,7 +230,10 @@ fn within(t: &mut Terms, input: Term, skip: usize, bound: &Bound) -> Option<Term
         }
     };
     let (low, high) = (t.like(rank, axis.low.into()), t.like(rank, axis.high.into()));
-    let ends = [t.compare("bvult", rank, low), t.compare("bvult", high, rank)];
+    let ends = [
+        t.compare(Comparison::UnsignedLess, rank, low),
+        t.compare(Comparison::UnsignedLess, high, rank),
+    ];
     let outside = t.either(ends);
     Some(t.not(outside))
 }

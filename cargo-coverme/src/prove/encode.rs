@@ -11,8 +11,10 @@ use super::flow::Flow;
 use super::ir::{Block, Instruction, Operand};
 use super::link::{Body, Callee, Code, exact_operation};
 use super::memory::{Memory, Object, Objects};
+use super::opcode::{Intrinsic, MemoryIntrinsic, Opcode};
 use super::operations;
 use super::path::Path;
+use super::smt::{BitOp, Comparison};
 use super::term::{Term, Terms};
 
 /// After this many instructions, only calls that may lead to the branch are followed.
@@ -132,7 +134,7 @@ impl<'a> Encoder<'a> {
                 for value in &mut edge.values {
                     *value = self.terms.any(self.terms[*value].width);
                 }
-                if body.iter().flat_map(|&b| &blocks[b].code).any(Instruction::may_write) {
+                if body.iter().flat_map(|&b| &blocks[b].code).any(|each| each.opcode.may_write()) {
                     edge.state.memory.forget();
                 }
             }
@@ -170,22 +172,22 @@ impl<'a> Encoder<'a> {
             }
             let args: Vec<Term> =
                 instruction.operands.iter().map(|&each| self.operand(frame, each)).collect();
-            let (name, width) = (&*instruction.name, instruction.width);
-            let value = match (name, &args[..]) {
-                ("br" | "switch", _) => {
+            let width = instruction.width;
+            let value = match (instruction.opcode, &args[..]) {
+                (Opcode::Branch | Opcode::Switch, _) => {
                     self.branch(frame, number, &args, &state);
                     break;
                 }
-                ("ret", _) => {
+                (Opcode::Return, _) => {
                     frame.returns.push(Edge { state, values: args });
                     break;
                 }
                 // Anything may happen after `__builtin_unreachable()`, the branch included.
-                ("undefined", _) => {
+                (Opcode::Undefined, _) => {
                     self.hits.push(state.path);
                     break;
                 }
-                ("invoke", _) => {
+                (Opcode::Invoke, _) => {
                     let unwinds = self.terms.any(1);
                     let path = state.path.clone().and(&self.terms, unwinds, None);
                     self.jump(frame, number, block.next[1], State { path, ..State::default() });
@@ -196,29 +198,33 @@ impl<'a> Encoder<'a> {
                     self.jump(frame, number, block.next[0], state);
                     break;
                 }
-                ("call" | "pure", _) => {
+                (Opcode::Call | Opcode::PureCall, _) => {
                     Some(self.call(frame.id, instruction, &args, &mut state)?)
                 }
-                ("alloca", &[size]) => {
+                (Opcode::Alloca, &[size]) => {
                     let (address, size) = (self.terms.any(width), self.terms.value(size));
                     let size = size.unwrap_or(0) as u64;
                     self.objects.insert(address, Object { size, bytes: None });
                     Some(address)
                 }
-                ("load", &[at]) if self.terms[at].width == 64 => {
+                (Opcode::Load, &[at]) if self.terms[at].width == 64 => {
                     Some(state.memory.load(&mut self.terms, &self.objects, at, width))
                 }
-                ("store", &[value, at]) if self.terms[at].width == 64 => {
+                (Opcode::Store, &[value, at]) if self.terms[at].width == 64 => {
                     state.memory.store(&mut self.terms, &self.objects, at, value);
                     None
                 }
-                _ if instruction.may_write() => {
+                (Opcode::Store | Opcode::Clobber, _) => {
                     state.memory.forget();
                     None
                 }
-                _ if width == 0 || args.iter().any(|&arg| self.terms[arg].width == 0) => None,
-                _ if !self.goal.default_mode && operations::depends_on_mode(name) => None,
-                _ => operations::instruction(&mut self.terms, name, width, &args),
+                (Opcode::Compute(operation), _)
+                    if self.goal.default_mode || !operation.depends_on_mode() =>
+                {
+                    operations::instruction(&mut self.terms, operation, width, &args)
+                }
+                (Opcode::Compute(_) | Opcode::Alloca | Opcode::Load, _) => None,
+                (Opcode::Phi | Opcode::Unknown, _) => None,
             };
             frame.values[slot] = Some(value.unwrap_or_else(|| self.terms.any(width)));
         }
@@ -244,14 +250,14 @@ impl<'a> Encoder<'a> {
                     base
                 });
                 let offset = self.terms.constant(64, offset.into());
-                self.terms.binary("bvadd", base, offset)
+                self.terms.binary(BitOp::Add, base, offset)
             }
         }
     }
 
     fn jump(&mut self, frame: &mut Frame<'a>, from: usize, to: usize, state: State) {
         let this = Operand::Constant { width: 64, bits: from as u128 };
-        let phis = frame.blocks[to].code.iter().take_while(|each| &*each.name == "phi");
+        let phis = frame.blocks[to].code.iter().take_while(|each| each.opcode == Opcode::Phi);
         let values = phis
             .map(|phi| {
                 let pair = phi.operands.chunks(2).find(|pair| pair[0] == this);
@@ -263,13 +269,13 @@ impl<'a> Encoder<'a> {
 
     fn branch(&mut self, frame: &mut Frame<'a>, number: usize, args: &[Term], state: &State) {
         let block = &frame.blocks[number];
-        let conditions = match (block.code.last().map(|last| &*last.name), args) {
+        let conditions = match (block.code.last().map(|last| last.opcode), args) {
             (_, []) => vec![self.terms.truth(true)],
-            (Some("br"), &[condition]) => vec![condition, self.terms.not(condition)],
+            (Some(Opcode::Branch), &[condition]) => vec![condition, self.terms.not(condition)],
             (_, [value, cases @ ..]) => {
                 let default = &frame.blocks[block.next[0]].code[..];
                 let exhaustive = self.code.is_rust(frame.id.module)
-                    && matches!(default, [only] if &*only.name == "undefined");
+                    && matches!(default, [only] if only.opcode == Opcode::Undefined);
                 self.cases(*value, cases, exhaustive)
             }
         };
@@ -295,7 +301,8 @@ impl<'a> Encoder<'a> {
     fn cases(&mut self, mut value: Term, cases: &[Term], exhaustive: bool) -> Vec<Term> {
         let t = &mut self.terms;
         let matches = |t: &mut Terms, value| {
-            let each: Vec<Term> = cases.iter().map(|&case| t.compare("=", value, case)).collect();
+            let each: Vec<Term> =
+                cases.iter().map(|&case| t.compare(Comparison::Equal, value, case)).collect();
             (t.either(each.iter().copied()), each)
         };
         if exhaustive {
@@ -335,7 +342,7 @@ impl<'a> Encoder<'a> {
             self.hits.push(state.path.clone());
         }
         let name = name.filter(|_| targets.is_empty()).unwrap_or_default();
-        if call.may_write() && self.copy(name, args, &mut state.memory).is_none() {
+        if call.opcode.may_write() && self.copy(name, args, &mut state.memory).is_none() {
             state.memory.forget();
         }
         let value = self.primitive(name, shape, call.width, args);
@@ -379,11 +386,11 @@ impl<'a> Encoder<'a> {
             let (kind, bits) = if name == exact { (3, 64) } else { (2, 32) };
             width == bits && shape == Some(args.iter().fold(kind, |shape, _| shape * 31 + kind))
         });
-        let operation = exact.or(name.strip_prefix("llvm."))?;
-        if !self.goal.default_mode && operations::depends_on_mode(operation) {
+        let intrinsic = Intrinsic::parse(exact.or(name.strip_prefix("llvm."))?)?;
+        if !self.goal.default_mode && intrinsic.depends_on_mode() {
             return None;
         }
-        let value = operations::intrinsic(&mut self.terms, operation, width, args)?;
+        let value = operations::intrinsic(&mut self.terms, intrinsic, width, args)?;
         self.library.extend(exact.map(|exact| (value, exact)));
         Some(value)
     }
@@ -391,14 +398,14 @@ impl<'a> Encoder<'a> {
     /// Models a `memcpy`, `memmove` or `memset` of a few bytes. Returns `None` for any other call.
     fn copy(&mut self, name: &str, args: &[Term], memory: &mut Memory) -> Option<()> {
         let t = &mut self.terms;
-        let (&[to, from, size, volatile], Some(name)) = (args, name.strip_prefix("llvm.mem"))
-        else {
-            return None;
-        };
+        let intrinsic = MemoryIntrinsic::parse(name.strip_prefix("llvm.")?)?;
+        let &[to, from, size, volatile] = args else { return None };
         let size = t.value(size).filter(|size| (1..=MAX_COPY).contains(size))? as u32;
-        let value = match (name.split('.').next(), t.value(volatile), t[to].width, t[from].width) {
-            (Some("set"), Some(0), 64, 8) => (1..size).fold(from, |low, _| t.concat(from, low)),
-            (Some("cpy" | "move"), Some(0), 64, 64) => {
+        let value = match (intrinsic, t.value(volatile), t[to].width, t[from].width) {
+            (MemoryIntrinsic::Set, Some(0), 64, 8) => {
+                (1..size).fold(from, |low, _| t.concat(from, low))
+            }
+            (MemoryIntrinsic::Copy, Some(0), 64, 64) => {
                 memory.load(t, &self.objects, from, size * 8)
             }
             _ => return None,

@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use super::opcode::Opcode;
+
 #[derive(Debug, Deserialize)]
 pub(super) struct Module {
     pub rust: bool,
@@ -63,7 +65,7 @@ pub(super) struct Block {
 #[derive(Debug, Deserialize)]
 #[serde(try_from = "&str")]
 pub(super) struct Instruction {
-    pub name: Box<str>,
+    pub opcode: Opcode,
     pub width: u32,
     pub operands: Vec<Operand>,
 }
@@ -85,21 +87,15 @@ pub(super) enum Operand {
     },
 }
 
-impl Instruction {
-    pub(super) fn may_write(&self) -> bool {
-        matches!(&*self.name, "store" | "call" | "invoke" | "clobber")
-    }
-}
-
 impl TryFrom<&str> for Instruction {
     type Error = String;
 
     fn try_from(text: &str) -> Result<Self, String> {
         let mut words = text.split(' ');
         let mut parse = || {
-            let (name, width) = (words.next()?.into(), words.next()?.parse().ok()?);
+            let (opcode, width) = (Opcode::parse(words.next()?), words.next()?.parse().ok()?);
             Some(Self {
-                name,
+                opcode,
                 width,
                 operands: words.by_ref().map(operand).collect::<Option<_>>()?,
             })

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::number;
+use super::smt::BitOp;
 use super::term::{Op, Term, Terms};
 
 /// When more cells than this are known, the oldest are forgotten.
@@ -121,14 +122,14 @@ impl Memory {
 /// its entries, gives any value.
 fn look_up(t: &mut Terms, objects: &Objects, address: Term, width: u32) -> Option<Term> {
     let (mut base, mut steps) = (address, Vec::new());
-    while let (Op::Binary("bvadd"), &[inner, step]) = (t[base].op, &t[base].args[..]) {
+    while let (Op::Binary(BitOp::Add), &[inner, step]) = (t[base].op, &t[base].args[..]) {
         steps.push(step);
         base = inner;
     }
     let bytes = objects.get(&base)?.bytes.as_ref().filter(|_| width <= 128)?;
     let size = width as usize / 8;
     let zero = t.constant(64, 0);
-    let offset = steps.into_iter().fold(zero, |sum, step| t.binary("bvadd", sum, step));
+    let offset = steps.into_iter().fold(zero, |sum, step| t.binary(BitOp::Add, sum, step));
     if let Some(offset) = t.value(offset) {
         return Some(t.constant(width, number(bytes.get(offset as usize..)?.get(..size)?)));
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::Write as _;
 
+use super::smt::{BitOp, FloatOp};
 use super::term::{Op, Term, Terms};
 
 /// Which costly operations are modelled. The others are any value, which can only add solutions,
@@ -176,12 +177,13 @@ impl<'a> Query<'a> {
         };
         let vector = match op {
             Op::Not if width == 1 => return apply("not", Self::name),
-            Op::Binary(name @ ("bvand" | "bvor" | "bvxor")) if width == 1 => {
-                return apply(&name[2..], Self::name);
-            }
+            Op::Binary(BitOp::And) if width == 1 => return apply("and", Self::name),
+            Op::Binary(BitOp::Or) if width == 1 => return apply("or", Self::name),
+            Op::Binary(BitOp::Xor) if width == 1 => return apply("xor", Self::name),
             Op::Choose => return apply("ite", Self::name),
-            Op::Compare(name) => return apply(name, Self::bits),
-            Op::Test(name) | Op::Float(name) => return apply(name, Self::float),
+            Op::Compare(comparison) => return apply(comparison.name(), Self::bits),
+            Op::Test(test) => return apply(test.name(), Self::float),
+            Op::Float(op) => return apply(op.name(), Self::float),
             Op::Convert => return apply(&format!("(_ to_fp {}) RNE", format(width)), Self::float),
             Op::FromInteger { signed } => {
                 let name = if signed { "to_fp" } else { "to_fp_unsigned" };
@@ -189,7 +191,7 @@ impl<'a> Query<'a> {
             }
             Op::Constant(_) | Op::Any => return self.name(term),
             Op::Not => apply("bvnot", Self::bits),
-            Op::Binary(name) => apply(name, Self::bits),
+            Op::Binary(op) => apply(op.name(), Self::bits),
             Op::Concat => apply("concat", Self::bits),
             Op::Extract(low) => {
                 apply(&format!("(_ extract {} {low})", low + width - 1), Self::bits)
@@ -230,10 +232,20 @@ fn cost(terms: &Terms, term: Term) -> Cost {
     let mut constants = terms[term].args.iter().map(|&arg| terms.value(arg).is_some());
     match terms[term].op {
         _ if constants.clone().all(|constant| constant) => Cost::Low,
-        Op::Binary("bvmul" | "bvudiv" | "bvsdiv" | "bvurem" | "bvsrem") => {
-            if constants.next_back() == Some(true) { Cost::Low } else { Cost::Product }
+        Op::Binary(
+            BitOp::Multiply
+            | BitOp::UnsignedDivide
+            | BitOp::SignedDivide
+            | BitOp::UnsignedRemainder
+            | BitOp::SignedRemainder,
+        ) => {
+            if constants.next_back() == Some(true) {
+                Cost::Low
+            } else {
+                Cost::Product
+            }
         }
-        Op::Float("fp.mul RNE" | "fp.div RNE" | "fp.sqrt RNE") => Cost::Product,
+        Op::Float(FloatOp::Multiply | FloatOp::Divide | FloatOp::SquareRoot) => Cost::Product,
         Op::Float(_) | Op::Convert | Op::FromInteger { .. } | Op::ToInteger { .. } => Cost::Sum,
         _ => Cost::Low,
     }

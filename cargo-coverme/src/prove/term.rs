@@ -6,6 +6,8 @@
 use std::collections::HashMap;
 use std::ops::Index;
 
+use super::smt::{BitOp, Comparison, FloatOp, FloatTest};
+
 /// An index into [`Terms`]. A term's index is greater than those of its arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Term(pub usize);
@@ -17,8 +19,8 @@ pub(super) enum Op {
     Any,
     Not,
     /// An operation on two arguments that are as wide as the result.
-    Binary(&'static str),
-    Compare(&'static str),
+    Binary(BitOp),
+    Compare(Comparison),
     Choose,
     /// Takes the bits from this position upwards.
     Extract(u32),
@@ -26,9 +28,9 @@ pub(super) enum Op {
     Concat,
     SignExtend,
     /// A predicate on floats.
-    Test(&'static str),
+    Test(FloatTest),
     /// An operation from floats to a float. A NaN result may have any sign and payload.
-    Float(&'static str),
+    Float(FloatOp),
     Convert,
     FromInteger {
         signed: bool,
@@ -117,11 +119,11 @@ impl Terms {
     }
 
     pub(super) fn and(&mut self, a: Term, b: Term) -> Term {
-        self.binary("bvand", a, b)
+        self.binary(BitOp::And, a, b)
     }
 
     pub(super) fn or(&mut self, a: Term, b: Term) -> Term {
-        self.binary("bvor", a, b)
+        self.binary(BitOp::Or, a, b)
     }
 
     pub(super) fn all(&mut self, terms: impl IntoIterator<Item = Term>) -> Term {
@@ -134,59 +136,60 @@ impl Terms {
         terms.into_iter().fold(start, |either, term| self.or(either, term))
     }
 
-    pub(super) fn binary(&mut self, name: &'static str, a: Term, b: Term) -> Term {
+    pub(super) fn binary(&mut self, op: BitOp, a: Term, b: Term) -> Term {
         let width = self[a].width;
-        let commutes = matches!(name, "bvadd" | "bvmul" | "bvand" | "bvor" | "bvxor");
+        let commutes =
+            matches!(op, BitOp::Add | BitOp::Multiply | BitOp::And | BitOp::Or | BitOp::Xor);
         match (self.value(a), self.value(b)) {
             (Some(x), Some(y)) => {
-                if let Some(bits) = fold(name, x, y, width) {
+                if let Some(bits) = fold(op, x, y, width) {
                     return self.constant(width, bits);
                 }
             }
-            (Some(_), None) if commutes => return self.binary(name, b, a),
-            (None, Some(y)) => match (name, y, y == ones(width)) {
-                ("bvadd" | "bvsub" | "bvor" | "bvxor", 0, _) | ("bvmul", 1, _) => return a,
-                ("bvand", _, true) => return a,
-                ("bvand", 0, _) | ("bvor", _, true) => return b,
-                ("bvxor", _, true) => return self.not(a),
-                ("bvadd", ..) => {
+            (Some(_), None) if commutes => return self.binary(op, b, a),
+            (None, Some(y)) => match (op, y, y == ones(width)) {
+                (BitOp::Add | BitOp::Subtract | BitOp::Or | BitOp::Xor, 0, _)
+                | (BitOp::Multiply, 1, _) => return a,
+                (BitOp::And, _, true) => return a,
+                (BitOp::And, 0, _) | (BitOp::Or, _, true) => return b,
+                (BitOp::Xor, _, true) => return self.not(a),
+                (BitOp::Add, ..) => {
                     if let (base, offset @ 1..) = self.split(a) {
                         let sum = self.constant(width, offset.wrapping_add(y));
-                        return self.binary(name, base, sum);
+                        return self.binary(op, base, sum);
                     }
                 }
                 _ => {}
             },
             _ => {}
         }
-        self.make(Op::Binary(name), width, &[a, b])
+        self.make(Op::Binary(op), width, &[a, b])
     }
 
     /// Splits a term into a base and a constant offset. The offset is 0 if the term is no such sum.
     pub(super) fn split(&self, term: Term) -> (Term, u128) {
         match (self[term].op, &self[term].args[..]) {
-            (Op::Binary("bvadd"), &[base, offset]) => {
+            (Op::Binary(BitOp::Add), &[base, offset]) => {
                 self.value(offset).map_or((term, 0), |offset| (base, offset))
             }
             _ => (term, 0),
         }
     }
 
-    /// `=`, `bvult` or `bvslt`.
-    pub(super) fn compare(&mut self, name: &'static str, a: Term, b: Term) -> Term {
+    pub(super) fn compare(&mut self, comparison: Comparison, a: Term, b: Term) -> Term {
         let (Some(x), Some(y), width) = (self.value(a), self.value(b), self[a].width) else {
-            return self.make(Op::Compare(name), 1, &[a, b]);
+            return self.make(Op::Compare(comparison), 1, &[a, b]);
         };
-        self.truth(match name {
-            "=" => x == y,
-            "bvult" => x < y,
-            _ => signed(x, width) < signed(y, width),
+        self.truth(match comparison {
+            Comparison::Equal => x == y,
+            Comparison::UnsignedLess => x < y,
+            Comparison::SignedLess => signed(x, width) < signed(y, width),
         })
     }
 
     pub(super) fn equals(&mut self, term: Term, bits: u128) -> Term {
         let constant = self.like(term, bits);
-        self.compare("=", term, constant)
+        self.compare(Comparison::Equal, term, constant)
     }
 
     pub(super) fn choose(&mut self, condition: Term, yes: Term, no: Term) -> Term {
@@ -268,8 +271,8 @@ impl Terms {
         Some(match self[term].op {
             Op::Constant(bits) => bits * u128::MAX,
             Op::Not => !argument(0)?,
-            Op::Binary("bvand") => argument(0)? & argument(1)?,
-            Op::Binary("bvor") => argument(0)? | argument(1)?,
+            Op::Binary(BitOp::And) => argument(0)? & argument(1)?,
+            Op::Binary(BitOp::Or) => argument(0)? | argument(1)?,
             _ => {
                 if !atoms.contains(&term) {
                     atoms.push(term);
@@ -281,18 +284,21 @@ impl Terms {
     }
 }
 
-fn fold(name: &str, x: u128, y: u128, width: u32) -> Option<u128> {
+fn fold(op: BitOp, x: u128, y: u128, width: u32) -> Option<u128> {
     let count = (y < width.into()).then_some(y as u32);
-    Some(match name {
-        "bvadd" => x.wrapping_add(y),
-        "bvsub" => x.wrapping_sub(y),
-        "bvmul" => x.wrapping_mul(y),
-        "bvand" => x & y,
-        "bvor" => x | y,
-        "bvxor" => x ^ y,
-        "bvshl" => x << count?,
-        "bvlshr" => x >> count?,
-        "bvashr" => (signed(x, width) >> count?) as u128,
-        _ => return None,
+    Some(match op {
+        BitOp::Add => x.wrapping_add(y),
+        BitOp::Subtract => x.wrapping_sub(y),
+        BitOp::Multiply => x.wrapping_mul(y),
+        BitOp::And => x & y,
+        BitOp::Or => x | y,
+        BitOp::Xor => x ^ y,
+        BitOp::ShiftLeft => x << count?,
+        BitOp::LogicalShiftRight => x >> count?,
+        BitOp::ArithmeticShiftRight => (signed(x, width) >> count?) as u128,
+        BitOp::UnsignedDivide
+        | BitOp::SignedDivide
+        | BitOp::UnsignedRemainder
+        | BitOp::SignedRemainder => return None,
     })
 }
