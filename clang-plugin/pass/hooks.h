@@ -233,8 +233,8 @@ private:
       return {toWord(site.left, site.isSigned, builder),
               toWord(site.right, site.isSigned, builder)};
     }
-    // Integers wider than a word are reported by their difference, which takes the place of the
-    // greater operand. A difference above 2^61 is scaled down.
+    // Integers wider than a word are reported as their difference for the greater operand and 0
+    // for the other. A difference above 2^61 is scaled down.
     Value *less = site.isSigned ? builder.CreateICmpSLT(site.left, site.right)
                                 : builder.CreateICmpULT(site.left, site.right);
     Value *gap = builder.CreateSelect(less, builder.CreateSub(site.right, site.left),

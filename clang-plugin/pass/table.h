@@ -162,7 +162,7 @@ private:
     for (const Instruction &instruction : block) {
       const DILocation *location = outermost(instruction.getDebugLoc());
       // A jump or a merge has the line of a closing brace, which is not a line of code. The
-      // exception is a jump that is all that remains of a `return`.
+      // exception is a jump that is alone in its block, or that stands for a `return`.
       const bool isJump = isa<BranchInst>(instruction) && !isConditional(&instruction);
       const bool isGlue =
           isa<PHINode, DbgInfoIntrinsic, UnreachableInst>(instruction) ||
