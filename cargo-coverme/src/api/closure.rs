@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::Minimum;
-use crate::engine::{self, Axis, Number, Objective, Problem, Reading, Settings};
+use crate::engine::{self, Axis, Number, Objective, Problem, Rank, Reading, Settings};
 use crate::error::{Error, Result};
 
 struct Closure<F> {
@@ -19,7 +19,7 @@ impl<F: FnMut(&[f64]) -> f64> Objective for Closure<F> {
         2
     }
 
-    fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64 {
+    fn evaluate(&mut self, point: &[Rank], readings: &mut Vec<Reading>) -> u64 {
         self.input.clear();
         self.input.extend(point.iter().map(|&rank| Number::F64.value(rank)));
         let value = (self.function)(&self.input);

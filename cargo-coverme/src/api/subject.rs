@@ -7,9 +7,11 @@ use super::{Condition, Minimum, Search};
 use crate::build;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
+use crate::question::pen::{self, Pen};
 use crate::report::Recipe;
-use crate::session::pen::{self, Pen};
+use crate::select;
 use crate::session::{Request, Session};
+use crate::supervise;
 
 /// C or Rust code that has been instrumented, built and loaded.
 ///
@@ -65,15 +67,17 @@ impl Subject {
         let request = &mut self.session.request;
         (request.seed, request.max_evaluations, request.max_time) =
             (seed, max_evaluations, max_time);
-        let entry = self.session.entry_called(function)?;
+        let entry = select::entry_called(&mut self.session, function)?;
         let program = &self.session.program;
         let pen =
             |r, number, site, event| pen(r, &Condition { number, site: program.site(site), event });
         // In a worker of its own, so that what the target prints goes nowhere.
-        let least = self.session.each("Searching", std::slice::from_ref(&entry), |job| {
-            let least = pen::run(job, &Pen { r0, pen: &pen }).map_err(|error| error.to_string());
-            Ok(least.map(|least| least.map(|(point, r, count)| (point, r.to_bits(), count))))
-        })?;
+        let least =
+            supervise::each(&self.session, "Searching", std::slice::from_ref(&entry), |job| {
+                let least =
+                    pen::run(job, &Pen { r0, pen: &pen }).map_err(|error| error.to_string());
+                Ok(least.map(|least| least.map(|(point, r, count)| (point, r.to_bits(), count))))
+            })?;
         let least = least.into_iter().flatten().next().transpose().map_err(Error::usage)?;
         let (point, r, evaluations) = least.flatten().ok_or_else(|| {
             Error::usage(format!("no call of `{function}` returned with a number in r"))

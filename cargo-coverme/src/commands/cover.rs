@@ -6,9 +6,13 @@ use super::Verdict;
 use super::deliver::Delivery;
 use super::options::SearchOptions;
 use super::prove::ProveOptions;
+use crate::engine::Point;
 use crate::error::Result;
-use crate::report::{self, Report};
-use crate::session::{Job, Needs, Session, cover};
+use crate::question::cover;
+use crate::report::{self, Command, Report};
+use crate::select::{self, Needs};
+use crate::session::Session;
+use crate::supervise::{self, Job};
 
 #[derive(clap::Args)]
 pub(crate) struct Cover {
@@ -30,9 +34,10 @@ impl Cover {
         self.delivery.check()?;
         let proving = self.prove.check()?;
         let session = Session::open(self.search.request()?)?;
-        let entries = session.entries(Needs::Branches)?;
-        let mut report =
-            session.run("cover", &entries, |job| cover::run(job, &starts(job, &earlier)))?;
+        let entries = select::entries(&session, Needs::Branches)?;
+        let mut report = supervise::run(&session, Command::Cover, &entries, |job| {
+            cover::run(job, &starts(job, &earlier))
+        })?;
         let proving = proving.filter(|_| !report.interrupted);
         let proved = proving.map(|proving| proving.settle(&session, &entries, &mut report));
         // A solver that fails must not cost the search.
@@ -42,7 +47,7 @@ impl Cover {
 }
 
 /// The earlier inputs and nearest misses that still fit the function's signature.
-fn starts(job: &Job<'_>, earlier: &[Report]) -> Vec<Vec<u64>> {
+fn starts(job: &Job<'_>, earlier: &[Report]) -> Vec<Point> {
     let functions = earlier.iter().flat_map(|report| &report.functions);
     let arguments =
         functions.filter(|function| function.name == job.function.name).flat_map(|function| {

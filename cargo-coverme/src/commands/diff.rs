@@ -6,8 +6,11 @@ use super::options::SearchOptions;
 use crate::build;
 use crate::error::{Error, Result};
 use crate::inputs::Pairing;
-use crate::session::diff::Pair;
-use crate::session::{Entry, Job, Session};
+use crate::question::diff::Pair;
+use crate::report::Command;
+use crate::select::{self, Entry};
+use crate::session::Session;
+use crate::supervise::{self, Job};
 
 #[derive(clap::Args)]
 #[command(mut_args(|arg| {
@@ -47,12 +50,15 @@ impl Diff {
             request.recipe.packages = build::homes(recipe, &request.build, &[&self.a, &self.b])?;
         }
         let mut session = Session::open(request)?;
-        let mut entries = [session.entry_called(&self.a)?, session.entry_called(&self.b)?];
+        let mut entries = [
+            select::entry_called(&mut session, &self.a)?,
+            select::entry_called(&mut session, &self.b)?,
+        ];
         let pairing = pair(&session, &entries)?;
         for (entry, axes) in entries.iter_mut().zip(&pairing.axes) {
             entry.layout.axes.clone_from(axes);
         }
-        let report = session.gather("diff", &entries[..1], |_| {
+        let report = supervise::run_several(&session, Command::Diff, &entries[..1], |_| {
             let jobs = entries.each_ref().map(|entry| Job::new(&session, entry));
             Pair { jobs, pairing: &pairing, max_ulp: self.max_ulp }.run()
         })?;
@@ -72,7 +78,7 @@ fn pair(session: &Session, entries: &[Entry; 2]) -> Result<Pairing> {
             .hint("start a Rust path with its crate; `cargo coverme list` shows the names"));
     }
     let ranges = session.request.selection.ranges.iter().map(|range| &range.0);
-    session.check_parameters(ranges, &ids, "--range")?;
+    select::check_parameters(session, ranges, &ids, "--range")?;
     let mut functions = [a, b].into_iter().zip(entries);
     let pairing = match functions
         .find(|(f, entry)| f.signature.result.is_some() && entry.layout.result.is_none())

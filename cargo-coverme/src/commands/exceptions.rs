@@ -5,7 +5,11 @@ use super::deliver::Delivery;
 use super::options::SearchOptions;
 use crate::error::{Error, Result};
 use crate::program::Role;
-use crate::session::{Needs, Session, exceptions};
+use crate::question::exceptions;
+use crate::report::Command;
+use crate::select::{self, Needs};
+use crate::session::Session;
+use crate::supervise;
 
 #[derive(clap::Args)]
 pub(crate) struct Exceptions {
@@ -21,7 +25,7 @@ impl Exceptions {
         let mut request = self.search.request()?;
         request.build.operations = true;
         let session = Session::open(request)?;
-        let (program, mut entries) = (&session.program, session.entries(Needs::Nothing)?);
+        let (program, mut entries) = (&session.program, select::entries(&session, Needs::Nothing)?);
         entries.retain(|entry| {
             let counted = session.scope(entry.function).counted;
             program.sites_of(&counted).any(|site| program.site(site).role == Role::Operation)
@@ -33,6 +37,9 @@ impl Exceptions {
         for axis in entries.iter_mut().flat_map(|entry| &mut entry.layout.axes) {
             *axis = axis.finite();
         }
-        self.delivery.deliver(&session, &session.run("exceptions", &entries, exceptions::run)?)
+        self.delivery.deliver(
+            &session,
+            &supervise::run(&session, Command::Exceptions, &entries, exceptions::run)?,
+        )
     }
 }

@@ -8,7 +8,7 @@ use super::{Verdict, output};
 use crate::error::{Error, Result};
 use crate::export::{self, Crates, Origin};
 use crate::files;
-use crate::view::words::{counted, printable};
+use crate::report::words::{counted, printable};
 
 #[derive(clap::Args)]
 pub(crate) struct Export {

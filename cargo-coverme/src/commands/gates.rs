@@ -1,8 +1,8 @@
 //! `--fail-under` and `--deny`: a report as an exit status.
 
 use super::{Verdict, output};
-use crate::report::{FindingKind, Report};
-use crate::view::words::{counted, printable};
+use crate::report::words::{counted, printable};
+use crate::report::{Command, FindingKind, Report};
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Gates")]
@@ -22,10 +22,10 @@ fn percent(text: &str) -> Result<f64, &'static str> {
 }
 
 /// The one command that finds `kind`. Any search may meet a crash, a hang, an exit or a panic.
-fn only_finder(kind: FindingKind) -> Option<&'static str> {
+fn only_finder(kind: FindingKind) -> Option<Command> {
     match kind {
-        FindingKind::Difference => Some("diff"),
-        _ => FindingKind::EXCEPTIONS.contains(&kind).then_some("exceptions"),
+        FindingKind::Difference => Some(Command::Diff),
+        _ => FindingKind::EXCEPTIONS.contains(&kind).then_some(Command::Exceptions),
     }
 }
 

@@ -11,9 +11,10 @@ use crate::files;
 use crate::program::{Generic, SiteId};
 use crate::progress::Progress;
 use crate::report::Language;
-use crate::session::{Candidate, Needs, Session};
-use crate::view::text::{BOLD, DIM};
-use crate::view::words::{self, counted, printable};
+use crate::report::words::{self, counted, printable};
+use crate::select::{self, Candidate, Needs};
+use crate::session::Session;
+use crate::view::page::{BOLD, DIM};
 
 #[derive(clap::Args)]
 pub(crate) struct List {
@@ -59,13 +60,14 @@ struct Branch {
 impl List {
     pub(crate) fn run(self) -> Result<Verdict> {
         let session = Session::open(self.target.request()?)?;
-        let candidates = session.candidates(Needs::Branches)?;
+        let candidates = select::candidates(&session, Needs::Branches)?;
         let mut functions: Vec<Listed> =
             candidates.into_iter().map(|c| describe(&session, c)).collect();
         let selection = &session.request.selection;
         if selection.functions.is_empty() && selection.files.is_empty() {
-            functions
-                .extend(session.unused_generics().iter().map(|g| describe_generic(&session, g)));
+            functions.extend(
+                select::unused_generics(&session).iter().map(|g| describe_generic(&session, g)),
+            );
         }
         let text = if self.json {
             let list = serde_json::to_string_pretty(&HashMap::from([("functions", functions)]));
@@ -116,7 +118,10 @@ fn describe_generic(session: &Session, generic: &Generic) -> Listed {
         file: session.file_name(&generic.path),
         line: generic.line,
         parameters: Vec::new(),
-        skipped: Some(format!("generic, with no instance; {}", session.advice_on(generic))),
+        skipped: Some(format!(
+            "generic, with no instance; {}",
+            select::advice_on(session, generic)
+        )),
         branches: Vec::new(),
         reaches_branch: true,
     }

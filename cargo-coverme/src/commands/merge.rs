@@ -7,7 +7,7 @@ use super::saved::Saved;
 use super::{Verdict, output};
 use crate::error::Result;
 use crate::report;
-use crate::view::words::counted;
+use crate::report::words::counted;
 
 #[derive(clap::Args)]
 pub(crate) struct Merge {

@@ -7,10 +7,13 @@ use super::deliver::Delivery;
 use super::options::SearchOptions;
 use crate::error::{Error, Result};
 use crate::files;
-use crate::program::{FunctionId, Program};
-use crate::session::reach::{self, Destination};
-use crate::session::{Callees, Entry, Needs, Session};
-use crate::view::words::some_of;
+use crate::program::{self, FunctionId, Program};
+use crate::question::reach::{self, Destination};
+use crate::report::Command;
+use crate::report::words::some_of;
+use crate::select::{self, Entry, Needs};
+use crate::session::{Callees, Session};
+use crate::supervise;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("destination").args(["path", "line"]).required(true))]
@@ -48,15 +51,15 @@ impl Reach {
         let shard = request.selection.shard.take();
         let mut session = Session::open(request)?;
         let needs = if self.line.is_some() { Needs::Nothing } else { Needs::Branches };
-        let mut entries = session.entries(needs)?;
+        let mut entries = select::entries(&session, needs)?;
         let (goal, destinations) = match &self.line {
             Some((file, line)) => line_plan(&session, &entries, file, *line)?,
             None => path_plan(&session, &entries, &self.path.unwrap_or_default())?,
         };
         entries.retain(|entry| destinations.contains_key(&entry.function));
         session.request.selection.shard = shard;
-        session.keep_shard(&mut entries);
-        let report = session.run("reach", &entries, |job| {
+        select::keep_shard(&session, &mut entries);
+        let report = supervise::run(&session, Command::Reach, &entries, |job| {
             reach::run(job, &destinations[&job.scope.entry], &goal)
         })?;
         let is_reached = report.functions.iter().flat_map(|f| &f.reach).any(|r| r.input.is_some());
@@ -82,7 +85,7 @@ fn path_plan(session: &Session, entries: &[Entry], path: &str) -> Result<Plan> {
     let step = |id: &String| {
         let branch = branches.iter().find(|branch| branch.id(program) == *id);
         let unknown = || Error::usage(format!("`{name}` has no branch `{id}`")).hint(&hint);
-        branch.map(|branch| (branch.site, branch.outcome)).ok_or_else(unknown)
+        branch.map(|branch| branch.branch()).ok_or_else(unknown)
     };
     let steps = Destination::Path(ids.iter().map(step).collect::<Result<_>>()?);
     Ok((format!("path {}", ids.join(",")), HashMap::from([(entry.function, steps)])))
@@ -126,7 +129,7 @@ fn line_plan(session: &Session, entries: &[Entry], typed: &str, line: u32) -> Re
         return Err(if near.is_empty() { error } else { error.hint(format!("try line {near}")) });
     }
     let destinations = entries.iter().filter_map(|entry| {
-        let ramps = program.ramps(&session.scope(entry.function), file, line)?;
+        let ramps = program::ramps(program, &session.scope(entry.function), file, line)?;
         let is_visible = ramps.from_start || !ramps.edges.is_empty();
         is_visible.then_some((entry.function, Destination::Line { file, line, ramps }))
     });

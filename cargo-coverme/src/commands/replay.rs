@@ -6,10 +6,14 @@ use super::options::{BuildOptions, named_range};
 use super::{Verdict, output};
 use crate::error::{Error, Result};
 use crate::inputs::Range;
+use crate::question::replay;
+use crate::report::words::{counted, some_of};
 use crate::report::{self, Outcome, Recipe, Report};
-use crate::session::{Callees, Needs, Pattern, Request, Selection, Session, replay};
-use crate::view::text::{BOLD, Page, RED};
-use crate::view::words::{counted, some_of};
+use crate::select::{self, Needs};
+use crate::session::{Callees, Pattern, Request, Selection, Session};
+use crate::supervise;
+use crate::view;
+use crate::view::page::{BOLD, Page, RED};
 
 #[derive(clap::Args)]
 pub(crate) struct Replay {
@@ -59,7 +63,7 @@ fn call(request: Request, arguments: &[String]) -> Result<Verdict> {
         return Err(Error::usage("arguments need one --function").hint(EXAMPLE));
     }
     let session = Session::open(request)?;
-    let entries = session.entries(Needs::Nothing)?;
+    let entries = select::entries(&session, Needs::Nothing)?;
     let names: Vec<_> =
         entries.iter().map(|e| &*session.program.functions[e.function].name).collect();
     let ([entry], [name]) = (&entries[..], &names[..]) else {
@@ -70,7 +74,8 @@ fn call(request: Request, arguments: &[String]) -> Result<Verdict> {
         Error::usage(format!("cannot call `{name}`: {fault}"))
             .hint("a number is 1.5, 0x1.8p0, inf or nan; an array is '[1,2]' and a struct '{1,2}'")
     })?;
-    let answer = session.each("Replaying", &entries, |job| replay::traced(job, &point))?.pop();
+    let answer =
+        supervise::each(&session, "Replaying", &entries, |job| replay::traced(job, &point))?.pop();
     let (mut function, path) = answer.flatten().ok_or_else(Error::interrupted)?;
     // It is the command that was just typed.
     function.findings.iter_mut().for_each(|finding| finding.reproduce.clear());
@@ -78,7 +83,7 @@ fn call(request: Request, arguments: &[String]) -> Result<Verdict> {
     let mut report = Report { functions: vec![function], ..Report::default() };
     session.add_sources(&mut report);
     let mut page = Page::new(&report);
-    page.path(&report.functions[0], &path);
+    view::replay::path(&mut page, &report.functions[0], &path);
     output::print(&page.finish())?;
     Ok(if returned { Verdict::Done } else { Verdict::DoesNotHold })
 }
@@ -101,7 +106,7 @@ fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict
     let mut session = Session::open(request)?;
     let names: Vec<_> = functions.iter().map(|function| &*function.name).collect();
     let (mut entries, mut present, mut absent) = (Vec::new(), Vec::new(), Vec::new());
-    for (&function, entry) in functions.iter().zip(session.entries_named(&names)?) {
+    for (&function, entry) in functions.iter().zip(select::entries_named(&mut session, &names)?) {
         match entry {
             Ok(entry) => {
                 entries.push(entry);
@@ -110,7 +115,7 @@ fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict
             Err(why) => absent.push(format!("{}: {why}", function.name)),
         }
     }
-    let answers = session.each("Replaying", &entries, |job| {
+    let answers = supervise::each(&session, "Replaying", &entries, |job| {
         let earlier = present.iter().find(|function| function.name == job.function.name);
         replay::saved(job, earlier.map_or(&[], |function| &function.inputs))
     })?;
@@ -122,13 +127,13 @@ fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict
     let mut page = Page::new(&today);
     let mut regressions = absent.len();
     for text in &absent {
-        page.event(RED, "not run", text);
+        view::replay::event(&mut page, RED, "not run", text);
         page.line(&[]);
     }
     for (earlier, answer) in present.iter().zip(&answers) {
         for change in answer.changes(earlier, max_ulp) {
             regressions += usize::from(change.is_regression());
-            page.change(&earlier.name, &change);
+            view::replay::change(&mut page, &earlier.name, &change);
         }
     }
     let inputs = counted(present.iter().map(|function| function.inputs.len()).sum(), "input");

@@ -7,9 +7,9 @@ use super::gates::Gates;
 use super::saved::{self, Saved};
 use super::{Verdict, output};
 use crate::error::Result;
+use crate::report::words::printable;
 use crate::report::{self, Report};
 use crate::view::source::Sources;
-use crate::view::words::printable;
 use crate::view::{html, lcov, text};
 
 #[derive(clap::Args)]

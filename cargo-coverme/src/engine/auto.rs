@@ -6,12 +6,13 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::hop::{self, Hopper};
-use super::lottery::Lottery;
-use super::search::{Sample, Search, Step, Stop};
+use super::hop::Hopper;
+use super::sampling::Sampler;
+use super::search::{Measure, Search, Step, Stop};
+use super::special::Special;
 use super::system::Solver;
 use super::valley::Valley;
-use super::{Axis, Objective, Random, line};
+use super::{Axis, Objective, Point, Random, Rank, line};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Tactic {
@@ -22,40 +23,40 @@ enum Tactic {
     /// The goal together with the conditions that lead to it.
     Solve,
     /// Cheap random tries, for a goal that has resisted the others.
-    Draw,
+    Sample,
 }
 
 /// Each with its share of a goal's effort.
 const TACTICS: [(Tactic, u64); 4] =
-    [(Tactic::Descend, 6), (Tactic::Hop, 3), (Tactic::Solve, 10), (Tactic::Draw, 14)];
+    [(Tactic::Descend, 6), (Tactic::Hop, 3), (Tactic::Solve, 10), (Tactic::Sample, 14)];
 /// The work that drawing is charged before it starts, so that the others go first.
-const DRAW_DELAY: u64 = 512;
+const SAMPLING_DELAY: u64 = 512;
 /// Where the target itself is slow, a draw is no cheaper than a hop, and learns less. Its work then
 /// counts so many times.
-const DEAR_DRAW: u64 = 4;
+const SLOW_SAMPLING_RATE: u64 = 4;
 /// One part in this many of all work is spent on no goal in particular.
 const EXPLORATION: u64 = 6;
 const HOPS_PER_VISIT: usize = 48;
 /// Each round of exploration tries one of the code's own numbers for every so much work done.
-const RECITAL_DELAY: u64 = 64;
+const WORK_PER_CONSTANT: u64 = 64;
 
 /// For each tactic: the work that it has had, or `None` if the objective does not allow it.
 type Effort = [Option<u64>; TACTICS.len()];
 
 struct Auto<'s, 'a, O> {
     search: &'s mut Search<'a, O>,
-    point: Vec<u64>,
-    base: Vec<u64>,
+    point: Point,
+    base: Point,
     solver: Solver,
     valley: Valley,
-    lottery: Lottery,
-    recited: usize,
+    sampler: Sampler,
+    constants_tried: usize,
 }
 
 pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
-    let point: Vec<u64> = search.axes.iter().map(|axis| axis.nearest(1.0)).collect();
+    let point: Point = search.axes.iter().map(|axis| axis.nearest(1.0)).collect();
     let none_yet =
-        TACTICS.map(|(tactic, _)| Some(if tactic == Tactic::Draw { DRAW_DELAY } else { 0 }));
+        TACTICS.map(|(tactic, _)| Some(if tactic == Tactic::Sample { SAMPLING_DELAY } else { 0 }));
     let mut efforts = vec![none_yet; search.objective.goals()];
     let mut auto = Auto {
         search,
@@ -63,8 +64,8 @@ pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
         point,
         solver: Solver::default(),
         valley: Valley::default(),
-        lottery: Lottery::default(),
-        recited: 0,
+        sampler: Sampler::default(),
+        constants_tried: 0,
     };
     auto.try_special_values()?;
     let mut queue = BinaryHeap::new();
@@ -77,8 +78,8 @@ pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
             auto.explore()?;
             explored += auto.search.work - before;
             // The list ends, and grows in worth as the easy goals go, so it is not rationed alike.
-            for _ in 0..(before / RECITAL_DELAY).min(8 * HOPS_PER_VISIT as u64) {
-                if !auto.recite()? {
+            for _ in 0..(before / WORK_PER_CONSTANT).min(8 * HOPS_PER_VISIT as u64) {
+                if !auto.try_next_constant()? {
                     break;
                 }
             }
@@ -100,7 +101,7 @@ pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
 }
 
 impl<O: Objective> Auto<'_, '_, O> {
-    fn hopper(&mut self) -> (Hopper<'_>, &mut [u64]) {
+    fn hopper(&mut self) -> (Hopper<'_>, &mut [Rank]) {
         (Hopper::new(self.search.problem, &mut self.search.random), &mut self.point)
     }
 
@@ -120,11 +121,11 @@ impl<O: Objective> Auto<'_, '_, O> {
         self.search.exploring = true;
         let alone = if axes.len() > 1 { axes.len().min(4) } else { 0 };
         for only in [None].into_iter().chain((0..alone).map(Some)) {
-            for (value, sign) in (0..hop::SPECIAL.len()).flat_map(|v| [(v, 1.0), (v, -1.0)]) {
+            for (value, sign) in Special::ALL.into_iter().flat_map(|v| [(v, 1.0), (v, -1.0)]) {
                 for (index, axis) in axes.iter().enumerate() {
                     let chosen = only.is_none_or(|only| only == index);
                     self.point[index] =
-                        if chosen { hop::special(axis, value, sign) } else { axis.nearest(2.5) };
+                        if chosen { value.rank(axis, sign) } else { axis.nearest(2.5) };
                 }
                 self.search.evaluate(&self.point)?;
             }
@@ -151,13 +152,13 @@ impl<O: Objective> Auto<'_, '_, O> {
 
     /// Code that corrects its result at listed inputs is only covered by those very inputs. Each is
     /// tried with both signs, and in both orders. Returns false when all have been.
-    fn recite(&mut self) -> Step<bool> {
-        let index = self.recited;
+    fn try_next_constant(&mut self) -> Step<bool> {
+        let index = self.constants_tried;
         let (mut hopper, point) = self.hopper();
-        if !hopper.recite(index, point) {
+        if !hopper.place_constant(index, point) {
             return Ok(false);
         }
-        self.recited += 1;
+        self.constants_tried += 1;
         self.search.evaluate(&self.point)?;
         let axes = self.search.axes;
         if axes.len() > 1 && axes[0] == axes[1] {
@@ -182,13 +183,14 @@ impl<O: Objective> Auto<'_, '_, O> {
             Tactic::Descend => self.hop_and_descend(goal, first).map(|()| true),
             Tactic::Hop => self.hop_around(goal).map(|()| true),
             Tactic::Solve => self.solve(goal, first),
-            Tactic::Draw => {
+            Tactic::Sample => {
                 self.choose_base(goal, false);
-                self.lottery.draw(self.search, &mut self.point)
+                self.sampler.sample_around(self.search, &mut self.point)
             }
         };
         let (spent, made) = (self.search.work - before, self.search.evaluations - evaluations);
-        let rate = if tactic == Tactic::Draw && spent > 4 * made { DEAR_DRAW } else { 1 };
+        let rate =
+            if tactic == Tactic::Sample && spent > 4 * made { SLOW_SAMPLING_RATE } else { 1 };
         effort[index] = (is_usable != Ok(false)).then_some(work + rate * spent + 1);
         is_usable.map(drop)
     }
@@ -208,10 +210,10 @@ impl<O: Objective> Auto<'_, '_, O> {
         for _ in 0..HOPS_PER_VISIT {
             self.point.copy_from_slice(&self.base);
             self.hop();
-            let sample = self.search.evaluate(&self.point)?;
+            let measure = self.search.evaluate(&self.point)?;
             // Away from the closest point this is a walk over everything that reaches the goal.
-            if sample.distance <= distance {
-                distance = if closest { sample.distance } else { distance };
+            if measure.distance <= distance {
+                distance = if closest { measure.distance } else { distance };
                 self.base.copy_from_slice(&self.point);
             }
         }
@@ -229,53 +231,53 @@ impl<O: Objective> Auto<'_, '_, O> {
                 if afresh && attempt < TRIES / 2 { self.fresh() } else { self.hop() }
             }
             self.search.exploring = true;
-            let sample = self.search.evaluate(&self.point)?;
+            let measure = self.search.evaluate(&self.point)?;
             self.search.exploring = false;
-            if sample.is_reached() {
-                return self.descend(sample, first);
+            if measure.is_reached() {
+                return self.descend(measure, first);
             }
         }
         Ok(())
     }
 
     /// Line searches along each axis in turn, for as long as they gain much.
-    fn descend(&mut self, start: Sample, first: bool) -> Step {
+    fn descend(&mut self, start: Measure, first: bool) -> Step {
         const MAX_SWEEPS: usize = 8;
         const MAX_AXES: usize = 32;
         let mut random = Random::new(self.search.random.bits());
         // ULPs measure a relative gap, which also shrinks as both sides run off to infinity.
         let absolute = !first && random.one_in(4);
-        let rescale = |sample: Sample| match sample.residual.abs() {
+        let rescale = |measure: Measure| match measure.residual.abs() {
             size if absolute && size.is_finite() => {
-                Sample { distance: size.max(f64::MIN_POSITIVE), ..sample }
+                Measure { distance: size.max(f64::MIN_POSITIVE), ..measure }
             }
-            _ if absolute && sample.is_reached() => Sample { distance: f64::MAX, ..sample },
-            _ => sample,
+            _ if absolute && measure.is_reached() => Measure { distance: f64::MAX, ..measure },
+            _ => measure,
         };
-        let mut sample = rescale(start);
+        let mut measure = rescale(start);
         let count = self.point.len();
         let mut thorough = false;
         for _ in 0..MAX_SWEEPS {
-            let (before, offset) = (sample.distance, random.below(count));
+            let (before, offset) = (measure.distance, random.below(count));
             for index in (0..count.min(MAX_AXES)).map(|index| (index + offset) % count) {
-                let (axis, from) = (&self.search.axes[index], (self.point[index], sample));
-                (self.point[index], sample) =
+                let (axis, from) = (&self.search.axes[index], (self.point[index], measure));
+                (self.point[index], measure) =
                     line::minimise(axis, from, thorough, &mut random, |rank| {
                         self.point[index] = rank;
                         self.search.evaluate(&self.point).map(rescale)
                     })?;
             }
             if count > 1 {
-                sample = self.slide(sample, thorough, &mut random, rescale)?;
+                measure = self.slide(measure, thorough, &mut random, rescale)?;
             }
-            if sample.distance > 0.75 * before {
+            if measure.distance > 0.75 * before {
                 if thorough || !(first || random.one_in(2)) {
                     break;
                 }
                 thorough = true;
             }
         }
-        if count > 1 && sample.distance < rescale(start).distance && (first || random.one_in(2)) {
+        if count > 1 && measure.distance < rescale(start).distance && (first || random.one_in(2)) {
             self.valley.follow(self.search, &mut self.point)?;
         }
         Ok(())
@@ -285,11 +287,11 @@ impl<O: Objective> Auto<'_, '_, O> {
     /// above another, neither can go far alone.
     fn slide(
         &mut self,
-        start: Sample,
+        start: Measure,
         thorough: bool,
         random: &mut Random,
-        rescale: impl Fn(Sample) -> Sample,
-    ) -> Step<Sample> {
+        rescale: impl Fn(Measure) -> Measure,
+    ) -> Step<Measure> {
         let axes = self.search.axes;
         self.base.copy_from_slice(&self.point);
         // A bit for each axis, repeating: whether it moves, and whether against the others.
@@ -300,7 +302,7 @@ impl<O: Objective> Auto<'_, '_, O> {
             true => (Axis { low: Axis::F64.nearest(5e-324), ..Axis::F64.finite() }, 1.0),
             false => (Axis::F64.finite(), axes[0].value(self.base[0]).clamp(-1e300, 1e300)),
         };
-        let place = |point: &mut [u64], rank: u64| {
+        let place = |point: &mut [Rank], rank: u64| {
             let amount = along.value(rank);
             for (index, axis) in axes.iter().enumerate() {
                 let (value, bit) = (axis.value(self.base[index]), 1 << (index % 64));
@@ -315,7 +317,7 @@ impl<O: Objective> Auto<'_, '_, O> {
             }
         };
         let from = along.nearest(neutral);
-        let (rank, sample) = line::minimise(&along, (from, start), thorough, random, |rank| {
+        let (rank, measure) = line::minimise(&along, (from, start), thorough, random, |rank| {
             place(&mut self.point, rank);
             self.search.evaluate(&self.point).map(&rescale)
         })?;
@@ -324,7 +326,7 @@ impl<O: Objective> Auto<'_, '_, O> {
         } else {
             place(&mut self.point, rank);
         }
-        Ok(sample)
+        Ok(measure)
     }
 
     /// Returns false if the objective cannot split the goal into conditions.

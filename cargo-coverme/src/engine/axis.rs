@@ -1,11 +1,9 @@
 //! One dimension of a search space.
-//!
-//! A point is a slice of *ranks*, one per axis. Ranks order values as numbers do, and neighbours
-//! differ by one, so a difference of float ranks is a distance in ULPs. NaNs lie beyond both
-//! infinities.
 
-const SIGN_64: u64 = 1 << 63;
-const SIGN_32: u32 = 1 << 31;
+use crate::float::Format;
+
+const SIGN_64: u64 = Format::F64.sign();
+const SIGN_32: u32 = Format::F32.sign() as u32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Number {
@@ -19,6 +17,12 @@ pub(crate) enum Number {
 impl Number {
     pub fn is_float(self) -> bool {
         matches!(self, Self::F64 | Self::F32)
+    }
+
+    /// For a float.
+    #[inline]
+    pub fn format(self) -> Format {
+        if self == Self::F32 { Format::F32 } else { Format::F64 }
     }
 
     #[inline]

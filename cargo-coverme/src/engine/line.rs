@@ -1,30 +1,30 @@
 //! Local search along one axis: secant steps where the residual is smooth, bisection once it
 //! changes sign, and steps of every power of two where it is neither.
 
-use super::search::{Sample, Step};
+use super::search::{Measure, Step};
 use super::{Axis, Random};
 
 #[derive(Clone, Copy)]
 struct Probe {
     rank: u64,
-    sample: Sample,
+    measure: Measure,
 }
 
 impl Probe {
     /// The distance with the residual's sign. For floats it is about logarithmic in the operands,
     /// as ranks are in the input, so powers and products are straight lines in it.
     fn signed_distance(self) -> f64 {
-        self.sample.distance.copysign(self.sample.residual)
+        self.measure.distance.copysign(self.measure.residual)
     }
 
     fn straddles(self, other: Self) -> bool {
-        let (mine, theirs) = (self.sample.residual, other.sample.residual);
+        let (mine, theirs) = (self.measure.residual, other.measure.residual);
         (mine < 0.0 && theirs > 0.0) || (mine > 0.0 && theirs < 0.0)
     }
 
     fn differs_from(self, other: Self) -> bool {
-        self.sample.distance != other.sample.distance
-            || (self.sample.residual - other.sample.residual).abs() > 0.0
+        self.measure.distance != other.measure.distance
+            || (self.measure.residual - other.measure.residual).abs() > 0.0
     }
 }
 
@@ -39,17 +39,17 @@ struct Line<'a, F> {
     bisections_left: u32,
 }
 
-/// Looks for a lower sample than `start`, which is the one at `rank`. Gives the best found.
+/// Looks for a lower measure than `start`, which is the one at `rank`. Gives the best found.
 ///
 /// Without `thorough`, only the steps that are nearly free are tried.
 pub(super) fn minimise(
     axis: &Axis,
-    (rank, start): (u64, Sample),
+    (rank, start): (u64, Measure),
     thorough: bool,
     random: &mut Random,
-    measure: impl FnMut(u64) -> Step<Sample>,
-) -> Step<(u64, Sample)> {
-    let best = Probe { rank, sample: start };
+    measure: impl FnMut(u64) -> Step<Measure>,
+) -> Step<(u64, Measure)> {
+    let best = Probe { rank, measure: start };
     let mut line = Line { axis, measure, best, beyond: None, bisections_left: 2 };
     if axis.low < axis.high && start.distance > 0.0 {
         if let Some(neighbour) = line.find_slope(random)? {
@@ -59,12 +59,12 @@ pub(super) fn minimise(
             line.step_by_powers()?;
         }
     }
-    Ok((line.best.rank, line.best.sample))
+    Ok((line.best.rank, line.best.measure))
 }
 
-impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
+impl<F: FnMut(u64) -> Step<Measure>> Line<'_, F> {
     fn is_done(&self) -> bool {
-        self.best.sample.distance == 0.0
+        self.best.measure.distance == 0.0
     }
 
     fn top_power(&self) -> u32 {
@@ -75,9 +75,9 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
         if rank == self.best.rank || self.is_done() {
             return Ok(self.best);
         }
-        let probe = Probe { rank, sample: (self.measure)(rank)? };
+        let probe = Probe { rank, measure: (self.measure)(rank)? };
         let previous = self.best;
-        let improves = probe.sample.distance < previous.sample.distance;
+        let improves = probe.measure.distance < previous.measure.distance;
         if improves {
             self.best = probe;
         }
@@ -87,7 +87,7 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
         Ok(probe)
     }
 
-    /// A near point where the sample is different.
+    /// A near point where the measure is different.
     fn find_slope(&mut self, random: &mut Random) -> Step<Option<Probe>> {
         let origin = self.best;
         let top = self.top_power();
@@ -102,7 +102,7 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
             for direction in [first, -first] {
                 let rank = self.axis.step(origin.rank, direction << power.min(top));
                 let probe = self.probe(rank)?;
-                if probe.sample.is_reached() && rank != origin.rank {
+                if probe.measure.is_reached() && rank != origin.rank {
                     if probe.differs_from(origin) {
                         return Ok(Some(probe));
                     }
@@ -120,7 +120,7 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
     fn crossing(&self, near: Probe, far: Probe, way: usize) -> Option<u64> {
         let (here, there) = match way {
             2 => (near.signed_distance(), far.signed_distance()),
-            _ => (near.sample.residual, far.sample.residual),
+            _ => (near.measure.residual, far.measure.residual),
         };
         let fraction = here / (here - there);
         if !fraction.is_finite() {
@@ -140,14 +140,14 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
     fn follow_secant(&mut self, mut near: Probe, mut far: Probe) -> Step {
         let mut way = 0;
         for _ in 0..SECANT_STEPS {
-            if far.sample.distance < near.sample.distance {
+            if far.measure.distance < near.measure.distance {
                 std::mem::swap(&mut near, &mut far);
             }
             let mut better = None;
             for _ in 0..3 {
                 if let Some(rank) = self.crossing(near, far, way) {
                     let probe = self.probe(rank)?;
-                    if probe.sample.distance < near.sample.distance {
+                    if probe.measure.distance < near.measure.distance {
                         better = Some(probe);
                         break;
                     }
@@ -156,7 +156,7 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
             }
             let Some(better) = better else { break };
             // Slow progress means that this way of drawing the line does not fit.
-            if better.sample.distance > 0.5 * near.sample.distance {
+            if better.measure.distance > 0.5 * near.measure.distance {
                 way = (way + 1) % 3;
             }
             far = better;
@@ -183,7 +183,7 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
             let guess =
                 self.crossing(near, far, 0).filter(|r| interpolate && low < *r && *r < high);
             let probe = self.probe(guess.unwrap_or(low.midpoint(high)))?;
-            if probe.sample.residual.is_nan() {
+            if probe.measure.residual.is_nan() {
                 break;
             }
             *(if probe.straddles(near) { &mut far } else { &mut near }) = probe;
@@ -206,7 +206,7 @@ impl<F: FnMut(u64) -> Step<Sample>> Line<'_, F> {
                 if self.best.rank != origin.rank {
                     break;
                 }
-                flat &= !probe.sample.is_reached() || !probe.differs_from(origin);
+                flat &= !probe.measure.is_reached() || !probe.differs_from(origin);
                 direction = -direction;
             }
             if self.best.rank != origin.rank {

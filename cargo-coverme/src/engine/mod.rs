@@ -5,12 +5,15 @@ mod axis;
 mod hop;
 mod line;
 mod local;
-mod lottery;
+mod moves;
 mod objective;
 mod paper;
+mod point;
 mod projection;
 mod random;
+mod sampling;
 mod search;
+mod special;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -20,8 +23,9 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 pub(crate) use axis::{Axis, Number};
-pub(crate) use objective::{Condition, Objective, Reading, Sifted};
+pub(crate) use objective::{Condition, Objective, Reading, Sampled};
 pub(crate) use paper::{LocalMethod, PaperSettings};
+pub(crate) use point::{Point, Rank};
 pub(crate) use random::Random;
 use search::Search;
 
@@ -30,7 +34,7 @@ use search::Search;
 pub(crate) struct Problem {
     pub axes: Vec<Axis>,
     /// Points to try first.
-    pub starts: Vec<Vec<u64>>,
+    pub starts: Vec<Point>,
     pub constants: Constants,
 }
 
@@ -104,7 +108,7 @@ pub(crate) struct Settings<'a> {
 /// The point that came nearest to a goal. It is an answer if `distance` is zero.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Best {
-    pub point: Vec<u64>,
+    pub point: Point,
     pub distance: f64,
 }
 

@@ -1,6 +1,6 @@
 //! What the engine minimises.
 
-use super::Random;
+use super::{Random, Rank};
 
 /// How near one evaluation came to one goal.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,8 +25,8 @@ pub(crate) struct Condition {
     pub equality: bool,
 }
 
-/// What [`Objective::sift`] did.
-pub(crate) struct Sifted {
+/// What [`Objective::sample`] did.
+pub(crate) struct Sampled {
     pub evaluations: u64,
     pub work: u64,
     /// The last point may be an answer.
@@ -41,16 +41,16 @@ pub(crate) trait Objective {
     fn goals(&self) -> usize;
 
     /// Appends at most one reading for each goal that `point` says something about.
-    fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64;
+    fn evaluate(&mut self, point: &[Rank], readings: &mut Vec<Reading>) -> u64;
 
     /// Runs up to `count` points, each made by `next` from the last, only to see whether one meets a
     /// goal. `None` if that is no cheaper than [`Self::evaluate`].
-    fn sift(
+    fn sample(
         &mut self,
-        _point: &mut [u64],
+        _point: &mut [Rank],
         _count: u64,
-        _next: impl FnMut(&mut [u64]),
-    ) -> Option<Sifted> {
+        _next: impl FnMut(&mut [Rank]),
+    ) -> Option<Sampled> {
         None
     }
 
@@ -64,14 +64,14 @@ pub(crate) trait Objective {
     }
 
     /// Told once, when `point` is the first to bring `goal` to zero.
-    fn solved(&mut self, _goal: u32, _point: &[u64]) {}
+    fn solved(&mut self, _goal: u32, _point: &[Rank]) {}
 
     /// Told by the paper's method when a whole run of basin hopping ends at `point` above zero.
-    fn missed(&mut self, _point: &[u64]) {}
+    fn missed(&mut self, _point: &[Rank]) {}
 
     /// Chooses conditions that together imply `goal`, for [`Self::conditions`] to measure. `point`
     /// is the closest so far. `None` if this objective cannot split the goal.
-    fn plan(&mut self, _goal: u32, _point: &[u64], _random: &mut Random) -> Option<u64> {
+    fn plan(&mut self, _goal: u32, _point: &[Rank], _random: &mut Random) -> Option<u64> {
         None
     }
 
@@ -79,7 +79,7 @@ pub(crate) trait Objective {
     /// append true `readings`, as [`Self::evaluate`] does.
     fn conditions(
         &mut self,
-        _point: &[u64],
+        _point: &[Rank],
         _conditions: &mut Vec<Condition>,
         _readings: &mut Vec<Reading>,
     ) -> u64 {

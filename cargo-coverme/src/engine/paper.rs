@@ -5,9 +5,9 @@
 //! perturbation is SciPy's default half of the time, and otherwise drawn as a starting point is,
 //! since adding 0.5 does not move a large number.
 
-use super::hop::{SPECIAL, special};
 use super::search::{Search, Step, Stop};
-use super::{Objective, local};
+use super::special::Special;
+use super::{Objective, Point, local};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum LocalMethod {
@@ -37,7 +37,7 @@ pub(super) fn run<O: Objective>(search: &mut Search<'_, O>, settings: PaperSetti
         match hop_basins(search, start, settings) {
             Ok(minimum) => {
                 let axes = search.axes.iter().zip(minimum);
-                let point: Vec<u64> = axes.map(|(axis, value)| axis.nearest(value)).collect();
+                let point: Point = axes.map(|(axis, value)| axis.nearest(value)).collect();
                 search.objective.missed(&point);
                 if search.is_complete() {
                     break;
@@ -56,7 +56,7 @@ fn starting_point<O: Objective>(search: &mut Search<'_, O>) -> Vec<f64> {
     let values = search.axes.iter().map(|axis| {
         let sign = random.sign();
         axis.value(match random.below(4) {
-            0 => special(axis, random.below(SPECIAL.len()), sign),
+            0 => random.pick(&Special::ALL).rank(axis, sign),
             1 => random.between(axis.low, axis.high),
             2 => axis.nearest(sign * (random.bits() >> random.between(1, 63)) as f64),
             _ => axis.nearest(sign * random.unit() * 10f64.powi(random.below(7) as i32 - 3)),

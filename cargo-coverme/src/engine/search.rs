@@ -5,7 +5,9 @@
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-use super::{Axis, Best, Condition, Objective, Outcome, Problem, Random, Reading, Settings};
+use super::{
+    Axis, Best, Condition, Objective, Outcome, Point, Problem, Random, Rank, Reading, Settings,
+};
 
 /// Why a tactic ends early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,12 +22,12 @@ pub(super) type Step<T = ()> = Result<T, Stop>;
 
 /// What one evaluation says about whatever is being minimised.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sample {
+pub(super) struct Measure {
     pub distance: f64,
     pub residual: f64,
 }
 
-impl Sample {
+impl Measure {
     pub const UNREACHED: Self = Self { distance: f64::INFINITY, residual: f64::NAN };
 
     pub fn is_reached(self) -> bool {
@@ -66,7 +68,7 @@ pub(super) struct Search<'a, O> {
     distances: Vec<f64>,
     /// For each reached goal, where its slots start in `points`.
     slots: Vec<usize>,
-    points: Vec<u64>,
+    points: Vec<Rank>,
     /// The first answer to each solved goal.
     answers: Vec<u32>,
     readings: Vec<Reading>,
@@ -102,36 +104,36 @@ impl<'a, O: Objective> Search<'a, O> {
         }
     }
 
-    pub fn evaluate(&mut self, point: &[u64]) -> Step<Sample> {
+    pub fn evaluate(&mut self, point: &[Rank]) -> Step<Measure> {
         self.readings.clear();
         let work = self.objective.evaluate(point, &mut self.readings);
         self.absorb(point, work)
     }
 
     /// Measures the conditions of the objective's last plan.
-    pub fn measure(&mut self, point: &[u64], conditions: &mut Vec<Condition>) -> Step {
+    pub fn measure(&mut self, point: &[Rank], conditions: &mut Vec<Condition>) -> Step {
         self.readings.clear();
         conditions.clear();
         let work = self.objective.conditions(point, conditions, &mut self.readings);
         self.absorb(point, work).map(drop)
     }
 
-    /// As [`Objective::sift`], and then evaluates the point that looked promising, if one did.
-    /// Returns false if the objective cannot sift.
-    pub fn sift(
+    /// As [`Objective::sample`], and then evaluates the point that looked promising, if one did.
+    /// Returns false if the objective cannot sample.
+    pub fn sample(
         &mut self,
-        point: &mut [u64],
+        point: &mut [Rank],
         count: u64,
-        next: impl FnMut(&mut [u64]),
+        next: impl FnMut(&mut [Rank]),
     ) -> Step<bool> {
         // One is kept back for the evaluation.
         let count = count.min((self.max_evaluations - self.evaluations).saturating_sub(1));
-        let Some(sifted) = self.objective.sift(point, count, next) else { return Ok(false) };
-        self.evaluations += sifted.evaluations;
+        let Some(sampled) = self.objective.sample(point, count, next) else { return Ok(false) };
+        self.evaluations += sampled.evaluations;
         // Where the budget counts evaluations, these are as dear as any.
         let is_counted = self.settings.budget.max_evaluations.is_some();
-        self.work += sifted.work.max(if is_counted { 4 * sifted.evaluations } else { 0 });
-        if sifted.is_promising {
+        self.work += sampled.work.max(if is_counted { 4 * sampled.evaluations } else { 0 });
+        if sampled.is_promising {
             self.evaluate(point)?;
         }
         Ok(true)
@@ -144,10 +146,10 @@ impl<'a, O: Objective> Search<'a, O> {
     }
 
     #[inline(always)]
-    fn absorb(&mut self, point: &[u64], work: u64) -> Step<Sample> {
+    fn absorb(&mut self, point: &[Rank], work: u64) -> Step<Measure> {
         self.evaluations += 1;
         self.work += work;
-        let mut sample = Sample::UNREACHED;
+        let mut measure = Measure::UNREACHED;
         let solved_before = self.solved_count;
         // One in four, out of step with any tactic's own rhythm.
         let keeps_others =
@@ -155,7 +157,7 @@ impl<'a, O: Objective> Search<'a, O> {
         for index in 0..self.readings.len() {
             let Reading { goal, distance, residual } = self.readings[index];
             if self.focus == Some(goal) {
-                sample = Sample { distance, residual };
+                measure = Measure { distance, residual };
             }
             let best = self.distances[goal as usize];
             if distance < best {
@@ -171,15 +173,15 @@ impl<'a, O: Objective> Search<'a, O> {
             || (self.solved_count != solved_before && self.is_complete())
         {
             Err(Stop::Finished)
-        } else if sample.distance == 0.0 {
+        } else if measure.distance == 0.0 {
             Err(Stop::Solved)
         } else {
-            Ok(sample)
+            Ok(measure)
         }
     }
 
     #[inline(never)]
-    fn improve(&mut self, goal: u32, distance: f64, point: &[u64]) {
+    fn improve(&mut self, goal: u32, distance: f64, point: &[Rank]) {
         let before = std::mem::replace(&mut self.distances[goal as usize], distance);
         if distance < PROGRESS * before && self.objective.weight(goal) >= 1.0 {
             self.work_at_progress = self.work;
@@ -198,7 +200,7 @@ impl<'a, O: Objective> Search<'a, O> {
     }
 
     #[inline]
-    fn store(&mut self, goal: u32, slot: usize, point: &[u64]) {
+    fn store(&mut self, goal: u32, slot: usize, point: &[Rank]) {
         let start = self.slots[goal as usize] + slot * point.len();
         // A loop beats a call of memcpy for the usual one or two axes.
         for (to, from) in self.points[start..start + point.len()].iter_mut().zip(point) {
@@ -249,23 +251,23 @@ impl<'a, O: Objective> Search<'a, O> {
         self.distances[goal as usize]
     }
 
-    fn slot(&self, goal: u32, slot: usize) -> &[u64] {
+    fn slot(&self, goal: u32, slot: usize) -> &[Rank] {
         &self.points[self.slots[goal as usize] + slot * self.axes.len()..][..self.axes.len()]
     }
 
     /// The closest point to a goal that has been reached.
-    pub fn closest(&self, goal: u32) -> &[u64] {
+    pub fn closest(&self, goal: u32) -> &[Rank] {
         self.slot(goal, 0)
     }
 
     /// Some point that reaches `goal`.
-    pub fn any_way_to(&mut self, goal: u32) -> &[u64] {
+    pub fn any_way_to(&mut self, goal: u32) -> &[Rank] {
         let slot = self.random.below(SLOTS);
         self.slot(goal, slot)
     }
 
     /// Some point that solved a goal; the later ones, which went deepest, more often.
-    pub fn any_answer(&mut self) -> Option<&[u64]> {
+    pub fn any_answer(&mut self) -> Option<&[Rank]> {
         let count = self.answers.len();
         let index = self.random.below(count).max(self.random.below(count));
         self.answers.get(index).map(|&goal| self.closest(goal))
@@ -276,11 +278,12 @@ impl<'a, O: Objective> Search<'a, O> {
             return Err(Stop::Finished);
         }
         for start in self.problem.starts.iter().filter(|start| start.len() == self.axes.len()) {
-            let point: Vec<u64> = self.axes.iter().zip(start).map(|(a, &r)| a.clamp(r)).collect();
+            let point: Point =
+                self.axes.iter().zip(start.iter()).map(|(a, &r)| a.clamp(r)).collect();
             self.evaluate(&point)?;
         }
         if self.axes.iter().all(|axis| axis.low == axis.high) {
-            self.evaluate(&self.axes.iter().map(|axis| axis.low).collect::<Vec<u64>>())?;
+            self.evaluate(&self.axes.iter().map(|axis| axis.low).collect::<Point>())?;
             return Err(Stop::Finished);
         }
         Ok(())
@@ -300,8 +303,7 @@ impl<'a, O: Objective> Search<'a, O> {
     pub fn into_outcome(self) -> Outcome {
         let best = (0..self.distances.len() as u32).map(|goal| {
             let distance = self.distance(goal);
-            (distance < f64::INFINITY)
-                .then(|| Best { point: self.closest(goal).to_vec(), distance })
+            (distance < f64::INFINITY).then(|| Best { point: self.closest(goal).into(), distance })
         });
         Outcome { evaluations: self.evaluations, best: best.collect() }
     }

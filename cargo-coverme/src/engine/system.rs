@@ -4,8 +4,9 @@
 //! rounding has left, one condition at a time, on the lattice of floats.
 
 use super::projection::{Projector, Row, normalise};
-use super::search::{Sample, Search, Step};
-use super::{Condition, Number, Objective, Random, line};
+use super::search::{Measure, Search, Step};
+use super::{Condition, Number, Objective, Point, Random, Rank, line};
+use crate::float::Format;
 
 const NEWTON_STEPS: usize = 40;
 const HALVINGS: usize = 12;
@@ -20,7 +21,7 @@ fn cost(conditions: &[Condition]) -> f64 {
 
 /// Piecewise linear, and strictly increasing, which is all that a cost needs.
 fn rough_log2(value: f64) -> f64 {
-    (value.to_bits() - 1f64.to_bits()) as f64 / (1u64 << 52) as f64
+    (value.to_bits() - 1f64.to_bits()) as f64 / Format::F64.least_normal() as f64
 }
 
 /// Conditions mostly come in the same order, so look at `hint` first.
@@ -35,7 +36,7 @@ pub(super) struct Solver {
     /// The conditions at the current point.
     current: Vec<Condition>,
     measured: Vec<Condition>,
-    trial: Vec<u64>,
+    trial: Point,
     /// The axes that the step moves, each with its unit.
     columns: Vec<(usize, f64)>,
     gradients: Vec<f64>,
@@ -47,7 +48,7 @@ pub(super) struct Solver {
 
 impl Solver {
     /// Works on the objective's last plan, from `point`.
-    pub fn solve<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+    pub fn solve<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
         search.measure(point, &mut self.current)?;
         if !search.random.one_in(5) {
             self.project(search, point)?;
@@ -61,17 +62,16 @@ impl Solver {
         Ok(if self.measured.is_empty() { f64::INFINITY } else { cost(&self.measured) })
     }
 
-    fn start_trial(&mut self, point: &[u64]) {
-        self.trial.clear();
-        self.trial.extend_from_slice(point);
+    fn start_trial(&mut self, point: &[Rank]) {
+        self.trial.assign(point.iter().copied());
     }
 
-    fn accept(&mut self, point: &mut [u64]) {
+    fn accept(&mut self, point: &mut [Rank]) {
         point.copy_from_slice(&self.trial);
         std::mem::swap(&mut self.current, &mut self.measured);
     }
 
-    fn project<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+    fn project<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
         let least_unit = search.random.pick(&[0.0, 1.0]);
         // A condition on the high word, or in single precision, does not notice a fine difference.
         let difference = 0.5f64.powi(search.random.pick(&[26, 26, 20, 13]));
@@ -93,7 +93,7 @@ impl Solver {
     fn choose_columns<O: Objective>(
         &mut self,
         search: &mut Search<'_, O>,
-        point: &[u64],
+        point: &[Rank],
         least_unit: f64,
         with_integers: bool,
     ) {
@@ -111,7 +111,7 @@ impl Solver {
     fn differentiate<O: Objective>(
         &mut self,
         search: &mut Search<'_, O>,
-        point: &[u64],
+        point: &[Rank],
         difference: f64,
     ) -> Step {
         let width = self.columns.len();
@@ -172,7 +172,7 @@ impl Solver {
     fn take_step<O: Objective>(
         &mut self,
         search: &mut Search<'_, O>,
-        point: &mut [u64],
+        point: &mut [Rank],
     ) -> Step<bool> {
         let before = self.violation(&self.current);
         let mut fraction = 1.0;
@@ -182,7 +182,7 @@ impl Solver {
                 let axis = &search.axes[index];
                 self.trial[index] = axis.nearest(axis.value(point[index]) + fraction * step * unit);
             }
-            if self.trial == point {
+            if *self.trial == *point {
                 break;
             }
             if self.trial_cost(search)?.is_finite() && self.violation(&self.measured) < before {
@@ -196,7 +196,7 @@ impl Solver {
 
     /// Mends one failing condition at a time along one axis. It needs no gradient, so it also
     /// serves conditions on bits.
-    fn repair<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+    fn repair<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
         let mut random = Random::new(search.random.bits());
         let mut idle = 0;
         for _ in 0..8 * point.len().min(MAX_COLUMNS) {
@@ -209,7 +209,7 @@ impl Solver {
             }
             let index = random.below(point.len());
             self.start_trial(point);
-            let start = Sample { distance: condition.distance, residual: condition.residual };
+            let start = Measure { distance: condition.distance, residual: condition.residual };
             let thorough = random.one_in(4 + point.len());
             let axis = &search.axes[index];
             let found =
@@ -217,7 +217,7 @@ impl Solver {
                     self.trial[index] = rank;
                     search.measure(&self.trial, &mut self.measured)?;
                     let now = find(&self.measured, condition.key, row);
-                    Ok(now.map_or(Sample::UNREACHED, |c| Sample {
+                    Ok(now.map_or(Measure::UNREACHED, |c| Measure {
                         distance: c.distance,
                         residual: c.residual,
                     }))

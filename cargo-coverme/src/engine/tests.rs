@@ -1,12 +1,13 @@
 //! The engine on objectives that need no program.
 
+use super::Rank;
 use super::*;
 
 /// One goal: every one of the residuals is zero.
 struct Equations<F>(F);
 
 impl<F: Fn(&[f64]) -> Vec<f64>> Equations<F> {
-    fn residuals(&self, point: &[u64]) -> Vec<f64> {
+    fn residuals(&self, point: &[Rank]) -> Vec<f64> {
         (self.0)(&point.iter().map(|&rank| Axis::F64.value(rank)).collect::<Vec<_>>())
     }
 }
@@ -20,18 +21,23 @@ impl<F: Fn(&[f64]) -> Vec<f64>> Objective for Equations<F> {
         1
     }
 
-    fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64 {
+    fn evaluate(&mut self, point: &[Rank], readings: &mut Vec<Reading>) -> u64 {
         let residuals = self.residuals(point);
         let distance = residuals.iter().copied().map(size).sum();
         readings.push(Reading { goal: 0, distance, residual: residuals[0] });
         1
     }
 
-    fn plan(&mut self, _: u32, _: &[u64], _: &mut Random) -> Option<u64> {
+    fn plan(&mut self, _: u32, _: &[Rank], _: &mut Random) -> Option<u64> {
         Some(0)
     }
 
-    fn conditions(&mut self, point: &[u64], all: &mut Vec<Condition>, r: &mut Vec<Reading>) -> u64 {
+    fn conditions(
+        &mut self,
+        point: &[Rank],
+        all: &mut Vec<Condition>,
+        r: &mut Vec<Reading>,
+    ) -> u64 {
         all.extend(self.residuals(point).into_iter().zip(0..).map(|(residual, key)| Condition {
             key,
             distance: size(residual) * 1e15,

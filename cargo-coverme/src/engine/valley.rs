@@ -3,7 +3,7 @@
 
 use super::projection::{add_scaled, dot};
 use super::search::{Search, Step};
-use super::{Number, Objective};
+use super::{Number, Objective, Point, Rank};
 
 const MAX_AXES: usize = 32;
 const MAX_STEPS: usize = 200;
@@ -14,7 +14,7 @@ const MAX_IDLE: usize = 4;
 #[derive(Default)]
 pub(super) struct Valley {
     columns: Vec<(usize, f64)>,
-    trial: Vec<u64>,
+    trial: Point,
     gradient: Vec<f64>,
     /// The change of the gradient over the last step.
     change: Vec<f64>,
@@ -24,14 +24,14 @@ pub(super) struct Valley {
     product: Vec<f64>,
 }
 
-fn height<O: Objective>(search: &mut Search<'_, O>, point: &[u64]) -> Step<f64> {
+fn height<O: Objective>(search: &mut Search<'_, O>, point: &[Rank]) -> Step<f64> {
     let residual = search.evaluate(point)?.residual.abs();
     Ok(if residual.is_nan() { f64::INFINITY } else { residual })
 }
 
 impl Valley {
     /// Lowers the residual of the goal in focus, from `point`.
-    pub fn follow<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [u64]) -> Step {
+    pub fn follow<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
         let floats = search.axes.iter().enumerate().filter(|(_, axis)| axis.number.is_float());
         let sized = floats.map(|(index, axis)| (index, axis.value(point[index]).abs()));
         let usable = sized.filter(|column| column.1.is_finite()).take(MAX_AXES);
@@ -43,8 +43,7 @@ impl Valley {
         if width < 2 || !level.is_finite() {
             return Ok(());
         }
-        self.trial.clear();
-        self.trial.extend_from_slice(point);
+        self.trial.assign(point.iter().copied());
         self.differentiate(search, point)?;
         // The step that would reach zero if the residual were a round bowl.
         let scale = 2.0 * level / dot(&self.gradient, &self.gradient);
@@ -71,7 +70,7 @@ impl Valley {
     }
 
     /// By central differences, since the floor of a valley has no first-order slope across it.
-    fn differentiate<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &[u64]) -> Step {
+    fn differentiate<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &[Rank]) -> Step {
         self.gradient.clear();
         for &(index, unit) in &self.columns {
             let axis = &search.axes[index];
@@ -92,7 +91,7 @@ impl Valley {
     fn take_step<O: Objective>(
         &mut self,
         search: &mut Search<'_, O>,
-        point: &mut [u64],
+        point: &mut [Rank],
         level: f64,
     ) -> Step<Option<f64>> {
         const SHORTENINGS: usize = 12;
@@ -101,7 +100,7 @@ impl Valley {
                 let axis = &search.axes[index];
                 self.trial[index] = axis.nearest(axis.value(point[index]) + step * unit);
             }
-            if self.trial == point || self.step.iter().any(|step| !step.is_finite()) {
+            if *self.trial == *point || self.step.iter().any(|step| !step.is_finite()) {
                 break;
             }
             let lower = height(search, &self.trial)?;

@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 pub(crate) use crates::Crates;
 
 use crate::files;
-use crate::report::Report;
+use crate::report::{Command, Report};
 
 /// Why something cannot be exported.
 type Reason = String;
@@ -45,9 +45,8 @@ pub(crate) struct Origin {
 
 impl Origin {
     pub(crate) fn of(report: &Report, export: &Export) -> Self {
-        // It goes into a comment, and a report can hold anything.
-        let command = match &*report.command.replace(|c: char| !c.is_ascii_alphanumeric(), "") {
-            "cover" => "cargo coverme".to_owned(),
+        let command = match report.command {
+            Command::Cover => "cargo coverme".to_owned(),
             other => format!("cargo coverme {other}"),
         };
         Self { command, functions: export.functions }

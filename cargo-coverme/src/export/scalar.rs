@@ -1,6 +1,7 @@
 //! Writes scalars as literals that are exact, and as short as an exact literal can be.
 
 use super::Reason;
+use crate::float::{Class, Format, x87};
 use crate::report::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,7 +18,7 @@ pub(super) enum Scalar {
 enum Float {
     Finite(String),
     Infinite,
-    Nan { quiet: bool, payload: u128 },
+    Nan { quiet: bool, payload: u64 },
 }
 
 pub(super) fn bits(value: &Value) -> Result<u128, Reason> {
@@ -120,26 +121,20 @@ impl Scalar {
 
     /// Splits a float into its sign and its magnitude.
     fn float(self, bits: u128) -> (&'static str, Float) {
-        let (width, exponent_width, fraction_width) = match self {
-            Self::F32 => (32, 8, 23),
-            Self::F80 => (80, 15, 63),
-            _ => (64, 11, 52),
+        let format = if self == Self::F32 { Format::F32 } else { Format::F64 };
+        let (word, magnitude) = (bits as u64, format.magnitude(bits as u64));
+        let (is_negative, class, (quiet, payload)) = match self {
+            Self::F80 => (x87::is_negative(bits), x87::numeral(bits).class, x87::nan_parts(bits)),
+            _ => (format.is_negative(word), format.numeral(word).class, format.nan_parts(word)),
         };
-        let low = |count: u32| (1u128 << count) - 1;
-        let magnitude = bits & low(width - 1);
-        let exponent = magnitude >> (width - 1 - exponent_width);
-        let fraction = bits & low(fraction_width);
-        let float = match (exponent == low(exponent_width), self) {
-            (true, _) if fraction == 0 => Float::Infinite,
-            (true, _) => Float::Nan {
-                quiet: fraction >> (fraction_width - 1) == 1,
-                payload: fraction & low(fraction_width - 1),
-            },
-            (false, Self::F32) => Float::Finite(format!("{:?}", f32::from_bits(magnitude as u32))),
-            (false, Self::F80) => Float::Finite(long_double(exponent as i32, bits as u64)),
-            (false, _) => Float::Finite(format!("{:?}", f64::from_bits(magnitude as u64))),
+        let float = match (class, self) {
+            (Class::Infinite, _) => Float::Infinite,
+            (Class::Nan, _) => Float::Nan { quiet, payload },
+            (_, Self::F32) => Float::Finite(format!("{:?}", f32::from_bits(magnitude as u32))),
+            (_, Self::F80) => Float::Finite(long_double(x87::factors(bits).unwrap_or_default())),
+            (_, _) => Float::Finite(format!("{:?}", f64::from_bits(magnitude))),
         };
-        (if (bits >> (width - 1)) & 1 == 1 { "-" } else { "" }, float)
+        (if is_negative { "-" } else { "" }, float)
     }
 }
 
@@ -148,11 +143,11 @@ fn signed(bits: u128, width: u32) -> i128 {
 }
 
 /// Hexadecimal, since Rust cannot print the type in decimal.
-fn long_double(exponent: i32, significand: u64) -> String {
+fn long_double((significand, power): (u64, i64)) -> String {
     if significand == 0 {
         return "0.0".into();
     }
     let fraction = format!("{:016x}", significand << 1);
-    let (leading, power) = (significand >> 63, exponent.max(1) - 16383);
+    let (leading, power) = (significand >> 63, power + 63);
     format!("0x{leading}.{}p{power}", fraction.trim_end_matches('0'))
 }

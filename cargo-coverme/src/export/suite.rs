@@ -4,8 +4,8 @@ use super::Reason;
 use super::names::Names;
 use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape, UNEVEN};
+use crate::report::words;
 use crate::report::{Finding, FindingKind, Function, Input, Language, Outcome, Value};
-use crate::view::words;
 
 pub(super) struct Suite<'a> {
     pub function: &'a Function,

@@ -1,10 +1,13 @@
-//! A signature and its contract as a search space.
+//! A function's search space, and its points as arguments for a report or a command line.
 
-use super::contract::{Contract, Range, Rules};
+mod build;
+
+use super::contract::Contract;
 use super::scalar::Scalar;
-use super::shape::{Leaf, MAX_NUMBERS, Shape};
-use crate::engine::{Axis, Number};
-use crate::program::{Kind, Parameter, Signature, Type};
+use super::shape::{Shape, aggregate};
+use crate::engine::{Axis, Number, Point, Rank};
+use crate::program::Signature;
+use crate::report::Value;
 
 /// The most elements of a slice or a paired array, and those of a guessed buffer, by default.
 pub(crate) const DEFAULT_LENGTH: usize = 16;
@@ -68,234 +71,205 @@ pub(crate) struct Cell {
 
 impl Cell {
     #[inline]
-    pub fn bits(&self, point: &[u64]) -> u128 {
+    pub fn bits(&self, point: &[Rank]) -> u128 {
         self.source.map_or_else(|bits| bits, |axis| self.scalar.encode(&point[axis..]))
     }
 }
 
-/// What a pointer or a slice refers to.
-struct Referent<'a> {
-    element: &'a Type,
-    is_single: bool,
-    is_writable: bool,
-    slice: Option<(usize, usize)>,
-}
-
-fn referent(declared: &Type) -> Option<Referent<'_>> {
-    match &declared.kind {
-        Kind::Pointer { element, single, writable } => {
-            Some(Referent { element, is_single: *single, is_writable: *writable, slice: None })
-        }
-        Kind::Struct { fields, .. }
-            if ["&[", "&mut ["].iter().any(|p| declared.name.starts_with(p)) =>
-        {
-            let [data, length] = &fields[..] else { return None };
-            let is_writable = declared.name.starts_with("&mut");
-            let slice = Some((data.offset, length.offset));
-            Some(Referent { is_writable, slice, is_single: false, ..referent(&data.declared)? })
-        }
-        _ => None,
-    }
-}
-
-fn name_of(parameter: &Parameter, index: usize) -> String {
-    if parameter.name.is_empty() { format!("arg{index}") } else { parameter.name.clone() }
-}
-
 impl Layout {
+    pub fn new(signature: &Signature, contract: &Contract) -> Result<Self, Obstacle> {
+        build::layout(signature, contract)
+    }
+
     /// The names by which a contract can speak of this function's arguments.
     pub fn names(signature: &Signature) -> impl Iterator<Item = String> {
-        signature.parameters.iter().enumerate().flat_map(|(index, parameter)| {
-            let declared = referent(&parameter.declared).map_or(&parameter.declared, |r| r.element);
-            let leaves = Shape::of(declared, true).map(|shape| shape.leaves()).unwrap_or_default();
-            let paths = leaves.into_iter().map(|leaf| leaf.path).chain([String::new()]);
-            paths.map(move |path| name_of(parameter, index) + &path)
-        })
-    }
-
-    pub fn new(signature: &Signature, contract: &Contract) -> Result<Self, Obstacle> {
-        if let Some(obstacle) = &signature.obstacle {
-            return Err(Obstacle::Unsupported(obstacle.clone()));
-        }
-        let mut layout = Self {
-            frame_size: signature.frame_size,
-            result: signature.result.as_ref().and_then(|result| Shape::of(result, true).ok()),
-            result_size: signature.result.as_ref().map_or(0, |result| result.size),
-            ..Self::default()
-        };
-        // Buffers come second, since their lengths may be other arguments.
-        let mut order: Vec<_> = signature.parameters.iter().enumerate().collect();
-        order.sort_by_key(|(_, parameter)| referent(&parameter.declared).is_some());
-        for &(index, parameter) in &order {
-            let name = name_of(parameter, index);
-            let argument =
-                layout.argument(&name, parameter, contract).map_err(|fault| match fault {
-                    Obstacle::Unsupported(why) => Obstacle::Unsupported(format!("`{name}`: {why}")),
-                    Obstacle::Contract(why) => Obstacle::Contract(format!("`{name}`: {why}")),
-                })?;
-            layout.arguments.push(argument);
-        }
-        let mut numbered: Vec<_> = order.iter().map(|pair| pair.0).zip(layout.arguments).collect();
-        numbered.sort_by_key(|pair| pair.0);
-        layout.arguments = numbered.into_iter().map(|pair| pair.1).collect();
-        Ok(layout)
+        build::names(signature)
     }
 
     pub fn has_buffers(&self) -> bool {
         self.arguments.iter().any(|argument| argument.buffer.is_some())
     }
 
-    fn argument(
-        &mut self,
-        name: &str,
-        parameter: &Parameter,
-        contract: &Contract,
-    ) -> Result<Argument, Obstacle> {
-        let rules = contract.args.get(name).cloned().unwrap_or_default();
-        let referent = referent(&parameter.declared);
-        let declared = referent.as_ref().map_or(&parameter.declared, |referent| referent.element);
-        let shape = Shape::of(declared, false).map_err(Obstacle::Unsupported)?;
-        let buffer = referent.map(|r| self.buffer(parameter, &r, &shape, &rules)).transpose()?;
-        if buffer.is_none() && rules.length.is_some() {
-            return Err(Obstacle::Contract("only a pointer or a slice has a length".to_owned()));
-        }
-        let (leaves, count) = (shape.leaves(), buffer.as_ref().map_or(1, |buffer| buffer.capacity));
-        let numbers = leaves.len().saturating_mul(count);
-        if numbers.saturating_add(self.axes.len()) > MAX_NUMBERS {
-            let fault =
-                format!("the arguments would hold more than the limit of {MAX_NUMBERS} numbers");
-            let is_asked = rules.length.is_some() || rules.values.is_some();
-            return Err(if is_asked {
-                Obstacle::Contract(fault)
-            } else {
-                Obstacle::Unsupported(fault)
-            });
-        }
-        if rules.values.as_ref().is_some_and(|values| values.len() != numbers) {
-            return Err(Obstacle::Contract(format!("`values` must list {numbers} numbers")));
-        }
-        let is_output = parameter.unread && buffer.as_ref().is_some_and(|b| b.slice.is_none());
-        let mut cells = Vec::new();
-        for (index, leaf) in leaves.iter().cycle().take(numbers).enumerate() {
-            let own = contract.args.get(&format!("{name}{}", leaf.path)).unwrap_or(&rules);
-            let finite = own.finite.or(rules.finite).or(contract.finite) == Some(true);
-            let listed = rules.values.as_ref().map(|values| &values[index]);
-            let source = match listed.or(own.value.as_ref()) {
-                Some(literal) => Err(leaf.scalar.parse(&literal.0).ok_or_else(|| {
-                    Obstacle::Contract(format!(
-                        "`{}` is not a value of type {}",
-                        literal.0,
-                        leaf.scalar.kind()
-                    ))
-                })?),
-                None => self.source(leaf, own.range.as_ref(), finite, is_output)?,
-            };
-            let offset = index / leaves.len() * shape.size + leaf.offset;
-            cells.push(Cell { offset, scalar: leaf.scalar.clone(), source });
-        }
-        Ok(Argument {
-            name: name.to_owned(),
-            offset: parameter.offset,
-            shape,
-            is_promoted: parameter.promoted,
-            buffer,
-            cells,
-        })
+    pub fn values(&self, point: &[Rank]) -> Vec<Value> {
+        self.arguments.iter().map(|a| a.value(&a.bytes(point), point)).collect()
     }
 
-    fn source(
-        &mut self,
-        leaf: &Leaf,
-        range: Option<&Range>,
-        finite: bool,
-        is_output: bool,
-    ) -> Result<Result<usize, u128>, Obstacle> {
-        let axes =
-            range.map_or_else(|| Ok(leaf.scalar.axes()), |range| range.restrict(&leaf.scalar));
-        let mut axes = axes.map_err(Obstacle::Contract)?;
-        if finite {
-            axes[0] = axes[0].finite();
-        }
-        if is_output {
-            let zero: Vec<u64> = axes.iter().map(|axis| axis.nearest(0.0)).collect();
-            return Ok(Err(leaf.scalar.encode(&zero)));
-        }
-        self.axes.extend(&axes);
-        Ok(Ok(self.axes.len() - axes.len()))
-    }
-
-    fn buffer(
-        &mut self,
-        parameter: &Parameter,
-        referent: &Referent<'_>,
-        element: &Shape,
-        rules: &Rules,
-    ) -> Result<Buffer, Obstacle> {
-        let per_element = element.leaves().len().max(1);
-        let listed = rules.values.as_ref().map(|values| (values.len() / per_element).to_string());
-        let stated = rules.length.as_ref().map(|literal| literal.0.clone()).or(listed);
-        let mut is_guessed = false;
-        let (length, capacity) = match stated {
-            _ if referent.is_single => (Length::Fixed, 1),
-            Some(text) => self.stated_length(&text, referent).map_err(Obstacle::Contract)?,
-            None if referent.slice.is_some() => self.free_length(0, DEFAULT_LENGTH),
-            None if element.declared.ends_with("char") && !element.declared.contains("signed") => {
-                return Err(Obstacle::Unsupported(
-                    "it looks like a string, and has no `length` contract".into(),
-                ));
-            }
-            None => {
-                is_guessed = parameter.extent.is_none();
-                let guess = if element.is_scalar() { DEFAULT_LENGTH } else { 1 };
-                let known =
-                    parameter.extent.map(|bytes| bytes.div_ceil(element.size.max(1)).max(1));
-                (Length::Fixed, known.unwrap_or(guess))
+    /// The arguments as [`Self::parse`] reads them.
+    pub fn texts(&self, point: &[Rank]) -> Vec<String> {
+        let text = |argument: &Argument| {
+            let cells = argument.used_cells(point).iter();
+            let list =
+                cells.map(|c| c.scalar.exact_text(c.bits(point))).collect::<Vec<_>>().join(",");
+            match argument.buffer {
+                Some(_) => format!("[{list}]"),
+                None if argument.shape.is_scalar() => list,
+                None => format!("{{{list}}}"),
             }
         };
-        let Referent { is_writable, slice, .. } = *referent;
-        let declared = parameter.declared.name.clone();
-        Ok(Buffer { declared, length, capacity, is_guessed, is_writable, slice })
+        self.arguments.iter().map(text).collect()
     }
 
-    fn free_length(&mut self, least: usize, most: usize) -> (Length, usize) {
-        self.axes.push(Axis::unsigned(least as u64, most as u64));
-        (Length::Axis(self.axes.len() - 1, Number::Unsigned), most)
-    }
-
-    fn stated_length(
-        &mut self,
-        text: &str,
-        referent: &Referent<'_>,
-    ) -> Result<(Length, usize), String> {
-        if let Ok(count) = text.parse() {
-            return Ok((Length::Fixed, count));
-        }
-        if text.contains("..") && referent.slice.is_some() {
-            let (least, most) = text.parse::<Range>()?.integers();
-            let count = |bound: i128| bound.clamp(0, u32::MAX.into()) as usize;
-            return Ok(self.free_length(count(least.min(most)), count(most)));
-        }
-        let holder = self.arguments.iter().find(|argument| argument.name == text);
-        match holder.map(|holder| (&holder.buffer, &holder.cells[..])) {
-            Some((Some(other), _)) => Ok((other.length, other.capacity)),
-            Some((None, [cell @ Cell { scalar: Scalar::Integer { bytes: ..=8, .. }, .. }])) => {
-                let index = match cell.source {
-                    Ok(index) => index,
-                    Err(bits) => return Ok((Length::Fixed, bits as usize)),
+    /// The point for typed arguments. Brackets only group: an argument is its numbers in order.
+    pub fn parse(&self, texts: &[String]) -> Result<Point, String> {
+        self.check_count(texts.len())?;
+        let numbers = self.arguments.iter().zip(texts).map(|(argument, text)| {
+            let words =
+                text.split([',', '[', ']', '{', '}']).filter(|word| !word.trim().is_empty());
+            let scalars = argument.cells.iter().map(|cell| &cell.scalar).cycle();
+            let number = |(word, scalar): (&str, &Scalar)| {
+                let fault = || {
+                    format!(
+                        "`{}`: `{word}` is not a value of type {}",
+                        argument.name,
+                        scalar.kind()
+                    )
                 };
-                let whole = cell.scalar.axes()[0];
-                let axis = &mut self.axes[index];
-                axis.low = axis.nearest(0.0);
-                if axis.high == whole.high {
-                    axis.high = axis.nearest(DEFAULT_LENGTH as f64);
-                }
-                let most = usize::try_from(axis.number.bits(axis.high) as i64);
-                Ok((
-                    Length::Axis(index, axis.number),
-                    most.map_err(|_| format!("`{text}` is negative"))?,
-                ))
-            }
-            _ => Err(format!("its length `{text}` is neither a count nor an integer parameter")),
+                scalar.parse(word).ok_or_else(fault)
+            };
+            words.zip(scalars).map(number).collect()
+        });
+        self.point(numbers.collect::<Result<_, String>>()?)
+    }
+
+    /// The point for arguments from a report.
+    pub fn point_of(&self, values: &[Value]) -> Result<Point, String> {
+        fn numbers(value: &Value) -> Vec<u128> {
+            let digits = value.bits.as_deref().map(|bits| bits.trim_start_matches("0x"));
+            let own = digits.and_then(|digits| u128::from_str_radix(digits, 16).ok());
+            own.into_iter().chain(value.parts.iter().flat_map(numbers)).collect()
         }
+        self.check_count(values.len())?;
+        for (now, then) in self.values(&self.origin()).iter().zip(values) {
+            if now.kind != then.kind {
+                return Err(format!(
+                    "`{}` is now of type {}, not {}",
+                    now.name, now.kind, then.kind
+                ));
+            }
+        }
+        self.point(values.iter().map(numbers).collect())
+    }
+
+    /// Whether `point` keeps the contract. One from a process that the target damaged may not.
+    pub fn holds(&self, point: &[Rank]) -> bool {
+        point.len() == self.axes.len()
+            && self.axes.iter().zip(point).all(|(axis, &rank)| axis.clamp(rank) == rank)
+    }
+
+    /// The point nearest to all zeros.
+    pub fn origin(&self) -> Point {
+        self.axes.iter().map(|axis| axis.nearest(0.0)).collect()
+    }
+
+    fn check_count(&self, given: usize) -> Result<(), String> {
+        let names: Vec<&str> = self.arguments.iter().map(|a| a.name.as_str()).collect();
+        let fault = || match &names[..] {
+            [] => format!("it takes no arguments, not {given}"),
+            [name] => format!("it takes 1 argument ({name}), not {given}"),
+            _ => format!("it takes {} arguments ({}), not {given}", names.len(), names.join(", ")),
+        };
+        (given == names.len()).then_some(()).ok_or_else(fault)
+    }
+
+    /// Ranges are not enforced, so that any input can be replayed; lengths and fixed values are.
+    fn point(&self, numbers: Vec<Vec<u128>>) -> Result<Point, String> {
+        let mut point = self.origin();
+        for (argument, numbers) in self.arguments.iter().zip(&numbers) {
+            for (cell, &bits) in argument.cells.iter().zip(numbers) {
+                let shown = || format!("`{}` cannot be {}", argument.name, cell.scalar.text(bits));
+                match cell.source {
+                    Ok(axis) => {
+                        let ranks = cell.scalar.decode(bits).ok_or_else(shown)?;
+                        point[axis..][..ranks.len()].copy_from_slice(&ranks);
+                    }
+                    Err(fixed) if fixed == bits => {}
+                    Err(fixed) => {
+                        return Err(format!(
+                            "{}: it is fixed at {}",
+                            shown(),
+                            cell.scalar.text(fixed)
+                        ));
+                    }
+                }
+            }
+            if let Some(Buffer {
+                length: Length::Axis(axis, number),
+                slice: Some(_),
+                capacity,
+                ..
+            }) = argument.buffer
+            {
+                point[axis] =
+                    number.rank((numbers.len() * capacity / argument.cells.len().max(1)) as u64);
+            }
+        }
+        for (argument, numbers) in self.arguments.iter().zip(&numbers) {
+            let name = &argument.name;
+            if let Some(buffer) =
+                argument.buffer.as_ref().filter(|b| argument.count(&point) > b.capacity)
+            {
+                return Err(format!("`{name}` holds 0 to {} elements here", buffer.capacity));
+            }
+            let expected = argument.used_cells(&point).len();
+            if numbers.len() != expected {
+                return Err(format!("`{name}` takes {expected} numbers, not {}", numbers.len()));
+            }
+        }
+        Ok(point)
+    }
+
+    /// Every number of the arguments, as the nearest double.
+    pub fn numbers(&self, point: &[Rank]) -> Vec<f64> {
+        let number = |cell: &Cell| {
+            let (scalar, bits) = (&cell.scalar, cell.bits(point));
+            scalar.float(bits).unwrap_or_else(|| scalar.integer(bits) as f64)
+        };
+        self.arguments.iter().flat_map(|argument| argument.used_cells(point)).map(number).collect()
+    }
+}
+
+impl Argument {
+    /// How many elements it has at `point`.
+    #[inline]
+    pub fn count(&self, point: &[Rank]) -> usize {
+        match self.buffer {
+            None => 1,
+            Some(Buffer { length: Length::Fixed, capacity, .. }) => capacity,
+            Some(Buffer { length: Length::Axis(axis, number), .. }) => {
+                number.bits(point[axis]) as usize
+            }
+        }
+    }
+
+    #[inline]
+    pub fn used_cells(&self, point: &[Rank]) -> &[Cell] {
+        match self.buffer {
+            Some(Buffer { length: Length::Axis(..), capacity: capacity @ 1.., .. }) => {
+                &self.cells[..self.cells.len() / capacity * self.count(point)]
+            }
+            _ => &self.cells,
+        }
+    }
+
+    fn bytes(&self, point: &[Rank]) -> Vec<u8> {
+        let mut bytes = vec![0; self.count(point) * self.shape.size];
+        for cell in self.used_cells(point) {
+            let width = cell.scalar.bytes();
+            bytes[cell.offset..][..width].copy_from_slice(&cell.bits(point).to_le_bytes()[..width]);
+        }
+        bytes
+    }
+
+    /// Its value, when its memory holds `bytes`.
+    pub fn value(&self, bytes: &[u8], point: &[Rank]) -> Value {
+        let element = |index: usize| self.shape.value(&bytes[index * self.shape.size..]);
+        let value = self.buffer.as_ref().map_or_else(
+            || element(0),
+            |buffer| {
+                let kind = if buffer.slice.is_some() { "slice" } else { "pointer" };
+                aggregate(kind, &buffer.declared, (0..self.count(point)).map(element).collect())
+            },
+        );
+        Value { name: self.name.clone(), promoted: self.is_promoted, ..value }
     }
 }

@@ -2,15 +2,12 @@
 
 mod contract;
 mod layout;
-mod numeral;
 mod pairing;
-mod point;
 mod scalar;
 mod shape;
 
 pub(crate) use contract::{Contract, Range, Rules};
 pub(crate) use layout::{Argument, Cell, DEFAULT_LENGTH, Layout, Length, Obstacle};
-pub(crate) use numeral::{Class, Numeral};
 pub(crate) use pairing::Pairing;
 pub(crate) use scalar::Scalar;
 pub(crate) use shape::Leaf;

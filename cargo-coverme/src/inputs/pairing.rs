@@ -3,7 +3,7 @@
 use super::layout::Layout;
 use super::scalar::Scalar;
 use super::shape::Shape;
-use crate::engine::{Axis, Number};
+use crate::engine::{Axis, Number, Point, Rank};
 
 pub(crate) struct Pairing {
     /// What both contracts allow, as each function ranks it.
@@ -65,13 +65,12 @@ impl Pairing {
     }
 
     /// The second function's point for one of the first's.
-    pub fn translate(&self, point: &[u64], into: &mut Vec<u64>) {
-        into.clear();
-        into.extend(self.convert(point, 0));
+    pub fn translate(&self, point: &[Rank], into: &mut Point) {
+        into.assign(self.convert(point, 0));
     }
 
     /// The other function's point for one of that on `side`.
-    pub fn convert(&self, point: &[u64], side: usize) -> impl Iterator<Item = u64> {
+    pub fn convert(&self, point: &[Rank], side: usize) -> impl Iterator<Item = u64> {
         let axes = self.axes[side].iter().zip(&self.axes[1 - side]);
         axes.zip(point).map(|((from, to), &rank)| convert(rank, from.number, to.number) as u64)
     }

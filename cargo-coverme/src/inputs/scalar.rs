@@ -2,7 +2,9 @@
 
 use std::ffi::CString;
 
-use crate::engine::{Axis, Number};
+use crate::engine::{Axis, Number, Rank};
+use crate::float::x87::{self, narrow, widen};
+use crate::float::{Format, Numeral};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Scalar {
@@ -21,8 +23,6 @@ pub(crate) enum Scalar {
     },
 }
 
-pub(super) const F80_EXTRA_BITS: u32 = 11;
-
 /// Decimal or hexadecimal, `inf` or `nan`.
 pub(super) fn parse_float(text: &str) -> Option<f64> {
     let owned = CString::new(text.replace('_', "")).ok().filter(|text| !text.is_empty())?;
@@ -38,31 +38,6 @@ pub(super) fn parse_integer(text: &str) -> Option<i128> {
     let size =
         digits.strip_prefix("0x").map_or_else(|| digits.parse(), |d| u128::from_str_radix(d, 16));
     Some((size.ok()? as i128).wrapping_mul(sign))
-}
-
-fn widen(bits: u64, extra: u64) -> u128 {
-    let (sign, exponent, fraction) = (bits >> 63, (bits >> 52) & 0x7ff, bits & ((1 << 52) - 1));
-    let shift = u64::from(fraction.leading_zeros());
-    let (exponent, significand) = match (exponent, fraction) {
-        (0, 0) => (0, 0),
-        (0, _) => (16383 - 1011 - shift, fraction << shift),
-        (0x7ff, _) => (0x7fff, 1 << 63 | fraction << F80_EXTRA_BITS),
-        _ => (exponent + 16383 - 1023, 1 << 63 | fraction << F80_EXTRA_BITS | extra),
-    };
-    u128::from(sign << 15 | exponent) << 64 | u128::from(significand)
-}
-
-/// The double towards zero from an x87 value, and the bits below it.
-fn narrow(bits: u128) -> (u64, u64) {
-    let (sign, exponent) = (((bits >> 79) as u64 & 1) << 63, (bits >> 64) as i64 & 0x7fff);
-    let significand = bits as u64;
-    let fraction = (significand << 1) >> (F80_EXTRA_BITS + 1);
-    match exponent - 16383 + 1023 {
-        _ if exponent == 0x7fff => (sign | 0x7ff << 52 | fraction, 0),
-        0x7ff.. => (sign | 0x7ff << 52, 0),
-        biased @ 1.. => (sign | (biased as u64) << 52 | fraction, significand & 0x7ff),
-        biased => (sign | significand.checked_shr((12 - biased) as u32).unwrap_or(0), 0),
-    }
 }
 
 impl Scalar {
@@ -121,7 +96,7 @@ impl Scalar {
         match self {
             Self::F32 => vec![Axis::F32],
             Self::F64 => vec![Axis::F64],
-            Self::F80 => vec![Axis::F64, Axis::unsigned(0, (1 << F80_EXTRA_BITS) - 1)],
+            Self::F80 => vec![Axis::F64, Axis::unsigned(0, (1 << x87::EXTRA_BITS) - 1)],
             Self::Bool => vec![Axis::unsigned(0, 1)],
             Self::Integer { signed, bytes: 16 } => vec![word(*signed); 2],
             Self::Integer { signed, .. } => vec![word(*signed)],
@@ -131,7 +106,7 @@ impl Scalar {
 
     /// The bits for the ranks at the start of `ranks`.
     #[inline]
-    pub fn encode(&self, ranks: &[u64]) -> u128 {
+    pub fn encode(&self, ranks: &[Rank]) -> u128 {
         let signed = |rank| i128::from(Number::Signed.bits(rank) as i64);
         match self {
             Self::F64 => Number::F64.bits(ranks[0]).into(),
@@ -149,7 +124,7 @@ impl Scalar {
     }
 
     /// The ranks for `bits`; `None` if no point has them.
-    pub fn decode(&self, bits: u128) -> Option<Vec<u64>> {
+    pub fn decode(&self, bits: u128) -> Option<Vec<Rank>> {
         let signed = |word: i128| Number::Signed.rank(word as u64);
         let ranks = match self {
             Self::F64 => vec![Number::F64.rank(bits as u64)],
@@ -179,15 +154,31 @@ impl Scalar {
         }
     }
 
+    /// The number at the start of `bytes`.
+    pub fn numeral(&self, bytes: &[u8]) -> Numeral {
+        let bits = self.read(bytes);
+        match self {
+            Self::F32 => Format::F32.numeral(bits as u64),
+            Self::F64 => Format::F64.numeral(bits as u64),
+            Self::F80 => x87::numeral(bits),
+            _ => Numeral::integer(self.integer(bits)),
+        }
+    }
+
+    /// The bits of the number at the start of `bytes`.
+    pub(super) fn read(&self, bytes: &[u8]) -> u128 {
+        bytes[..self.bytes()].iter().rev().fold(0, |bits, &byte| bits << 8 | u128::from(byte))
+    }
+
     pub fn text(&self, bits: u128) -> String {
         match self {
             Self::F32 => format!("{:?}", f32::from_bits(bits as u32)),
-            Self::F80 if widen(narrow(bits).0, 0) != bits && (bits >> 64) & 0x7fff != 0x7fff => {
-                let sign = if bits >> 79 == 1 { "-" } else { "" };
-                let exponent = ((bits >> 64) as i32 & 0x7fff).max(1) - 16383 - 63;
-                format!("{sign}{:#x}p{exponent}", bits as u64)
-            }
-            Self::F64 | Self::F80 => format!("{:?}", self.float(bits).unwrap_or_default()),
+            Self::F64 => format!("{:?}", f64::from_bits(bits as u64)),
+            Self::F80 => match x87::factors(bits).filter(|_| widen(narrow(bits).0, 0) != bits) {
+                Some((whole, power)) if x87::is_negative(bits) => format!("-{whole:#x}p{power}"),
+                Some((whole, power)) => format!("{whole:#x}p{power}"),
+                None => format!("{:?}", f64::from_bits(narrow(bits).0)),
+            },
             Self::Bool => (bits != 0).to_string(),
             Self::Integer { signed: false, .. } => bits.to_string(),
             Self::Integer { .. } => self.integer(bits).to_string(),
@@ -203,14 +194,14 @@ impl Scalar {
         if !self.float(bits).is_some_and(f64::is_nan) {
             return self.text(bits);
         }
-        let sign = if bits >> (8 * self.bytes() - 1) == 1 { "-" } else { "" };
-        let (word, width) = match self {
-            Self::F32 => (bits as u64, 23),
-            Self::F80 => (narrow(bits).0, 52),
-            _ => (bits as u64, 52),
+        let (word, format) = match self {
+            Self::F32 => (bits as u64, Format::F32),
+            Self::F80 => (narrow(bits).0, Format::F64),
+            _ => (bits as u64, Format::F64),
         };
-        match word & ((1 << width) - 1) {
-            fraction if fraction == 1 << (width - 1) => format!("{sign}nan"),
+        let sign = if format.is_negative(word) { "-" } else { "" };
+        match format.fraction(word) {
+            fraction if fraction == format.quiet_fraction() => format!("{sign}nan"),
             fraction => format!("{sign}nan({fraction:#x})"),
         }
     }
@@ -242,12 +233,9 @@ impl Scalar {
         let fraction =
             size.strip_prefix("nan(").and_then(|rest| parse_integer(rest.strip_suffix(')')?));
         let bits = match (self, fraction) {
-            (Self::F32, Some(fraction @ 1..0x80_0000)) => 0x7f80_0000 | fraction as u128,
-            (Self::F64, Some(fraction @ 1..0x10_0000_0000_0000)) => 0x7ff << 52 | fraction as u128,
-            (Self::F80, Some(fraction @ 1..0x10_0000_0000_0000)) => {
-                widen(0x7ff << 52 | fraction as u64, 0)
-            }
-            (_, Some(_)) => return None,
+            (Self::F32, Some(fraction)) => Format::F32.nan(fraction)?.into(),
+            (Self::F64, Some(fraction)) => Format::F64.nan(fraction)?.into(),
+            (_, Some(fraction)) => widen(Format::F64.nan(fraction)?, 0),
             // Rounding twice, by way of a double, can miss the nearest float.
             (Self::F32, _) => {
                 size.parse().ok().or(Some(parse_float(size)? as f32))?.to_bits().into()
@@ -262,9 +250,7 @@ impl Scalar {
 /// A long double as [`Scalar::text`] writes one that no double equals.
 fn whole_significand(text: &str) -> Option<u128> {
     let (digits, exponent) = text.strip_prefix("0x")?.split_once('p')?;
-    let significand = u64::from_str_radix(digits, 16).ok().filter(|bits| bits >> 63 == 1)?;
-    let exponent = u16::try_from(exponent.parse::<i32>().ok()?.checked_add(16383 + 63)?).ok()?;
-    (exponent < 0x7fff).then_some(u128::from(exponent) << 64 | u128::from(significand))
+    x87::from_factors(u64::from_str_radix(digits, 16).ok()?, exponent.parse().ok()?)
 }
 
 #[test]
@@ -278,7 +264,7 @@ fn every_point_survives_being_written_and_read() {
         [Scalar::F32, Scalar::F64, Scalar::F80, Scalar::Bool, Scalar::Enum { bytes: 4, variants }];
     for scalar in integers.chain(others) {
         for _ in 0..20_000 {
-            let ranks: Vec<u64> =
+            let ranks: Vec<Rank> =
                 scalar.axes().iter().map(|a| random.between(a.low, a.high)).collect();
             let bits = scalar.encode(&ranks);
             let text = scalar.exact_text(bits);

@@ -30,10 +30,6 @@ pub(crate) struct Leaf {
     pub scalar: Scalar,
 }
 
-pub(super) fn read_bits(bytes: &[u8]) -> u128 {
-    bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u128::from(byte))
-}
-
 /// `parts` as one value, with their texts listed in brackets.
 pub(super) fn aggregate(kind: &str, declared: &str, parts: Vec<Value>) -> Value {
     let texts = parts.iter().map(|part| match kind {
@@ -148,7 +144,7 @@ impl Shape {
     pub fn value(&self, bytes: &[u8]) -> Value {
         match &self.form {
             Form::Scalar(scalar) => {
-                let bits = read_bits(&bytes[..scalar.bytes()]);
+                let bits = scalar.read(bytes);
                 Value {
                     kind: scalar.kind(),
                     declared: self.declared.clone(),

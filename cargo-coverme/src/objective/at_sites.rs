@@ -3,48 +3,20 @@
 //! An objective of this form only says what its distances are. It gets the rest from here: sites
 //! that go quiet once their goals are solved, and the conditions that lead to each goal.
 
+use super::goals::SiteGoals;
 use super::steer::Steering;
-use super::watch::{Nearest, Sieve, Watch};
-use crate::engine::{Condition, Objective, Random, Reading, Sifted};
-use crate::program::{Event, Program, Scope, SiteId, Test};
+use super::watch::{Nearest, SampleWatch, Watch};
+use crate::engine::{Condition, Objective, Point, Random, Rank, Reading, Sampled};
+use crate::program::{Event, Program, Scope, SiteId};
 use crate::worker::{Call, Ending, STEPS_PER_WORK, Target};
 
 /// The distance of a goal that was met by a call which then did not return.
 const MET_IN_VAIN: f64 = 0.5;
-/// What a sifted call costs beside its own steps and hooks, and how many of those hooks make a step.
-const STEPS_PER_SIFT: u64 = 2;
-const SIFTED_EVENTS_PER_STEP: u64 = 4;
-/// Sifting ends early if calls take more than this on average, since it then saves nothing.
-const MAX_SIFTED_STEPS: u64 = 8;
-
-pub(crate) trait SiteGoals {
-    /// The site of each goal.
-    fn sites(&self) -> Vec<SiteId>;
-
-    /// Zero exactly if `event` meets the goal. It runs amid the target's code, so must be quick.
-    fn distance(&self, goal: u32, test: &Test, event: Event) -> u64;
-
-    /// Whether the distance is zero, which may be quicker to tell.
-    #[inline(always)]
-    fn is_met(&self, goal: u32, test: &Test, event: Event) -> bool {
-        self.distance(goal, test, event) == 0
-    }
-
-    /// As [`Condition`] has them: the residual, and whether it must be exactly zero.
-    fn residual(&self, goal: u32, test: &Test, event: Event) -> (f64, bool);
-
-    /// As [`Objective::weight`].
-    fn weight(&self, _goal: u32) -> f32 {
-        1.0
-    }
-
-    /// Whether the call is expected to fail once it meets the goal.
-    fn is_fatal(&self, _goal: u32) -> bool {
-        false
-    }
-
-    fn solved(&mut self, _goal: u32) {}
-}
+/// What a sampled call costs beside its own steps and hooks, and how many of those hooks make a step.
+const STEPS_PER_SAMPLE: u64 = 2;
+const SAMPLED_EVENTS_PER_STEP: u64 = 4;
+/// Sampling ends early if calls take more than this on average, since it then saves nothing.
+const MAX_SAMPLED_STEPS: u64 = 8;
 
 pub(crate) struct AtSites<'t, 'a, G> {
     target: &'t mut Target<'a>,
@@ -55,11 +27,11 @@ pub(crate) struct AtSites<'t, 'a, G> {
     wanted_residual: Option<u32>,
     /// The last point that [`Self::nearest`] ran, and its answer for every goal. In a large function
     /// one point is often the closest to thousands.
-    reviewed: (Option<Vec<u64>>, Vec<Option<Nearest>>),
+    reviewed: (Option<Point>, Vec<Option<Nearest>>),
     /// What [`Self::nearest`] has cost so far.
     pub review_steps: u64,
     /// For each goal, the first point that met it without returning.
-    pub met_in_vain: Vec<Option<Vec<u64>>>,
+    pub met_in_vain: Vec<Option<Point>>,
 }
 
 impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
@@ -92,12 +64,12 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
     }
 
     /// The event at `point` that comes nearest to an unsolved `goal`, with its distance.
-    pub fn nearest(&mut self, goal: u32, point: &[u64]) -> Option<(u64, Event)> {
+    pub fn nearest(&mut self, goal: u32, point: &[Rank]) -> Option<(u64, Event)> {
         if self.reviewed.0.as_deref() != Some(point) {
             self.stop_steering();
             let (_, steps) = self.target.rerun(point, &mut self.watch);
             self.review_steps += steps + self.watch.events + self.sites.len() as u64 / 8;
-            self.reviewed.0 = Some(point.to_vec());
+            self.reviewed.0 = Some(Point::from(point));
             self.reviewed.1.clone_from(&self.watch.nearest);
             self.watch.discard();
         }
@@ -106,7 +78,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
 
     /// Turns what the watch has heard of `call` into readings, and gives the work of both.
     #[inline(always)]
-    fn read(&mut self, point: &[u64], call: Call, readings: &mut Vec<Reading>) -> u64 {
+    fn read(&mut self, point: &[Rank], call: Call, readings: &mut Vec<Reading>) -> u64 {
         if call.is_void {
             return call.work + self.watch.discard();
         }
@@ -135,13 +107,13 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
     }
 
     #[cold]
-    fn reading_when_met(&mut self, goal: u32, point: &[u64], ending: Ending) -> (f64, f64) {
+    fn reading_when_met(&mut self, goal: u32, point: &[Rank], ending: Ending) -> (f64, f64) {
         if ending == Ending::Returned || self.watch.goals.is_fatal(goal) {
             return (0.0, 0.0);
         }
         self.met_in_vain[goal as usize].get_or_insert_with(|| {
             self.target.keep(point);
-            point.to_vec()
+            Point::from(point)
         });
         (MET_IN_VAIN, f64::NAN)
     }
@@ -162,23 +134,23 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
     }
 
     #[inline(always)]
-    fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64 {
+    fn evaluate(&mut self, point: &[Rank], readings: &mut Vec<Reading>) -> u64 {
         self.stop_steering();
         let call = self.target.call(point, &mut self.watch);
         self.read(point, call, readings)
     }
 
-    fn sift(
+    fn sample(
         &mut self,
-        point: &mut [u64],
+        point: &mut [Rank],
         count: u64,
-        mut next: impl FnMut(&mut [u64]),
-    ) -> Option<Sifted> {
+        mut next: impl FnMut(&mut [Rank]),
+    ) -> Option<Sampled> {
         self.stop_steering();
-        let mut sieve = Sieve { watch: &self.watch, met: None, events: 0 };
+        let mut watch = SampleWatch { watch: &self.watch, met: None, events: 0 };
         let mut evaluations = 0;
-        let goes_on = |point: &mut [u64], sieve: &Sieve<'_, '_, G>| {
-            let goes_on = evaluations < count && sieve.met.is_none();
+        let goes_on = |point: &mut [Rank], watch: &SampleWatch<'_, '_, G>| {
+            let goes_on = evaluations < count && watch.met.is_none();
             if goes_on {
                 evaluations += 1;
                 next(point);
@@ -186,13 +158,13 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
             goes_on
         };
         let (ending, steps) =
-            self.target.call_briskly(point, count * MAX_SIFTED_STEPS, &mut sieve, goes_on);
-        let is_promising = sieve.met.is_some_and(|goal| {
+            self.target.call_samples(point, count * MAX_SAMPLED_STEPS, &mut watch, goes_on);
+        let is_promising = watch.met.is_some_and(|goal| {
             ending == Ending::Returned || self.met_in_vain[goal as usize].is_none()
         });
-        let overhead = evaluations * STEPS_PER_SIFT + sieve.events / SIFTED_EVENTS_PER_STEP;
+        let overhead = evaluations * STEPS_PER_SAMPLE + watch.events / SAMPLED_EVENTS_PER_STEP;
         let work = (steps + overhead) / STEPS_PER_WORK;
-        Some(Sifted { evaluations, work, is_promising })
+        Some(Sampled { evaluations, work, is_promising })
     }
 
     fn want_residual(&mut self, goal: Option<u32>) {
@@ -205,7 +177,7 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
         share * self.watch.goals.weight(goal)
     }
 
-    fn solved(&mut self, goal: u32, point: &[u64]) {
+    fn solved(&mut self, goal: u32, point: &[Rank]) {
         self.target.keep(point);
         self.watch.goals.solved(goal);
         let site = self.sites[goal as usize];
@@ -215,14 +187,14 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
         }
     }
 
-    fn plan(&mut self, goal: u32, point: &[u64], random: &mut Random) -> Option<u64> {
+    fn plan(&mut self, goal: u32, point: &[Rank], random: &mut Random) -> Option<u64> {
         let aim = (goal, self.sites[goal as usize]);
         Some(self.steering.as_mut()?.plan(aim, point, random, self.target, &mut self.watch))
     }
 
     fn conditions(
         &mut self,
-        point: &[u64],
+        point: &[Rank],
         conditions: &mut Vec<Condition>,
         readings: &mut Vec<Reading>,
     ) -> u64 {

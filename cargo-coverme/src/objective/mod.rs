@@ -1,14 +1,10 @@
-//! Questions about a function, each as representing functions for the engine to minimise.
+//! The machinery that questions share: goals at sites, as an objective for the engine.
 
-pub(crate) mod at_sites;
-pub(crate) mod boundary;
-pub(crate) mod cover;
-pub(crate) mod decisive;
-pub(crate) mod diff;
-pub(crate) mod exceptions;
-pub(crate) mod path;
+mod at_sites;
+mod goals;
 mod plan;
-pub(crate) mod saturate;
 mod steer;
-pub(crate) mod towards;
 mod watch;
+
+pub(crate) use at_sites::AtSites;
+pub(crate) use goals::SiteGoals;

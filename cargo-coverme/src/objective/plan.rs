@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::engine::Random;
-use crate::program::{Event, Operands, Program, Role, Site, SiteId, Test};
+use crate::program::{Branch, Event, Operands, Program, Role, Site, SiteId, Test};
 
 /// How far back from a goal its causes are looked for.
 const WINDOW: usize = 24;
@@ -80,7 +80,7 @@ struct Planner<'a, F> {
 pub(super) fn choose(
     program: &Program,
     target: SiteId,
-    guards: &[(SiteId, u32)],
+    guards: &[Branch],
     random: &mut Random,
     trace: impl FnMut(&[Pin], &mut Vec<Passage>) -> Option<u64>,
 ) -> Vec<Pin> {
@@ -117,11 +117,13 @@ impl<F: FnMut(&[Pin], &mut Vec<Passage>) -> Option<u64>> Planner<'_, F> {
     }
 
     /// Pins the conditions that every path to the goal must pass.
-    fn pin_guards(&mut self, guards: &[(SiteId, u32)], target_in_loop: bool) {
+    fn pin_guards(&mut self, guards: &[Branch], target_in_loop: bool) {
         let mut latest_first: Vec<usize> = (0..self.passages.len()).rev().collect();
         latest_first.sort_by_key(|&index| self.passages[index].site);
         let further = if target_in_loop && !self.random.one_in(4) { FURTHER_ROUNDS } else { 0 };
-        for &(id, outcome) in guards.iter().filter(|guard| may_pin(self.program.site(guard.0))) {
+        for &Branch { site: id, outcome } in
+            guards.iter().filter(|guard| may_pin(self.program.site(guard.site)))
+        {
             let site = self.program.site(id);
             let first = latest_first.partition_point(|&index| self.passages[index].site < id);
             let last = latest_first.get(first).copied().filter(|&i| self.passages[i].site == id);

@@ -6,11 +6,11 @@
 
 use std::collections::HashMap;
 
-use super::at_sites::SiteGoals;
+use super::goals::SiteGoals;
 use super::plan::{self, Passage, Pin};
 use super::watch::Watch;
-use crate::engine::{Condition, Random};
-use crate::program::{Event, Flow, Program, Role, Scope, SiteId};
+use crate::engine::{Condition, Random, Rank};
+use crate::program::{Branch, Event, Flow, Program, Role, Scope, SiteId};
 use crate::worker::{Call, Observer, Target};
 
 const MAX_TRACE: usize = 4096;
@@ -39,7 +39,7 @@ struct Steered<'s, 'a, G> {
 }
 
 impl<G: SiteGoals> Steered<'_, '_, G> {
-    fn call(mut self, point: &[u64], target: &mut Target<'_>) -> Call {
+    fn call(mut self, point: &[Rank], target: &mut Target<'_>) -> Call {
         let run = &mut *self.run;
         run.visited.iter().for_each(|&site| run.visits[site as usize] = 0);
         run.visited.clear();
@@ -97,7 +97,7 @@ pub(super) struct Steering<'a> {
     program: &'a Program,
     scope: &'a Scope,
     flow: Flow<'a>,
-    guards: HashMap<SiteId, Vec<(SiteId, u32)>>,
+    guards: HashMap<SiteId, Vec<Branch>>,
     /// Every condition that the entry may pass.
     conditions: Vec<SiteId>,
     is_engaged: bool,
@@ -144,7 +144,7 @@ impl<'a> Steering<'a> {
     pub fn plan<G: SiteGoals>(
         &mut self,
         aim: (u32, SiteId),
-        point: &[u64],
+        point: &[Rank],
         random: &mut Random,
         target: &mut Target<'_>,
         watch: &mut Watch<'_, G>,
@@ -173,7 +173,7 @@ impl<'a> Steering<'a> {
     /// The goal's own condition comes first.
     pub fn measure<G: SiteGoals>(
         &mut self,
-        point: &[u64],
+        point: &[Rank],
         conditions: &mut Vec<Condition>,
         target: &mut Target<'_>,
         watch: &mut Watch<'_, G>,

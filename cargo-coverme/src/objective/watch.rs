@@ -1,6 +1,6 @@
 //! What runs at each armed site, amid the target's code, for goals that are at sites.
 
-use super::at_sites::SiteGoals;
+use super::goals::SiteGoals;
 use crate::program::{Event, Program, SiteId};
 use crate::worker::Observer;
 
@@ -45,13 +45,13 @@ impl<G: SiteGoals> Observer for Watch<'_, G> {
 }
 
 /// Hears only whether a call meets an open goal.
-pub(super) struct Sieve<'s, 'a, G> {
+pub(super) struct SampleWatch<'s, 'a, G> {
     pub watch: &'s Watch<'a, G>,
     pub met: Option<u32>,
     pub events: u64,
 }
 
-impl<G: SiteGoals> Observer for Sieve<'_, '_, G> {
+impl<G: SiteGoals> Observer for SampleWatch<'_, '_, G> {
     #[inline(always)]
     fn site(&mut self, site: SiteId, event: Event) -> u64 {
         self.events += 1;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use super::{Block, FunctionId, Program, Scope, SiteId};
+use super::{Block, Branch, FunctionId, Program, Scope, SiteId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Coverage {
@@ -132,9 +132,11 @@ impl<'a> Flow<'a> {
     }
 
     /// The sites that must have one certain outcome, if `target` is to be reached after them.
-    pub fn guards(&self, target: SiteId) -> Vec<(SiteId, u32)> {
+    pub fn guards(&self, target: SiteId) -> Vec<Branch> {
         let ways = self.ways_to(target).into_iter();
-        ways.filter(|way| way.1.len() == 1).map(|(site, outcomes)| (site, outcomes[0])).collect()
+        ways.filter(|way| way.1.len() == 1)
+            .map(|(site, outcomes)| Branch { site, outcome: outcomes[0] })
+            .collect()
     }
 
     /// For each file, the lines that ran and those that did not.
@@ -143,12 +145,12 @@ impl<'a> Flow<'a> {
     /// `also` are sites that other calls reached.
     pub fn lines(
         &self,
-        taken: &HashSet<(SiteId, u32)>,
+        taken: &HashSet<Branch>,
         also: &HashSet<SiteId>,
         entry_returned: bool,
     ) -> BTreeMap<usize, [BTreeSet<u32>; 2]> {
         let mut pending: Vec<usize> = entry_returned.then_some(0).into_iter().collect();
-        for &(site, outcome) in taken {
+        for &Branch { site, outcome } in taken {
             let function = self.program.site(site).function;
             pending.extend([self.entries[&function], self.after(self.node_of(site), outcome)]);
         }

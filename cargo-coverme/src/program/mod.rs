@@ -9,18 +9,18 @@ mod operands;
 mod scope;
 mod table;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::PathBuf;
 
-pub(crate) use authorship::Generic;
+pub(crate) use authorship::{Generic, unused_generics};
 #[cfg(test)]
 pub(crate) use distance::Comparison;
 pub(crate) use distance::{Event, Test};
 pub(crate) use flow::{Coverage, Flow};
-pub(crate) use line::Ramps;
+pub(crate) use line::{Ramps, ramps};
 pub(crate) use operands::{Operands, Relation};
-pub(crate) use scope::{Branch, Scope};
+pub(crate) use scope::{Branch, CountedBranch, Scope};
 pub(crate) use table::{Kind, Operation, Parameter, Role, Signature, Type};
 
 use crate::build::Unit;
@@ -73,9 +73,9 @@ pub(crate) struct Function {
     /// Those that it may write itself.
     pub writes: Vec<usize>,
     /// Nothing that it does, or has a system library do, can be seen by a later call.
-    pub is_stateless: bool,
+    pub keeps_no_state: bool,
     /// Stateless, and unable to damage its process however it is steered.
-    pub is_harmless: bool,
+    pub is_self_contained: bool,
 }
 
 pub(crate) struct Block {
@@ -171,7 +171,7 @@ impl Program {
             let path = file.map(|file| self.files[file].as_path());
             let identity = names::identify(&function, &symbol, path, &unit, sources);
             let mut called = function.blocks.iter().flat_map(|block| &block.calls);
-            let is_stateless = function.stateless
+            let keeps_no_state = function.keeps_no_state
                 && called.all(|&callee| callees[callee].is_some() || is_pure(&symbols[callee]));
             let blocks = function.blocks.into_iter().map(|block| Block {
                 next: block.next,
@@ -203,8 +203,8 @@ impl Program {
                 state: function.state,
                 reads: function.reads,
                 writes: function.writes,
-                is_stateless,
-                is_harmless: is_stateless && function.contained,
+                keeps_no_state,
+                is_self_contained: keeps_no_state && function.self_contained,
             });
         }
         for mut site in sites {
@@ -252,5 +252,23 @@ impl Program {
     /// The sites of these functions, in their order.
     pub fn sites_of(&self, functions: &[FunctionId]) -> impl Iterator<Item = SiteId> {
         functions.iter().flat_map(|&function| self.functions[function].sites.clone())
+    }
+
+    /// `entry` and what it calls, breadth first, going only through functions that `passes`.
+    pub fn reach(&self, entry: FunctionId, passes: impl Fn(FunctionId) -> bool) -> Vec<FunctionId> {
+        let (mut order, mut seen) = (vec![entry], HashSet::from([entry]));
+        let mut next = 0;
+        while let Some(&function) = order.get(next) {
+            let callees = self.functions[function].callees();
+            order.extend(callees.filter(|&callee| passes(callee) && seen.insert(callee)));
+            next += 1;
+        }
+        order
+    }
+
+    /// Whether `function` can call itself, directly or through others.
+    pub fn is_recursive(&self, function: FunctionId) -> bool {
+        let below = self.reach(function, |_| true);
+        below.iter().any(|&caller| self.functions[caller].callees().any(|id| id == function))
     }
 }

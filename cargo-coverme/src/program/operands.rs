@@ -2,6 +2,8 @@
 
 use std::hint::select_unpredictable;
 
+use crate::float::Format;
+
 /// A set of the ways in which two numbers can compare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Relation(pub(super) u8);
@@ -72,19 +74,18 @@ impl Operands {
     /// Its place among all values of the type, with both zeros at 0. `None` for NaN.
     #[inline]
     pub fn position(self, word: u64) -> Option<i128> {
-        let (magnitude, negative) = match self {
-            Self::F64 => (word & (u64::MAX >> 1), word >> 63 == 1),
-            Self::F32 => (word & 0x7fff_ffff, word >> 31 == 1),
-            Self::Signed => return Some((word as i64).into()),
-            Self::Unsigned | Self::Pointer => return Some(word.into()),
-        };
-        let position = i128::from(magnitude);
-        (position <= self.infinity()).then_some(if negative { -position } else { position })
+        match self {
+            Self::F64 | Self::F32 => Some(self.order(word))
+                .filter(|order| order.abs() <= self.infinity())
+                .map(i128::from),
+            Self::Signed => Some((word as i64).into()),
+            Self::Unsigned | Self::Pointer => Some(word.into()),
+        }
     }
 
     #[inline]
-    fn infinity(self) -> i128 {
-        if self == Self::F32 { 0x7f80_0000 } else { 0x7ff0 << 48 }
+    fn infinity(self) -> i64 {
+        (if self == Self::F32 { Format::F32.infinity() } else { Format::F64.infinity() }) as i64
     }
 
     #[inline]
@@ -113,13 +114,9 @@ impl Operands {
     /// As [`Self::position`], but moved so that it fits a word. NaNs lie beyond the infinities.
     #[inline(always)]
     fn order(self, word: u64) -> i64 {
-        let float = |bits: u64, shift: u32| {
-            let (magnitude, sign) = ((bits << 1 >> (1 + shift)) as i64, bits as i64 >> 63);
-            (magnitude ^ sign) - sign
-        };
         match self {
-            Self::F64 => float(word, 0),
-            Self::F32 => float(word << 32, 32),
+            Self::F64 => Format::F64.position(word),
+            Self::F32 => Format::F32.position(word),
             Self::Signed => word as i64,
             Self::Unsigned | Self::Pointer => word as i64 ^ i64::MIN,
         }
@@ -132,7 +129,7 @@ impl Operands {
     pub fn distance(self, wanted: Relation, left: u64, right: u64) -> u64 {
         let (left, right) = (self.order(left), self.order(right));
         if self.is_float() {
-            let (size, infinity) = (left.abs().max(right.abs()), self.infinity() as i64);
+            let (size, infinity) = (left.abs().max(right.abs()), self.infinity());
             if size > infinity {
                 return if wanted.contains(Relation::UNORDERED) { 0 } else { u64::MAX };
             } else if wanted == Relation::UNORDERED {

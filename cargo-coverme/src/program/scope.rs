@@ -1,6 +1,6 @@
 //! The part of the program that one entry point answers for.
 
-use std::collections::HashSet;
+use serde::{Deserialize, Serialize};
 
 use super::{FunctionId, Program, Role, SiteId};
 
@@ -14,11 +14,19 @@ pub(crate) struct Scope {
     /// Everything that the entry may call.
     pub reached: Vec<FunctionId>,
     /// By function, then in source order.
-    pub branches: Vec<Branch>,
+    pub branches: Vec<CountedBranch>,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// One way out of a site.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Branch {
+    pub site: SiteId,
+    pub outcome: u32,
+}
+
+/// A branch that the author wrote, and that counts towards an entry point's coverage.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CountedBranch {
     pub site: SiteId,
     pub outcome: u32,
     /// The condition's number within the scope, and within its own function.
@@ -26,27 +34,17 @@ pub(crate) struct Branch {
     local_number: u32,
 }
 
-impl Branch {
+impl CountedBranch {
+    pub fn branch(&self) -> Branch {
+        Branch { site: self.site, outcome: self.outcome }
+    }
+
     pub fn id(&self, program: &Program) -> String {
         format!("{}{}", self.number, program.site(self.site).test.outcome_name(self.outcome))
     }
 
     pub fn local_id(&self, program: &Program) -> String {
         Self { number: self.local_number, ..*self }.id(program)
-    }
-}
-
-impl Program {
-    /// `entry` and what it calls, breadth first, going only through functions that `passes`.
-    pub fn reach(&self, entry: FunctionId, passes: impl Fn(FunctionId) -> bool) -> Vec<FunctionId> {
-        let (mut order, mut seen) = (vec![entry], HashSet::from([entry]));
-        let mut next = 0;
-        while let Some(&function) = order.get(next) {
-            let callees = self.functions[function].callees();
-            order.extend(callees.filter(|&callee| passes(callee) && seen.insert(callee)));
-            next += 1;
-        }
-        order
     }
 }
 
@@ -69,7 +67,7 @@ impl Scope {
                 if test.label(0).is_none() {
                     outcomes.reverse();
                 }
-                let branch = |outcome| Branch { site, outcome, number, local_number };
+                let branch = |outcome| CountedBranch { site, outcome, number, local_number };
                 branches.extend(outcomes.into_iter().map(branch));
                 number += 1;
             }

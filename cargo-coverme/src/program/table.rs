@@ -35,11 +35,9 @@ pub(super) struct Function {
     pub reads: Vec<usize>,
     pub writes: Vec<usize>,
     /// It leaves nothing behind that a later call could see. Its callees are not considered.
-    #[serde(rename = "keeps_no_state")]
-    pub stateless: bool,
+    pub keeps_no_state: bool,
     /// It writes only within its own local variables. Its callees are not considered.
-    #[serde(rename = "self_contained")]
-    pub contained: bool,
+    pub self_contained: bool,
 }
 
 #[derive(Default, Deserialize)]

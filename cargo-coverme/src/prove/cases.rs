@@ -6,7 +6,8 @@ use super::link::Body;
 use super::{Audit, Question, Step, Verdict, inputs};
 use crate::program::{self, FunctionId, Program};
 use crate::report::{Report, Status};
-use crate::session::{Entry, Session};
+use crate::select::Entry;
+use crate::session::Session;
 
 /// A branch under one entry point.
 pub(super) struct Case {
@@ -14,7 +15,7 @@ pub(super) struct Case {
     pub entry: usize,
     /// The index of the branch among that function's branches.
     pub index: usize,
-    pub branch: program::Branch,
+    pub branch: program::CountedBranch,
     pub question: Question,
 }
 

@@ -1,6 +1,6 @@
 //! Between the search's view of an entry point's arguments and the prover's, which is their frame.
 
-use crate::engine::Axis;
+use crate::engine::{Axis, Point, Rank};
 use crate::inputs::{Argument, Cell, DEFAULT_LENGTH, Layout, Length, Scalar};
 
 /// What a number in the entry point's frame may be.
@@ -63,14 +63,14 @@ pub(super) fn contracts(layout: &Layout) -> Vec<Bound> {
 }
 
 /// Holds every number to what it is at `point`.
-pub(super) fn pinned(layout: &Layout, point: &[u64]) -> Vec<Bound> {
+pub(super) fn pinned(layout: &Layout, point: &[Rank]) -> Vec<Bound> {
     cells(layout)
         .map(|(argument, cell)| bound(argument, cell, Allowed::Bits(cell.bits(point))))
         .collect()
 }
 
 /// `point` with the numbers of `start`, as far as the contracts allow them.
-pub(super) fn moved(layout: &Layout, mut point: Vec<u64>, start: &Start) -> Vec<u64> {
+pub(super) fn moved(layout: &Layout, mut point: Point, start: &Start) -> Point {
     for (argument, cell) in cells(layout) {
         let bytes = start.iter().find_map(|(offset, bytes)| {
             bytes

@@ -5,10 +5,14 @@ use std::time::Instant;
 use super::attempt::Outcome;
 use super::cases::{self, Answered};
 use super::inputs;
+use crate::engine::Point;
 use crate::error::Result;
 use crate::inputs::Layout;
+use crate::question::cover;
 use crate::report::{Function, Report, Status};
-use crate::session::{Entry, Session, cover};
+use crate::select::Entry;
+use crate::session::Session;
+use crate::supervise;
 
 /// Keeps a function's new result if it only gains.
 pub(super) fn run(
@@ -33,7 +37,7 @@ pub(super) fn run(
         return Ok(());
     }
     let started = Instant::now();
-    let results = session.each("Searching", &again, |job| {
+    let results = supervise::each(session, "Searching", &again, |job| {
         let index = again.iter().position(|entry| entry.function == job.scope.entry);
         cover::run(job, index.map_or(&[], |index| &starts[index]))
     })?;
@@ -51,7 +55,7 @@ pub(super) fn run(
 }
 
 /// The models as points, the most exact first. What a model leaves open is as in the closest input.
-fn models(layout: &Layout, reported: &Function, answers: &[Answered]) -> Vec<Vec<u64>> {
+fn models(layout: &Layout, reported: &Function, answers: &[Answered]) -> Vec<Point> {
     let mut points = Vec::new();
     for Answered { case, verdict } in answers {
         if matches!(verdict.outcome, Outcome::Proved(_)) {

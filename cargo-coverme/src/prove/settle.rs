@@ -13,7 +13,8 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::program::{Coverage, Flow, FunctionId};
 use crate::report::{self, Report, Status};
-use crate::session::{Entry, Session};
+use crate::select::Entry;
+use crate::session::Session;
 use crate::worker::interrupt;
 
 pub(crate) struct Proving {

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Branch, Finding, Function, Input, Outcome, Status, Totals, Value};
+use crate::float::{Class, Format, Numeral, x87};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Replayed {
@@ -107,23 +108,16 @@ fn agree<'a>(
 ) -> bool {
     let (then, now): (Vec<_>, Vec<_>) = (then.into_iter().collect(), now.into_iter().collect());
     let same = |(a, b): (&&Value, &&Value)| {
-        let near = match (a.float(), b.float()) {
-            (Some(Float::Nan), Some(Float::Nan)) => true,
-            (Some(Float::Finite(a)), Some(Float::Finite(b))) => {
-                max_ulp > 0 && a.abs_diff(b) <= max_ulp.into()
+        let near = a.float().zip(b.float()).is_some_and(|(a, b)| match (a.class, b.class) {
+            (Class::Nan, Class::Nan) => true,
+            (Class::Ordinary | Class::Tiny, Class::Ordinary | Class::Tiny) => {
+                max_ulp > 0 && a.position.abs_diff(b.position) <= max_ulp.into()
             }
             _ => false,
-        };
+        });
         a.kind == b.kind && (a.bits == b.bits || near) && agree(&a.parts, &b.parts, max_ulp)
     };
     then.len() == now.len() && then.iter().zip(&now).all(same)
-}
-
-enum Float {
-    /// Its place among the floats of its type, counted from zero.
-    Finite(i128),
-    Infinite,
-    Nan,
 }
 
 impl Value {
@@ -132,22 +126,13 @@ impl Value {
         u128::from_str_radix(self.bits.as_deref()?.strip_prefix("0x")?, 16).ok()
     }
 
-    fn float(&self) -> Option<Float> {
+    fn float(&self) -> Option<Numeral> {
         let bits = self.number()?;
-        let (negative, rank, infinity) = match &*self.kind {
-            "f32" => (bits >> 31, bits & 0x7fff_ffff, 0xff << 23),
-            "f64" => (bits >> 63, bits & (u128::from(u64::MAX) >> 1), 0x7ff << 52),
-            // The x87 spells out the leading bit of its significand.
-            "f80" => {
-                (bits >> 79, (bits >> 64 & 0x7fff) << 63 | bits & ((1 << 63) - 1), 0x7fff << 63)
-            }
-            _ => return None,
-        };
-        Some(match rank.cmp(&infinity) {
-            std::cmp::Ordering::Less if negative == 0 => Float::Finite(rank as i128),
-            std::cmp::Ordering::Less => Float::Finite(-(rank as i128)),
-            std::cmp::Ordering::Equal => Float::Infinite,
-            std::cmp::Ordering::Greater => Float::Nan,
-        })
+        match &*self.kind {
+            "f32" => Some(Format::F32.numeral(bits as u64)),
+            "f64" => Some(Format::F64.numeral(bits as u64)),
+            "f80" => Some(x87::numeral(bits)),
+            _ => None,
+        }
     }
 }

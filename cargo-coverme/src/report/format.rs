@@ -18,7 +18,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Report {
     pub format: u32,
-    pub command: String,
+    pub command: Command,
     pub seed: u64,
     /// Wall time of the whole search, building and proving left out.
     pub search_seconds: f64,
@@ -38,6 +38,19 @@ pub(crate) struct Report {
     #[serde(default)]
     pub sources: Vec<Source>,
     pub functions: Vec<Function>,
+}
+
+/// The command that made a report.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Command {
+    #[default]
+    Cover,
+    Reach,
+    Boundary,
+    Exceptions,
+    Diff,
 }
 
 /// Part `index` of `count`, counted from 1.

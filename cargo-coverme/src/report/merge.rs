@@ -77,7 +77,7 @@ fn difference(a: &Report, b: &Report) -> Option<String> {
         let build = &report.build;
         [
             ("shard counts", report.shard.map_or(0, |shard| shard.count).to_string()),
-            ("commands", report.command.clone()),
+            ("commands", report.command.to_string()),
             ("seeds", report.seed.to_string()),
             ("engines", report.engine.clone()),
             ("packages", format!("{:?}", build.packages)),

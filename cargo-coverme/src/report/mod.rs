@@ -9,6 +9,7 @@ mod schema;
 mod shard;
 mod store;
 mod totals;
+pub(crate) mod words;
 
 pub(crate) use answers::*;
 pub(crate) use changes::{Change, Replayed};

@@ -5,7 +5,7 @@ use super::cases;
 use super::distance::{Comparison, Metric};
 use super::program::{Machine, Program};
 use super::term::{Graph, Op, Relation, Term};
-use crate::engine::{Condition, Objective, Random, Reading};
+use crate::engine::{Condition, Objective, Point, Random, Rank, Reading};
 
 /// The instructions in one unit of work.
 const UNIT: u64 = 32;
@@ -67,7 +67,7 @@ pub(super) struct Satisfy<'a> {
     program: &'a Program,
     machine: Machine<'a>,
     /// The point that the machine holds.
-    point: Vec<u64>,
+    point: Point,
     /// The formula, if it is a single comparison.
     only: Option<Probe>,
     plan: Vec<Probe>,
@@ -76,7 +76,7 @@ pub(super) struct Satisfy<'a> {
 
 impl<'a> Satisfy<'a> {
     pub fn new(graph: &'a Graph, space: &'a Space, program: &'a Program) -> Self {
-        let point: Vec<u64> = space.axes.iter().map(|axis| axis.number.nearest(0.0)).collect();
+        let point: Point = space.axes.iter().map(|axis| axis.number.nearest(0.0)).collect();
         let only =
             (space.conjuncts.len() == 1).then(|| Probe::new(graph, program, space.conjuncts[0]));
         let machine = Machine::new(program, point.len());
@@ -84,7 +84,7 @@ impl<'a> Satisfy<'a> {
     }
 
     /// Returns the work.
-    pub fn move_to(&mut self, point: &[u64]) -> u64 {
+    pub fn move_to(&mut self, point: &[Rank]) -> u64 {
         for (variable, (held, &rank)) in self.point.iter_mut().zip(point).enumerate() {
             if *held != rank {
                 *held = rank;
@@ -117,7 +117,7 @@ impl Objective for Satisfy<'_> {
         1
     }
 
-    fn evaluate(&mut self, point: &[u64], readings: &mut Vec<Reading>) -> u64 {
+    fn evaluate(&mut self, point: &[Rank], readings: &mut Vec<Reading>) -> u64 {
         let work = self.move_to(point);
         let residual = self.only.map_or(f64::NAN, |probe| probe.read(0, &self.machine).residual);
         readings.push(Reading {
@@ -128,7 +128,7 @@ impl Objective for Satisfy<'_> {
         work
     }
 
-    fn plan(&mut self, _goal: u32, point: &[u64], random: &mut Random) -> Option<u64> {
+    fn plan(&mut self, _goal: u32, point: &[Rank], random: &mut Random) -> Option<u64> {
         let work = self.move_to(point);
         let literals = self.case(random.pick(&[0.0, 1.0]), random);
         self.plan =
@@ -138,7 +138,7 @@ impl Objective for Satisfy<'_> {
 
     fn conditions(
         &mut self,
-        point: &[u64],
+        point: &[Rank],
         conditions: &mut Vec<Condition>,
         readings: &mut Vec<Reading>,
     ) -> u64 {

@@ -11,7 +11,7 @@ use super::simplify::{Reduced, Zeros, independent_parts};
 use super::starts::LANES;
 use super::term::{Class, Graph, Model, Term};
 use super::{cases, exact, starts};
-use crate::engine::{self, Best, Budget, Constants, Method, Problem, Random, Settings};
+use crate::engine::{self, Best, Budget, Constants, Method, Point, Problem, Random, Settings};
 
 /// The limits are for each `check-sat`.
 pub(crate) struct Options {
@@ -240,7 +240,7 @@ impl Solver<'_> {
         self.minimise(space, &program, starts, round.effort)
     }
 
-    fn screen(&mut self, space: &Space, program: &Program, effort: u64) -> Vec<Vec<u64>> {
+    fn screen(&mut self, space: &Space, program: &Program, effort: u64) -> Vec<Point> {
         let batch = starts::BATCH_COST * work(program.cost() + 4 * space.axes.len() as u64);
         let share = self.allowance(space, effort) / 4 / LANES as u64;
         let batches = share.min(effort / 8).min(MAX_SCREENING.div_ceil(batch));
@@ -257,7 +257,7 @@ impl Solver<'_> {
         &mut self,
         space: &Space,
         program: &Program,
-        starts: Vec<Vec<u64>>,
+        starts: Vec<Point>,
         effort: u64,
     ) -> Option<Best> {
         let allowance = Some(self.allowance(space, effort)).filter(|&allowance| allowance > 0)?;

@@ -11,6 +11,7 @@ use super::distance::Metric;
 use super::program::{Machine, Program};
 use super::solve::Solver;
 use super::term::{Graph, Term};
+use crate::engine::{Point, Rank};
 
 /// How many of the latest variables a stage may move, on its first try and on the next ones.
 const WINDOWS: [usize; 3] = [1, 3, 8];
@@ -55,7 +56,7 @@ fn stages(graph: &Graph, space: &Space) -> Vec<Stage> {
 
 impl Solver<'_> {
     /// Moves `point` so that the conjuncts hold one after another, as far as it gets.
-    pub(super) fn advance(&mut self, space: &Space, program: &Program, point: &mut [u64]) {
+    pub(super) fn advance(&mut self, space: &Space, program: &Program, point: &mut [Rank]) {
         let stages = stages(self.graph, space);
         let mut machine = Machine::new(program, point.len());
         (0..point.len()).for_each(|index| machine.set(index, space.value(index, point[index])));
@@ -82,7 +83,7 @@ impl Solver<'_> {
                 let conjuncts: Vec<Term> =
                     affected.iter().flat_map(|stage| &stage.conjuncts).copied().collect();
                 let answer = self.solve_stage(space, point, &free, &conjuncts);
-                for (&index, rank) in free.iter().zip(answer.unwrap_or_default()) {
+                for (&index, &rank) in free.iter().zip(answer.unwrap_or_default().iter()) {
                     point[index] = rank;
                     machine.set(index, space.value(index, rank));
                 }
@@ -99,10 +100,10 @@ impl Solver<'_> {
     fn solve_stage(
         &mut self,
         space: &Space,
-        point: &[u64],
+        point: &[Rank],
         free: &[usize],
         conjuncts: &[Term],
-    ) -> Option<Vec<u64>> {
+    ) -> Option<Point> {
         let size = self.graph.size();
         let mut images = FxHashMap::default();
         for (index, &variable) in space.variables.iter().enumerate() {
@@ -125,8 +126,9 @@ impl Solver<'_> {
         let mut starts = vec![free.iter().map(|&index| point[index]).collect()];
         // Just past what it is compared with, a variable leaves the most room for later stages.
         if let [axis] = stage.axes[..] {
-            let beside =
-                |limit: f64| [1.0625, 0.9375].map(|scale| vec![axis.nearest(limit * scale)]);
+            let beside = |limit: f64| {
+                [1.0625, 0.9375].map(|scale| Point::from_iter([axis.nearest(limit * scale)]))
+            };
             starts.extend(self.constants(&stage).into_iter().flat_map(beside));
         }
         let best = self.minimise(&stage, &program, starts, EFFORT);

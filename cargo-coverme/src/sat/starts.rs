@@ -1,7 +1,8 @@
 //! Where searches begin: the best of many random points, evaluated a batch at a time.
 
 use super::program::Program;
-use crate::engine::{Axis, Random};
+use crate::engine::{Axis, Point, Random};
+use crate::float::Format;
 
 pub(super) const LANES: usize = 16;
 const KEPT: usize = 4;
@@ -15,9 +16,9 @@ pub(super) fn screen(
     constants: &[f64],
     batches: u64,
     random: &mut Random,
-) -> (Vec<Vec<u64>>, u64) {
+) -> (Vec<Point>, u64) {
     let mut registers = program.fresh_registers::<LANES>();
-    let mut best: Vec<(f64, Vec<u64>)> = Vec::new();
+    let mut best: Vec<(f64, Point)> = Vec::new();
     let mut done = 0;
     while done < batches && best.first().is_none_or(|best| best.0 > 0.0) {
         // The first batch is of everyday numbers, which make the most readable models.
@@ -40,7 +41,7 @@ pub(super) fn screen(
 }
 
 /// A point of unremarkable numbers.
-pub(super) fn everyday(axes: &[Axis], random: &mut Random) -> Vec<u64> {
+pub(super) fn everyday(axes: &[Axis], random: &mut Random) -> Point {
     axes.iter().map(|axis| Style::EVERYDAY.draw(axis, &[], random)).collect()
 }
 
@@ -84,8 +85,8 @@ impl Style {
         if high - low <= self.uniform_within {
             return axis.nearest(low + (high - low) * random.unit());
         }
-        let exponent = 1023 - self.spread + random.below(2 * self.spread);
-        let size = f64::from_bits((exponent as u64) << 52 | random.bits() >> 12);
+        let exponent = Format::F64.bias() as usize - self.spread + random.below(2 * self.spread);
+        let size = f64::from_bits(Format::F64.with_exponent(random.bits() >> 12, exponent as i64));
         let value = if random.unit() < self.negative { -size } else { size };
         // A value out of bounds is reflected into them from the nearer end.
         match value {

@@ -1,58 +1,28 @@
-//! One run of a searching command: build, choose entry points, search each, and make the report.
+//! The built and loaded code, together with what the user asked of it.
 
 mod allow;
-pub(crate) mod boundary;
-pub(crate) mod cover;
-pub(crate) mod diff;
-mod edges;
-pub(crate) mod exceptions;
-mod findings;
-mod hang;
-mod job;
-mod ledger;
-mod named;
 mod pattern;
-pub(crate) mod pen;
-mod polish;
-mod ranges;
-pub(crate) mod reach;
-pub(crate) mod replay;
-mod select;
-mod sequence;
+mod request;
 mod settings;
-mod setup;
-mod trial;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
-pub(crate) use job::Job;
+pub(crate) use allow::without_spaces;
 pub(crate) use pattern::Pattern;
-pub(crate) use select::{Callees, Candidate, Entry, Needs, Selection};
-use settings::Settings;
+pub(crate) use request::{Callees, Request, Selection};
+use settings::{Clause, Settings};
 
-use crate::build::{self, Built, Project};
+use crate::build::{self, Built, Package, Project};
 use crate::engine::{Budget, Method};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::files;
-use crate::program::Program;
+use crate::inputs::{Contract, Layout, Obstacle, Range, Rules};
+use crate::program::{Function, FunctionId, Program, Scope};
 use crate::progress::Progress;
-use crate::report::{self, Recipe, Report, Source};
+use crate::report::{Report, Source};
 use crate::toolchain::Toolchain;
-use crate::worker::{self, Death, Library, interrupt};
-
-/// What the user asked for. What is `None` comes from the settings, or else has its default.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Request {
-    pub recipe: Recipe,
-    pub build: build::Options,
-    pub selection: Selection,
-    pub method: Method,
-    pub seed: Option<u64>,
-    pub max_evaluations: Option<u64>,
-    pub max_time: Option<Duration>,
-}
+use crate::worker::Library;
 
 pub(crate) struct Session {
     pub request: Request,
@@ -112,108 +82,72 @@ impl Session {
         base.and_then(|base| path.strip_prefix(base).ok()).unwrap_or(path).display().to_string()
     }
 
-    /// Runs `search` on each entry point, in worker processes, and gathers a report.
-    pub fn run(
-        &self,
-        command: &str,
-        entries: &[Entry],
-        search: impl Fn(&Job<'_>) -> Result<report::Function>,
-    ) -> Result<Report> {
-        self.report(command, entries, |entry| Ok(vec![search(&Job::alone(self, entry))?]))
+    /// The package whose source it is. C from elsewhere belongs to the package that compiled it.
+    pub fn package_of(&self, function: &Function) -> Option<&Package> {
+        let unit = &self.program.modules[function.module].unit;
+        let source = &self.program.files[function.file?];
+        let is_generated = source.starts_with(&self.project.folder);
+        let by_source = self.project.package_of(source).filter(|_| unit.rust && !is_generated);
+        by_source
+            .or_else(|| self.project.packages.iter().find(|package| package.folder == unit.package))
     }
 
-    /// The same, for a search that has several functions to report on.
-    pub fn gather(
-        &self,
-        command: &str,
-        entries: &[Entry],
-        search: impl Fn(&Job<'_>) -> Result<Vec<report::Function>>,
-    ) -> Result<Report> {
-        self.report(command, entries, |entry| search(&Job::new(self, entry)))
+    /// Whether `function` has its source in a package or file that the user selected.
+    pub fn is_selected(&self, function: &Function) -> bool {
+        let is_plain = !self.request.recipe.sources.is_empty();
+        function.file.is_some()
+            && (is_plain || self.package_of(function).is_some_and(|p| p.is_selected))
     }
 
-    fn report(
-        &self,
-        command: &str,
-        entries: &[Entry],
-        search: impl Fn(&Entry) -> Result<Vec<report::Function>>,
-    ) -> Result<Report> {
-        interrupt::defer();
-        let started = Instant::now();
-        let answers = self.share_out("Searching", entries, search)?;
-        let mut report = Report {
-            format: report::FORMAT,
-            command: command.to_owned(),
-            seed: self.seed(),
-            search_seconds: started.elapsed().as_secs_f64(),
-            engine: self.request.method.name().to_owned(),
-            shard: self.request.selection.shard,
-            interrupted: interrupt::is_set(),
-            build: self.request.recipe.clone(),
-            functions: answers.into_iter().flatten().flatten().collect(),
-            ..Report::default()
-        };
-        self.add_sources(&mut report);
-        Ok(report)
+    /// A member's contracts are for its own functions and for dependencies, not for other members.
+    pub fn applies(&self, clause: &Clause, function: &Function) -> bool {
+        let member = || self.package_of(function).filter(|package| package.is_member);
+        clause.pattern.names(function)
+            && clause.owner.as_ref().zip(member()).is_none_or(|(owner, p)| *owner == p.folder)
     }
 
-    /// The answer of `work` for each entry point; `None` where an interrupt came first.
-    pub fn each<T: serde::Serialize + serde::de::DeserializeOwned>(
-        &self,
-        verb: &str,
-        entries: &[Entry],
-        work: impl Fn(&Job<'_>) -> Result<T>,
-    ) -> Result<Vec<Option<T>>> {
-        self.share_out(verb, entries, |entry| work(&Job::new(self, entry)))
+    /// What the settings say of `function`.
+    fn lasting_contract(&self, function: &Function) -> Contract {
+        let mut contract = Contract::default();
+        let clauses = self.settings.clauses.iter().filter(|clause| self.applies(clause, function));
+        clauses.for_each(|clause| contract.extend(&clause.contract));
+        contract
     }
 
-    fn share_out<T: serde::Serialize + serde::de::DeserializeOwned>(
-        &self,
-        verb: &str,
-        entries: &[Entry],
-        work: impl Fn(&Entry) -> Result<T>,
-    ) -> Result<Vec<Option<T>>> {
-        /// What a worker gets, after Ctrl-C, to check and send what it has found.
-        const GRACE: Duration = Duration::from_millis(600);
-        let name = |index: usize| self.program.functions[entries[index].function].name.as_str();
-        // The largest first, so that no core is left with one of them at the end.
-        let mut order: Vec<usize> = (0..entries.len()).collect();
-        let size = |index: usize| self.program.functions[entries[index].function].sites.len();
-        order.sort_by_key(|&index| std::cmp::Reverse(size(index)));
-        let what =
-            format!("{} function{}", entries.len(), if entries.len() == 1 { "" } else { "s" });
-        let bar = self.progress().bar(verb, what, Some(entries.len()));
-        let mut answers: Vec<Option<T>> = entries.iter().map(|_| None).collect();
-        let mut faults = Vec::new();
-        let run = |index: usize| {
-            worker::silence().map_err(|cause| cause.to_string())?;
-            work(&entries[index]).map_err(|error| error.to_string())
+    pub fn contract(&self, function: &Function) -> Contract {
+        let rules = |range: &Range| Rules { range: Some(range.clone()), ..Rules::default() };
+        let args =
+            self.request.selection.ranges.iter().map(|(name, range)| (name.clone(), rules(range)));
+        let mut contract = self.lasting_contract(function);
+        contract.extend(&Contract { args: args.collect(), ..Contract::default() });
+        contract
+    }
+
+    /// It depends on no filter, so that a function's results are the same alone as among others.
+    fn find_helpers(&self) -> Vec<bool> {
+        let callees = self.request.selection.callees.or(self.settings.callees).unwrap_or_default();
+        let is_helper = |function: &Function| {
+            let contract = self.lasting_contract(function);
+            let is_entry = function.is_public
+                && !function.is_unsafe
+                && !matches!(
+                    Layout::new(&function.signature, &contract),
+                    Err(Obstacle::Unsupported(_))
+                );
+            contract.skip != Some(true)
+                && !function.is_generated
+                && (callees == Callees::All || (self.is_selected(function) && !is_entry))
         };
-        let done = |index: usize, answer: Result<Result<T, String>, Death>| {
-            bar.inc(1);
-            self.progress().detail("Finished", name(index));
-            match answer {
-                Ok(Ok(answer)) => answers[index] = Some(answer),
-                _ if interrupt::is_set() => {}
-                Ok(Err(fault)) => faults.push((index, fault)),
-                Err(death) => faults.push((index, death.to_string())),
-            }
-        };
-        let tick = |running: &mut dyn Iterator<Item = usize>| {
-            if !bar.is_hidden() {
-                bar.set_message(running.map(name).collect::<Vec<_>>().join(", "));
-            }
-        };
-        worker::in_parallel(order, (self.request.build.jobs, GRACE), run, done, tick)?;
-        bar.finish_and_clear();
-        match faults.first() {
-            None => Ok(answers),
-            Some((index, fault)) => Err(Error::build(format!(
-                "the worker for `{}` failed: {fault}",
-                name(*index)
-            ))
-            .hint("leave the function out with a `skip = true` contract, and please report this")),
-        }
+        let functions = self.program.functions.iter();
+        functions.map(|f| callees != Callees::None && f.file.is_some() && is_helper(f)).collect()
+    }
+
+    pub fn is_helper(&self, function: FunctionId) -> bool {
+        self.helpers[function]
+    }
+
+    pub fn scope(&self, entry: FunctionId) -> Scope {
+        Scope::new(&self.program, entry, |function| self.helpers[function])
     }
 
     /// Lists the files that `report` names, and digests all that were instrumented.

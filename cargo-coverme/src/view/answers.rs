@@ -2,21 +2,21 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::text::{BOLD, CYAN, DIM, GREEN, PLAIN, Page, RED, YELLOW};
-use super::words::{self, counted};
-use crate::report::{Boundary, Diff, FindingKind, Function, Reach, Report};
+use super::page::{BOLD, CYAN, DIM, GREEN, PLAIN, Page, RED, YELLOW};
+use crate::report::words::{self, counted};
+use crate::report::{Boundary, Command, Diff, FindingKind, Function, Reach, Report};
 
 /// More differences than this are only in the JSON.
 const DIFFERENCES_SHOWN: usize = 8;
 
 /// What a report of one of these commands comes to, in a line; `None` for any other.
 pub(super) fn headline(report: &Report) -> Option<String> {
-    let mut parts = match &*report.command {
-        "reach" => reach_headline(report),
-        "boundary" => boundary_headline(report),
-        "exceptions" => exceptions_headline(report),
-        "diff" => diff_headline(report),
-        _ => return None,
+    let mut parts = match report.command {
+        Command::Reach => reach_headline(report),
+        Command::Boundary => boundary_headline(report),
+        Command::Exceptions => exceptions_headline(report),
+        Command::Diff => diff_headline(report),
+        Command::Cover => return None,
     };
     let failures = report.places().iter().filter(|place| place.finding.is_failure()).count();
     parts.extend((failures > 0).then(|| counted(failures, "other finding")));
@@ -26,13 +26,13 @@ pub(super) fn headline(report: &Report) -> Option<String> {
 /// The part of the view that is the command's own.
 pub(super) fn render(page: &mut Page<'_>, report: &Report) {
     for (entry, reach) in reaches(report) {
-        page.reach(entry, reach);
+        show_reach(page, entry, reach);
     }
     for (entry, boundary) in boundaries(report) {
-        page.boundary(entry, boundary);
+        show_boundary(page, entry, boundary);
     }
     if let Some((sides, diff)) = diff(report) {
-        page.diff(sides, diff);
+        show_diff(page, sides, diff);
     }
 }
 
@@ -145,75 +145,67 @@ fn story(entry: &Function, input: usize) -> String {
     story.unwrap_or_default()
 }
 
-impl Page<'_> {
-    fn reach(&mut self, entry: &Function, reach: &Reach) {
-        let (style, word) = reach.input.map_or((YELLOW, "not reached"), |_| (GREEN, "reached"));
-        let (goal, from) = (format!(" {}", reach.goal), format!(" from {}", entry.name));
-        self.line(&[(style.bold(), word), (BOLD, &goal), (PLAIN, &from)]);
-        if let Some(input) = reach.input {
-            self.detail("input", &story(entry, input));
-        }
-        if let Some(blocked) = &reach.blocked {
-            let branch = blocked.branch.as_deref().unwrap_or("a check");
-            let place = format!("{}:{}:{}", blocked.file, blocked.line, blocked.column);
-            self.detail("blocked at", &format!("{branch}, {place}"));
-            self.excerpt(&blocked.file, blocked.line, blocked.column, style);
-            self.detail("closest", &words::call(&entry.name, &blocked.closest.args));
-            self.detail("", &words::miss(&blocked.closest));
-        }
-        self.line(&[]);
+fn show_reach(page: &mut Page<'_>, entry: &Function, reach: &Reach) {
+    let (style, word) = reach.input.map_or((YELLOW, "not reached"), |_| (GREEN, "reached"));
+    let (goal, from) = (format!(" {}", reach.goal), format!(" from {}", entry.name));
+    page.line(&[(style.bold(), word), (BOLD, &goal), (PLAIN, &from)]);
+    if let Some(input) = reach.input {
+        page.detail("input", &story(entry, input));
     }
+    if let Some(blocked) = &reach.blocked {
+        let branch = blocked.branch.as_deref().unwrap_or("a check");
+        let place = format!("{}:{}:{}", blocked.file, blocked.line, blocked.column);
+        page.detail("blocked at", &format!("{branch}, {place}"));
+        page.excerpt(&blocked.file, blocked.line, blocked.column, style);
+        page.detail("closest", &words::call(&entry.name, &blocked.closest.args));
+        page.detail("", &words::miss(&blocked.closest));
+    }
+    page.line(&[]);
+}
 
-    fn boundary(&mut self, entry: &Function, boundary: &Boundary) {
-        let Boundary { file, line, column, below, equal, above, .. } = boundary;
-        let (style, word) = match (equal, boundary.straddled) {
-            (Some(_), _) => (GREEN, "boundary"),
-            (None, true) => (CYAN, "straddled"),
-            (None, false) if below.is_some() || above.is_some() => (YELLOW, "no tie found"),
-            (None, false) => (YELLOW, "not reached"),
-        };
-        let (place, function) =
-            (format!(" {file}:{line}:{column}"), format!(" in {}", boundary.function));
-        self.line(&[(style.bold(), word), (BOLD, &place), (PLAIN, &function)]);
-        self.excerpt(file, *line, *column, style);
-        for (label, symbol, side) in
-            [("below", "<", below), ("equal", "==", equal), ("above", ">", above)]
-        {
-            if let Some(side) = side {
-                let operands = format!("  as {} {symbol} {}", side.left, side.right);
-                let label = format!("{label:>11}  ");
-                self.line(&[(DIM, &label), (PLAIN, &story(entry, side.input)), (DIM, &operands)]);
+fn show_boundary(page: &mut Page<'_>, entry: &Function, boundary: &Boundary) {
+    let Boundary { file, line, column, below, equal, above, .. } = boundary;
+    let (style, word) = match (equal, boundary.straddled) {
+        (Some(_), _) => (GREEN, "boundary"),
+        (None, true) => (CYAN, "straddled"),
+        (None, false) if below.is_some() || above.is_some() => (YELLOW, "no tie found"),
+        (None, false) => (YELLOW, "not reached"),
+    };
+    let (place, function) =
+        (format!(" {file}:{line}:{column}"), format!(" in {}", boundary.function));
+    page.line(&[(style.bold(), word), (BOLD, &place), (PLAIN, &function)]);
+    page.excerpt(file, *line, *column, style);
+    for (label, symbol, side) in
+        [("below", "<", below), ("equal", "==", equal), ("above", ">", above)]
+    {
+        if let Some(side) = side {
+            let operands = format!("  as {} {symbol} {}", side.left, side.right);
+            let label = format!("{label:>11}  ");
+            page.line(&[(DIM, &label), (PLAIN, &story(entry, side.input)), (DIM, &operands)]);
+        }
+    }
+    if let Some(input) = boundary.decisive {
+        page.detail("decisive", &story(entry, input));
+    }
+    page.line(&[]);
+}
+
+fn show_diff(page: &mut Page<'_>, sides: [&Function; 2], diff: &Diff) {
+    if let more @ 1.. = diff.differences.len().saturating_sub(DIFFERENCES_SHOWN) {
+        page.line(&[(DIM, &format!("{} in the JSON report", counted(more, "lesser difference")))]);
+        page.line(&[]);
+    }
+    for difference in diff.differences.iter().take(DIFFERENCES_SHOWN).rev() {
+        let (style, word) =
+            if difference.tolerated { (CYAN, "allowed") } else { (RED, "difference") };
+        page.line(&[(style.bold(), word), (BOLD, &format!(" {}", words::mismatch(difference)))]);
+        for (side, label) in ["A", "B"].into_iter().enumerate() {
+            page.detail(label, &story(sides[side], difference.inputs[side]));
+            let path = difference.paths[side].join(",");
+            if !path.is_empty() {
+                page.line(&[(DIM, &format!("{:13}by {path}", ""))]);
             }
         }
-        if let Some(input) = boundary.decisive {
-            self.detail("decisive", &story(entry, input));
-        }
-        self.line(&[]);
-    }
-
-    fn diff(&mut self, sides: [&Function; 2], diff: &Diff) {
-        if let more @ 1.. = diff.differences.len().saturating_sub(DIFFERENCES_SHOWN) {
-            self.line(&[(
-                DIM,
-                &format!("{} in the JSON report", counted(more, "lesser difference")),
-            )]);
-            self.line(&[]);
-        }
-        for difference in diff.differences.iter().take(DIFFERENCES_SHOWN).rev() {
-            let (style, word) =
-                if difference.tolerated { (CYAN, "allowed") } else { (RED, "difference") };
-            self.line(&[
-                (style.bold(), word),
-                (BOLD, &format!(" {}", words::mismatch(difference))),
-            ]);
-            for (side, label) in ["A", "B"].into_iter().enumerate() {
-                self.detail(label, &story(sides[side], difference.inputs[side]));
-                let path = difference.paths[side].join(",");
-                if !path.is_empty() {
-                    self.line(&[(DIM, &format!("{:13}by {path}", ""))]);
-                }
-            }
-            self.line(&[]);
-        }
+        page.line(&[]);
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::source::Sources;
-use super::words::printable;
+use crate::report::words::printable;
 use crate::report::{Branch, Report, Status};
 
 const TEST_NAME: &str = "TN:coverme\n";

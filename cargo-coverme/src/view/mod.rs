@@ -3,7 +3,7 @@
 mod answers;
 pub(crate) mod html;
 pub(crate) mod lcov;
-mod replay;
+pub(crate) mod page;
+pub(crate) mod replay;
 pub(crate) mod source;
 pub(crate) mod text;
-pub(crate) mod words;

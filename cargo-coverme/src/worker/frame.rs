@@ -5,8 +5,9 @@ use std::hint::select_unpredictable;
 use std::io;
 
 use super::memory::Guarded;
-use crate::engine::Number;
-use crate::inputs::{Argument, Cell, Layout, Leaf, Numeral};
+use crate::engine::Rank;
+use crate::float::Numeral;
+use crate::inputs::{Argument, Cell, Layout, Leaf};
 use crate::report::Value;
 
 /// A number in the frame that is simply the bits of one axis, as most are.
@@ -25,7 +26,7 @@ impl Word {
         let word = |cell: &Cell| {
             let axis = cell.source.ok().filter(|_| cell.scalar.is_word())?;
             let (offset, number) = (argument.offset + cell.offset, layout.axes[axis].number);
-            let top = if number == Number::F32 { 1 << 31 } else { 1 << 63 };
+            let top = number.format().sign();
             let flips = [0, top].map(|rank| number.bits(rank) ^ rank);
             Some(Self { offset, axis, flips, top, is_wide: cell.scalar.bytes() == 8 })
         };
@@ -84,7 +85,7 @@ impl<'a> Frame<'a> {
 
     /// Writes everything again each time, since the last call may have changed any of it.
     #[inline(always)]
-    pub fn fill(&mut self, point: &[u64]) {
+    pub fn fill(&mut self, point: &[Rank]) {
         let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
         for word in &self.words {
             let (to, rank) = (frame.wrapping_add(word.offset), point[word.axis]);
@@ -104,7 +105,7 @@ impl<'a> Frame<'a> {
         }
     }
 
-    fn fill_others(&mut self, point: &[u64]) {
+    fn fill_others(&mut self, point: &[Rank]) {
         let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
         for &index in &self.others {
             let (argument, memory) = (&self.layout.arguments[index], &self.buffers[index]);
@@ -139,7 +140,7 @@ impl<'a> Frame<'a> {
     }
 
     /// What the last call, at `point`, left behind its writable pointers.
-    fn written(&self, point: &[u64]) -> impl Iterator<Item = (&Argument, &[u8])> {
+    fn written(&self, point: &[Rank]) -> impl Iterator<Item = (&Argument, &[u8])> {
         self.layout.arguments.iter().zip(&self.buffers).filter_map(|(argument, memory)| {
             let memory =
                 memory.as_ref().filter(|_| argument.buffer.iter().any(|b| b.is_writable))?;
@@ -150,17 +151,17 @@ impl<'a> Frame<'a> {
         })
     }
 
-    pub fn outputs(&self, point: &[u64]) -> Vec<Value> {
+    pub fn outputs(&self, point: &[Rank]) -> Vec<Value> {
         self.written(point).map(|(argument, bytes)| argument.value(bytes, point)).collect()
     }
 
-    pub fn numerals(&self, point: &[u64], into: &mut Vec<Numeral>) {
+    pub fn numerals(&self, point: &[Rank], into: &mut Vec<Numeral>) {
         into.clear();
         let leaves = self.result_leaves.iter();
-        into.extend(leaves.map(|leaf| Numeral::read(&leaf.scalar, &self.result()[leaf.offset..])));
+        into.extend(leaves.map(|leaf| leaf.scalar.numeral(&self.result()[leaf.offset..])));
         for (argument, bytes) in self.written(point) {
             let cells = argument.used_cells(point).iter();
-            into.extend(cells.map(|cell| Numeral::read(&cell.scalar, &bytes[cell.offset..])));
+            into.extend(cells.map(|cell| cell.scalar.numeral(&bytes[cell.offset..])));
         }
     }
 

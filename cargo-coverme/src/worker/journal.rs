@@ -4,6 +4,7 @@ use std::io;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::memory::Mapping;
+use crate::engine::{Point, Rank};
 
 const EVALUATIONS: usize = 0;
 const COUNT: usize = 1;
@@ -32,18 +33,18 @@ impl Journal {
     }
 
     #[inline]
-    fn write(&self, index: usize, point: &[u64]) -> bool {
+    fn write(&self, index: usize, point: &[Rank]) -> bool {
         let fill =
             |slot: &[AtomicU64]| slot.iter().zip(point).for_each(|(to, &r)| to.store(r, Relaxed));
         self.slot(index).map(fill).is_some()
     }
 
-    fn read(&self, index: usize) -> Option<Vec<u64>> {
+    fn read(&self, index: usize) -> Option<Point> {
         Some(self.slot(index)?.iter().map(|word| word.load(Relaxed)).collect())
     }
 
     #[inline(always)]
-    pub(super) fn begin_call(&self, point: &[u64]) {
+    pub(super) fn begin_call(&self, point: &[Rank]) {
         let (counters, current) = self.words().split_at(POINTS);
         match (point, current) {
             // A loop would be the slowest part of this.
@@ -54,7 +55,7 @@ impl Journal {
         counters[EVALUATIONS].store(counters[EVALUATIONS].load(Relaxed) + 1, Relaxed);
     }
 
-    pub(super) fn keep(&self, point: &[u64]) {
+    pub(super) fn keep(&self, point: &[Rank]) {
         let count = self.words()[COUNT].load(Relaxed) + 1;
         if self.write(count as usize, point) {
             self.words()[COUNT].store(count, Relaxed);
@@ -67,11 +68,11 @@ impl Journal {
     }
 
     /// The last point that was run.
-    pub fn current(&self) -> Vec<u64> {
+    pub fn current(&self) -> Point {
         self.read(0).unwrap_or_default()
     }
 
-    pub fn kept(&self) -> Vec<Vec<u64>> {
+    pub fn kept(&self) -> Vec<Point> {
         let count = (self.words()[COUNT].load(Relaxed) as usize).min(WORDS);
         let mut points: Vec<_> = (1..=count).map_while(|index| self.read(index)).collect();
         points.dedup();

@@ -1,6 +1,6 @@
 //! Runs the target: in processes that may die, on memory that is guarded, for a bounded time.
 
-mod black_box;
+mod call_log;
 mod frame;
 pub(crate) mod interrupt;
 mod journal;
@@ -14,7 +14,7 @@ mod state;
 mod target;
 mod watchdog;
 
-pub(crate) use black_box::BlackBox;
+pub(crate) use call_log::CallLog;
 pub(crate) use journal::Journal;
 pub(crate) use library::Library;
 pub(crate) use pool::in_parallel;

@@ -10,7 +10,9 @@ use super::Library;
 use super::frame::Frame;
 use super::limits;
 use super::state::State;
-use crate::inputs::{Layout, Numeral};
+use crate::engine::Rank;
+use crate::float::Numeral;
+use crate::inputs::Layout;
 use crate::program::{Event, Program, Scope, SiteId};
 use crate::report::Value;
 
@@ -82,7 +84,7 @@ pub(crate) struct Failure {
 pub(crate) enum Host {
     /// One that was forked for them, and may be lost.
     Disposable,
-    /// One that goes on to other work. Only for code that is harmless.
+    /// One that goes on to other work. Only for code that is self-contained.
     Lasting,
 }
 
@@ -122,12 +124,12 @@ impl<'a> Runner<'a> {
         let mut frame = Frame::new(layout)?;
         let (arguments, result) = frame.addresses();
         let thunk = library.thunk(program, scope.entry);
-        let is_stateless = scope.reached.iter().all(|&id| program.functions[id].is_stateless);
+        let keeps_no_state = scope.reached.iter().all(|&id| program.functions[id].keeps_no_state);
         let call = Box::new(abi::coverme_call {
             thunk,
             frame: arguments,
             result,
-            keeps_modes: is_stateless.into(),
+            keeps_modes: keeps_no_state.into(),
             ..Default::default()
         });
         let state = State::save(library, program, &scope.reached);
@@ -148,7 +150,7 @@ impl<'a> Runner<'a> {
     #[inline(always)]
     pub fn run<O: Observer>(
         &mut self,
-        point: &[u64],
+        point: &[Rank],
         fuel: u64,
         observer: &mut O,
     ) -> (Ending, u64) {
@@ -157,7 +159,7 @@ impl<'a> Runner<'a> {
         self.call.observer = std::ptr::from_mut(observer).cast();
         self.call.fuel = fuel;
         // SAFETY: the thunk is the entry's, and the frame is laid out for it. Whatever else the
-        // target does is to a process that was made to bear it, unless the code is harmless.
+        // target does is to a process that was made to bear it, unless the code is self-contained.
         let ending = self.library.runtime.call.map(|call| unsafe { call(&mut *self.call) });
         self.state.restore();
         let has_returned = ending == Some(abi::COVERME_RETURNED);
@@ -237,11 +239,11 @@ impl<'a> Runner<'a> {
     }
 
     /// The numbers that the last call, at `point`, returned, and then those that it wrote.
-    pub fn numerals(&self, point: &[u64], into: &mut Vec<Numeral>) {
+    pub fn numerals(&self, point: &[Rank], into: &mut Vec<Numeral>) {
         self.frame.numerals(point, into);
     }
 
-    pub fn outputs(&self, point: &[u64]) -> Vec<Value> {
+    pub fn outputs(&self, point: &[Rank]) -> Vec<Value> {
         self.frame.outputs(point)
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::process::microseconds_queued;
 use super::{Ending, Journal, Observer, Runner};
+use crate::engine::{Point, Rank};
 use crate::program::SiteId;
 
 /// The steps allowed to a call while calls that were cut off have not used up their share.
@@ -45,7 +46,7 @@ const SUSPECTS_PER_LOOP: usize = 3;
 pub(crate) struct Suspect {
     pub ending: Ending,
     pub key: u64,
-    pub point: Vec<u64>,
+    pub point: Point,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -98,7 +99,7 @@ impl<'a> Target<'a> {
     }
 
     /// Saves `point` from the death of this process.
-    pub fn keep(&self, point: &[u64]) {
+    pub fn keep(&self, point: &[Rank]) {
         self.journal.keep(point);
         self.runner.state.watch_next_call();
     }
@@ -110,7 +111,7 @@ impl<'a> Target<'a> {
     }
 
     #[inline(always)]
-    pub fn call(&mut self, point: &[u64], observer: &mut impl Observer) -> Call {
+    pub fn call(&mut self, point: &[Rank], observer: &mut impl Observer) -> Call {
         let fuel = self.fuel();
         self.journal.begin_call(point);
         let (ending, mut steps) = self.runner.run(point, fuel, observer);
@@ -131,12 +132,12 @@ impl<'a> Target<'a> {
     /// Makes calls for as long as `next` gives them a point, and they return within `steps` in all.
     /// Gives how the last one ended, and the steps taken. It keeps its books once, at the end.
     #[inline(always)]
-    pub fn call_briskly<O: Observer>(
+    pub fn call_samples<O: Observer>(
         &mut self,
-        point: &mut [u64],
+        point: &mut [Rank],
         steps: u64,
         observer: &mut O,
-        mut next: impl FnMut(&mut [u64], &O) -> bool,
+        mut next: impl FnMut(&mut [Rank], &O) -> bool,
     ) -> (Ending, u64) {
         let (fuel, mut ending, mut taken) = (self.fuel(), Ending::Returned, 0);
         let before = self.journal.evaluations();
@@ -155,7 +156,7 @@ impl<'a> Target<'a> {
     }
 
     /// Runs `point` again outside the search, where nothing is counted or suspected.
-    pub fn rerun(&mut self, point: &[u64], observer: &mut impl Observer) -> (Ending, u64) {
+    pub fn rerun(&mut self, point: &[Rank], observer: &mut impl Observer) -> (Ending, u64) {
         let (ending, steps) = self.runner.run(point, AMPLE_FUEL, observer);
         self.settled_microseconds += (steps + STEPS_PER_WORK) * FREE_MICROSECONDS_PER_STEP;
         (ending, steps + self.overtime())
@@ -182,7 +183,7 @@ impl<'a> Target<'a> {
 
     /// Gives the steps that the failure cost beyond those that the call took.
     #[cold]
-    fn fail(&mut self, point: &[u64], ending: Ending, fuel: u64, is_void: &mut bool) -> u64 {
+    fn fail(&mut self, point: &[Rank], ending: Ending, fuel: u64, is_void: &mut bool) -> u64 {
         let is_steered = *is_void;
         let arguments = &self.runner.layout.arguments;
         let overrun =
@@ -193,7 +194,7 @@ impl<'a> Target<'a> {
         }
         if matches!(ending, Ending::Signalled | Ending::TimedOut) {
             // If the call died holding the allocator's lock, every later one would wait for it.
-            // Waiting here instead gets this process replaced. Harmless code takes no lock.
+            // Waiting here instead gets this process replaced. Self-contained code takes no lock.
             drop(std::hint::black_box(Vec::<u8>::with_capacity(UNCACHED_BYTES)));
         }
         match ending {
@@ -211,16 +212,16 @@ impl<'a> Target<'a> {
         }
     }
 
-    fn suspect(&mut self, point: &[u64], ending: Ending) {
+    fn suspect(&mut self, point: &[Rank], ending: Ending) {
         let key = self.runner.failure_key(ending);
         let mut alike = self.suspects.iter().filter(|s| s.key == key && s.ending == ending);
         let room = if ending == Ending::OutOfFuel { SUSPECTS_PER_LOOP } else { 1 };
         if alike.clone().count() < room
-            && !alike.any(|suspect| suspect.point == point)
+            && !alike.any(|suspect| *suspect.point == *point)
             && self.suspects.len() < MAX_SUSPECTS
         {
             self.journal.keep(point);
-            self.suspects.push(Suspect { ending, key, point: point.to_vec() });
+            self.suspects.push(Suspect { ending, key, point: Point::from(point) });
         }
     }
 }

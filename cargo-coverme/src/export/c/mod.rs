@@ -11,8 +11,8 @@ use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape};
 use super::suite::{Fault, Suite, link_name};
 use super::{Export, Origin, Reason, indented, stamped};
+use crate::report::words::printable;
 use crate::report::{Language, Report, Value};
-use crate::view::words::printable;
 
 const HEADER: &str = include_str!("header.c.in");
 const CHECK_FLOAT: &str = include_str!("check_float.c.in");

@@ -11,8 +11,8 @@ use super::scalar::Scalar;
 use super::shape::Passing;
 use super::suite::{Fault, Parameter, Suite, link_name};
 use super::{Crates, Export, Origin, Reason, indented, stamped};
+use crate::report::words::printable;
 use crate::report::{FindingKind, Function, Language, Report};
-use crate::view::words::printable;
 
 const HEADER: &str = "\
 // Each row names the branch that it is for, then the arguments, then the recorded results.

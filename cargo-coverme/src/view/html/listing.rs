@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use maud::{Markup, html};
 
 use super::{File, Line, Site, bar, finding, plot};
+use crate::report::words::{self, counted};
 use crate::report::{Distinct, Function, Status};
 use crate::view::source::SourceFile;
-use crate::view::words::{self, counted};
 
 pub(super) fn render(site: &Site, name: &str, file: &File, source: Option<&SourceFile>) -> Markup {
     let warning = match source {

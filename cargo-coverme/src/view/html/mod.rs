@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::source::Sources;
-use super::words;
+use crate::report::words;
 use crate::report::{Branch, Distinct, Function, Place, Report, Status, Totals};
 
 const GENERATOR: &str = r#"<meta name="generator" content="cargo-coverme">"#;

@@ -6,8 +6,8 @@ use maud::{Markup, html};
 
 use super::{Site, bar, finding, first_open};
 use crate::report::Function;
+use crate::report::words::{self, counted, grouped};
 use crate::view::answers;
-use crate::view::words::{self, counted, grouped};
 
 /// More findings than this would push the table off the screen, so the rest start folded.
 const FINDINGS_SHOWN: usize = 3;

@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 
+use crate::report::words::counted;
 use crate::report::{Function, PathRange};
-use crate::view::words::counted;
 
 /// Floats branch mostly near 1 and integers near 0, so each scale gives those the most room.
 #[derive(Clone, Copy)]

@@ -1,0 +1,226 @@
+//! Works out a function's search space from its signature and its contract.
+
+use super::{Argument, Buffer, Cell, DEFAULT_LENGTH, Layout, Length, Obstacle};
+use crate::engine::{Axis, Number, Rank};
+use crate::inputs::contract::{Contract, Range, Rules};
+use crate::inputs::scalar::Scalar;
+use crate::inputs::shape::{Leaf, MAX_NUMBERS, Shape};
+use crate::program::{Kind, Parameter, Signature, Type};
+
+/// What a pointer or a slice refers to.
+struct Referent<'a> {
+    element: &'a Type,
+    is_single: bool,
+    is_writable: bool,
+    slice: Option<(usize, usize)>,
+}
+
+fn referent(declared: &Type) -> Option<Referent<'_>> {
+    match &declared.kind {
+        Kind::Pointer { element, single, writable } => {
+            Some(Referent { element, is_single: *single, is_writable: *writable, slice: None })
+        }
+        Kind::Struct { fields, .. }
+            if ["&[", "&mut ["].iter().any(|p| declared.name.starts_with(p)) =>
+        {
+            let [data, length] = &fields[..] else { return None };
+            let is_writable = declared.name.starts_with("&mut");
+            let slice = Some((data.offset, length.offset));
+            Some(Referent { is_writable, slice, is_single: false, ..referent(&data.declared)? })
+        }
+        _ => None,
+    }
+}
+
+fn name_of(parameter: &Parameter, index: usize) -> String {
+    if parameter.name.is_empty() { format!("arg{index}") } else { parameter.name.clone() }
+}
+
+pub(super) fn names(signature: &Signature) -> impl Iterator<Item = String> {
+    signature.parameters.iter().enumerate().flat_map(|(index, parameter)| {
+        let declared = referent(&parameter.declared).map_or(&parameter.declared, |r| r.element);
+        let leaves = Shape::of(declared, true).map(|shape| shape.leaves()).unwrap_or_default();
+        let paths = leaves.into_iter().map(|leaf| leaf.path).chain([String::new()]);
+        paths.map(move |path| name_of(parameter, index) + &path)
+    })
+}
+
+pub(super) fn layout(signature: &Signature, contract: &Contract) -> Result<Layout, Obstacle> {
+    if let Some(obstacle) = &signature.obstacle {
+        return Err(Obstacle::Unsupported(obstacle.clone()));
+    }
+    let mut layout = Layout {
+        frame_size: signature.frame_size,
+        result: signature.result.as_ref().and_then(|result| Shape::of(result, true).ok()),
+        result_size: signature.result.as_ref().map_or(0, |result| result.size),
+        ..Layout::default()
+    };
+    // Buffers come second, since their lengths may be other arguments.
+    let mut order: Vec<_> = signature.parameters.iter().enumerate().collect();
+    order.sort_by_key(|(_, parameter)| referent(&parameter.declared).is_some());
+    for &(index, parameter) in &order {
+        let name = name_of(parameter, index);
+        let argument =
+            argument(&mut layout, &name, parameter, contract).map_err(|fault| match fault {
+                Obstacle::Unsupported(why) => Obstacle::Unsupported(format!("`{name}`: {why}")),
+                Obstacle::Contract(why) => Obstacle::Contract(format!("`{name}`: {why}")),
+            })?;
+        layout.arguments.push(argument);
+    }
+    let mut numbered: Vec<_> = order.iter().map(|pair| pair.0).zip(layout.arguments).collect();
+    numbered.sort_by_key(|pair| pair.0);
+    layout.arguments = numbered.into_iter().map(|pair| pair.1).collect();
+    Ok(layout)
+}
+
+fn argument(
+    layout: &mut Layout,
+    name: &str,
+    parameter: &Parameter,
+    contract: &Contract,
+) -> Result<Argument, Obstacle> {
+    let rules = contract.args.get(name).cloned().unwrap_or_default();
+    let referent = referent(&parameter.declared);
+    let declared = referent.as_ref().map_or(&parameter.declared, |referent| referent.element);
+    let shape = Shape::of(declared, false).map_err(Obstacle::Unsupported)?;
+    let buffer = referent.map(|r| buffer(layout, parameter, &r, &shape, &rules)).transpose()?;
+    if buffer.is_none() && rules.length.is_some() {
+        return Err(Obstacle::Contract("only a pointer or a slice has a length".to_owned()));
+    }
+    let (leaves, count) = (shape.leaves(), buffer.as_ref().map_or(1, |buffer| buffer.capacity));
+    let numbers = leaves.len().saturating_mul(count);
+    if numbers.saturating_add(layout.axes.len()) > MAX_NUMBERS {
+        let fault =
+            format!("the arguments would hold more than the limit of {MAX_NUMBERS} numbers");
+        let is_asked = rules.length.is_some() || rules.values.is_some();
+        return Err(if is_asked {
+            Obstacle::Contract(fault)
+        } else {
+            Obstacle::Unsupported(fault)
+        });
+    }
+    if rules.values.as_ref().is_some_and(|values| values.len() != numbers) {
+        return Err(Obstacle::Contract(format!("`values` must list {numbers} numbers")));
+    }
+    let is_output = parameter.unread && buffer.as_ref().is_some_and(|b| b.slice.is_none());
+    let mut cells = Vec::new();
+    for (index, leaf) in leaves.iter().cycle().take(numbers).enumerate() {
+        let own = contract.args.get(&format!("{name}{}", leaf.path)).unwrap_or(&rules);
+        let finite = own.finite.or(rules.finite).or(contract.finite) == Some(true);
+        let listed = rules.values.as_ref().map(|values| &values[index]);
+        let source = match listed.or(own.value.as_ref()) {
+            Some(literal) => Err(leaf.scalar.parse(&literal.0).ok_or_else(|| {
+                Obstacle::Contract(format!(
+                    "`{}` is not a value of type {}",
+                    literal.0,
+                    leaf.scalar.kind()
+                ))
+            })?),
+            None => source(layout, leaf, own.range.as_ref(), finite, is_output)?,
+        };
+        let offset = index / leaves.len() * shape.size + leaf.offset;
+        cells.push(Cell { offset, scalar: leaf.scalar.clone(), source });
+    }
+    Ok(Argument {
+        name: name.to_owned(),
+        offset: parameter.offset,
+        shape,
+        is_promoted: parameter.promoted,
+        buffer,
+        cells,
+    })
+}
+
+fn source(
+    layout: &mut Layout,
+    leaf: &Leaf,
+    range: Option<&Range>,
+    finite: bool,
+    is_output: bool,
+) -> Result<Result<usize, u128>, Obstacle> {
+    let axes = range.map_or_else(|| Ok(leaf.scalar.axes()), |range| range.restrict(&leaf.scalar));
+    let mut axes = axes.map_err(Obstacle::Contract)?;
+    if finite {
+        axes[0] = axes[0].finite();
+    }
+    if is_output {
+        let zero: Vec<Rank> = axes.iter().map(|axis| axis.nearest(0.0)).collect();
+        return Ok(Err(leaf.scalar.encode(&zero)));
+    }
+    layout.axes.extend(&axes);
+    Ok(Ok(layout.axes.len() - axes.len()))
+}
+
+fn buffer(
+    layout: &mut Layout,
+    parameter: &Parameter,
+    referent: &Referent<'_>,
+    element: &Shape,
+    rules: &Rules,
+) -> Result<Buffer, Obstacle> {
+    let per_element = element.leaves().len().max(1);
+    let listed = rules.values.as_ref().map(|values| (values.len() / per_element).to_string());
+    let stated = rules.length.as_ref().map(|literal| literal.0.clone()).or(listed);
+    let mut is_guessed = false;
+    let (length, capacity) = match stated {
+        _ if referent.is_single => (Length::Fixed, 1),
+        Some(text) => stated_length(layout, &text, referent).map_err(Obstacle::Contract)?,
+        None if referent.slice.is_some() => free_length(layout, 0, DEFAULT_LENGTH),
+        None if element.declared.ends_with("char") && !element.declared.contains("signed") => {
+            return Err(Obstacle::Unsupported(
+                "it looks like a string, and has no `length` contract".into(),
+            ));
+        }
+        None => {
+            is_guessed = parameter.extent.is_none();
+            let guess = if element.is_scalar() { DEFAULT_LENGTH } else { 1 };
+            let known = parameter.extent.map(|bytes| bytes.div_ceil(element.size.max(1)).max(1));
+            (Length::Fixed, known.unwrap_or(guess))
+        }
+    };
+    let Referent { is_writable, slice, .. } = *referent;
+    let declared = parameter.declared.name.clone();
+    Ok(Buffer { declared, length, capacity, is_guessed, is_writable, slice })
+}
+
+fn free_length(layout: &mut Layout, least: usize, most: usize) -> (Length, usize) {
+    layout.axes.push(Axis::unsigned(least as u64, most as u64));
+    (Length::Axis(layout.axes.len() - 1, Number::Unsigned), most)
+}
+
+fn stated_length(
+    layout: &mut Layout,
+    text: &str,
+    referent: &Referent<'_>,
+) -> Result<(Length, usize), String> {
+    if let Ok(count) = text.parse() {
+        return Ok((Length::Fixed, count));
+    }
+    if text.contains("..") && referent.slice.is_some() {
+        let (least, most) = text.parse::<Range>()?.integers();
+        let count = |bound: i128| bound.clamp(0, u32::MAX.into()) as usize;
+        return Ok(free_length(layout, count(least.min(most)), count(most)));
+    }
+    let holder = layout.arguments.iter().find(|argument| argument.name == text);
+    match holder.map(|holder| (&holder.buffer, &holder.cells[..])) {
+        Some((Some(other), _)) => Ok((other.length, other.capacity)),
+        Some((None, [cell @ Cell { scalar: Scalar::Integer { bytes: ..=8, .. }, .. }])) => {
+            let index = match cell.source {
+                Ok(index) => index,
+                Err(bits) => return Ok((Length::Fixed, bits as usize)),
+            };
+            let whole = cell.scalar.axes()[0];
+            let axis = &mut layout.axes[index];
+            axis.low = axis.nearest(0.0);
+            if axis.high == whole.high {
+                axis.high = axis.nearest(DEFAULT_LENGTH as f64);
+            }
+            let most = usize::try_from(axis.number.bits(axis.high) as i64);
+            Ok((
+                Length::Axis(index, axis.number),
+                most.map_err(|_| format!("`{text}` is negative"))?,
+            ))
+        }
+        _ => Err(format!("its length `{text}` is neither a count nor an integer parameter")),
+    }
+}

@@ -1,0 +1,192 @@
+//! Branch coverage of one entry point, from the search to its part of the report.
+
+mod goals;
+mod ranges;
+mod saturate;
+mod sequence;
+mod tracer;
+
+use serde::{Deserialize, Serialize};
+
+use self::goals::Cover;
+use self::saturate::Saturate;
+use self::tracer::Tracer;
+use crate::engine::{self, Budget, Method, Point, Problem};
+use crate::error::Result;
+use crate::objective::AtSites;
+use crate::program::{Coverage, Event};
+use crate::report::{self, Closest, PathRange, Status};
+use crate::supervise::{
+    self, Attempt, Evidence, Job, Searched, SharedState, simplify, simplify_suspects,
+};
+use crate::worker::Target;
+
+/// What a search believes, before any of it is checked.
+#[derive(Default, Serialize, Deserialize)]
+struct Found {
+    /// Few and simple.
+    inputs: Vec<Point>,
+    /// For each branch, the point that first took it, whether or not that call returned.
+    witnesses: Vec<Option<Point>>,
+    /// For each other branch whose condition was reached.
+    misses: Vec<Option<Miss>>,
+    suspected_infeasible: Vec<usize>,
+    ranges: Vec<PathRange>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Miss {
+    point: Point,
+    distance: u64,
+    event: Event,
+}
+
+/// `starts` are tried before anything else.
+pub(crate) fn run(job: &Job<'_>, starts: &[Point]) -> Result<report::Function> {
+    let is_auto = matches!(job.session.request.method, Method::Auto);
+    let shared = if is_auto { SharedState::of(job) } else { SharedState::default() };
+    let mut budget = job.session.budget();
+    if !shared.is_empty() {
+        budget = budget.part(1.0 - sequence::SHARE);
+        budget.max_evaluations = budget.max_evaluations.map(|count| count.max(1));
+    }
+    let searched = supervise::search(&job.within(budget), starts, |target, attempt| {
+        search(job, target, attempt)
+    })?;
+    let mut function = review(job, &searched, &[])?;
+    if shared.is_empty() {
+        return Ok(function);
+    }
+    let lucky = sequence::find(job, &shared, &mut function)?;
+    if !lucky.is_empty() {
+        let earlier = std::mem::replace(&mut function, review(job, &searched, &lucky)?);
+        function.evaluations = earlier.evaluations;
+        for (branch, before) in function.branches.iter_mut().zip(earlier.branches) {
+            branch.sequence = before.sequence;
+        }
+    }
+    if function.branches.iter().any(|b| b.input.is_none() && !b.sequence.is_empty()) {
+        let note = "some branches need an earlier call. To cover them, write a function that makes \
+                    both calls, and pass `--callees all`";
+        function.notes.push(note.to_owned());
+    }
+    Ok(function)
+}
+
+/// Checks what a search believes, and `more` inputs beside it.
+fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<report::Function> {
+    let nothing = Found::default();
+    let found = searched.answer.as_ref().unwrap_or(&nothing);
+    let mut evidence = Evidence::new(job);
+    evidence.offer_all(&found.inputs)?;
+    more.iter().try_for_each(|point| evidence.offer(point).map(drop))?;
+    evidence.investigate(searched)?;
+    for (branch, witness) in job.scope.branches.iter().zip(&found.witnesses) {
+        if let Some(point) = witness.as_ref().filter(|_| !evidence.is_covered(branch.branch())) {
+            evidence.offer(point)?;
+        }
+    }
+    let mut function = evidence.finish();
+    let branches = job.scope.branches.iter().zip(&mut function.branches).enumerate();
+    for (index, (branch, reported)) in branches.filter(|(_, (_, b))| b.status == Status::Open) {
+        reported.suspected_infeasible = found.suspected_infeasible.contains(&index);
+        let miss = found.misses.get(index).and_then(Option::as_ref);
+        reported.closest = miss.filter(|miss| job.layout.holds(&miss.point)).map(|miss| {
+            let (needed, unit) =
+                job.program.site(branch.site).test.explain(branch.outcome, miss.event);
+            let args = job.layout.values(&miss.point);
+            Closest { args, needed, distance: miss.distance as f64, unit: unit.to_owned() }
+        });
+    }
+    if function
+        .branches
+        .iter()
+        .zip(&found.witnesses)
+        .any(|(b, w)| b.status == Status::Open && w.is_some())
+    {
+        function.notes.push(
+            "some branches were taken during the search but not in a fresh process, so they stay \
+             open: the target keeps state, or depends on more than its arguments"
+                .to_owned(),
+        );
+    }
+    function.ranges = found.ranges.clone();
+    Ok(function)
+}
+
+/// The inputs that [`run`] would offer, for other searches to start from.
+pub(super) fn inputs(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Vec<Point> {
+    search(job, target, attempt).inputs
+}
+
+fn search(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
+    let Method::Paper(paper) = attempt.settings.method else {
+        return search_all_goals(job, target, attempt);
+    };
+    let most = paper.n_start.saturating_add(attempt.problem.starts.len() as u32 + 1);
+    let mut saturate = Saturate::new(target, job.program, &job.scope, most);
+    engine::search(&mut saturate, &attempt.problem, &attempt.settings);
+    let is_suspected = |index: &usize| saturate.coverage[*index] == Coverage::Excluded;
+    let suspected_infeasible = (0..job.scope.branches.len()).filter(is_suspected).collect();
+    let starts = std::mem::take(&mut saturate.inputs);
+    drop(saturate);
+    // Only the paper's own inputs count. They are measured as the other methods' are.
+    let budget = Budget::new(Some(starts.len() as u64), None);
+    let review = Attempt {
+        settings: engine::Settings { method: Method::Random, budget, ..attempt.settings },
+        problem: Problem { starts, axes: attempt.problem.axes.clone(), ..Problem::default() },
+        may_steer: false,
+    };
+    let found = if review.problem.starts.is_empty() {
+        Found::default()
+    } else {
+        search_all_goals(job, target, &review)
+    };
+    Found { suspected_infeasible, ..found }
+}
+
+/// How near `point` comes to `goal`, made as readable as it can be without coming less near.
+fn miss(
+    job: &Job<'_>,
+    objective: &mut AtSites<'_, '_, Cover<'_>>,
+    goal: u32,
+    mut point: Point,
+) -> Option<Miss> {
+    /// For all the misses of a function.
+    const STEPS: u64 = 1 << 17;
+    let (distance, mut event) = objective.nearest(goal, &point).filter(|nearest| nearest.0 > 0)?;
+    if objective.review_steps < STEPS {
+        simplify(&job.layout.axes, &mut point, |point| {
+            let before = objective.review_steps;
+            let same = objective.nearest(goal, point).filter(|nearest| nearest.0 == distance);
+            same.inspect(|nearest| event = nearest.1);
+            (same.is_some(), objective.review_steps - before)
+        });
+    }
+    Some(Miss { point, distance, event })
+}
+
+fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
+    let cover = Cover::new(job.program, &job.scope);
+    let mut objective = AtSites::new(target, job.program, &job.scope, cover, attempt.may_steer);
+    let outcome = engine::search(&mut objective, &attempt.problem, &attempt.settings);
+    let (mut found, mut answers) = (Found::default(), Vec::new());
+    for (best, goal) in outcome.best.into_iter().take(job.scope.branches.len()).zip(0..) {
+        let (answer, nearest) = match best {
+            Some(best) if best.distance == 0.0 => (Some(best.point), None),
+            best => (None, best.map(|best| best.point)),
+        };
+        answers.extend(answer.clone());
+        found.witnesses.push(answer.or(objective.met_in_vain[goal as usize].take()));
+        found.misses.push(nearest.and_then(|point| miss(job, &mut objective, goal, point)));
+    }
+    drop(objective);
+    if job.scope.branches.is_empty() {
+        answers.push(job.layout.axes.iter().map(|axis| axis.nearest(1.0)).collect());
+    }
+    simplify_suspects(target);
+    let mut tracer = Tracer::new(target, job.program, &job.scope);
+    found.inputs = tracer.condense(&answers, matches!(attempt.settings.method, Method::Auto));
+    found.ranges = ranges::sample(job, &mut tracer, &found.inputs);
+    found
+}

@@ -1,0 +1,161 @@
+//! Every function that the filters let through, with its search space or the reason to skip it.
+
+use std::collections::{HashMap, HashSet};
+
+use super::contracts::check_clauses;
+use super::generics::unused_generics;
+use super::{Candidate, Entry, Needs};
+use crate::error::{Error, Result};
+use crate::inputs::{Layout, Obstacle};
+use crate::program::{Function, FunctionId, Role};
+use crate::report::Language;
+use crate::session::{Pattern, Selection, Session};
+
+/// `function` as an entry point, if it would be one with no filter and needing no branch.
+pub(crate) fn ordinary_entry(session: &Session, id: FunctionId) -> Option<Entry> {
+    let function = &session.program.functions[id];
+    let contract = session.contract(function);
+    let is_ordinary = session.is_selected(function)
+        && function.is_public
+        && !function.is_unsafe
+        && !function.is_generated
+        && function.symbol != "main"
+        && contract.skip != Some(true);
+    let layout = Layout::new(&function.signature, &contract).ok().filter(|_| is_ordinary)?;
+    Some(Entry { function: id, layout })
+}
+
+fn reaches_branch(session: &Session, entry: FunctionId) -> bool {
+    // Without arguments there is no aiming at a check.
+    let has_inputs = !session.program.functions[entry].signature.parameters.is_empty();
+    let is_aim = |site| match session.program.site(site).role {
+        Role::Branch => true,
+        role => role == Role::Check && has_inputs,
+    };
+    let passes =
+        |f: FunctionId| session.is_helper(f) || session.program.functions[f].file.is_none();
+    session.program.sites_of(&[entry]).any(is_aim)
+        || session.program.sites_of(&session.program.reach(entry, passes)).any(is_aim)
+}
+
+/// The functions of the selected packages in source order, each once.
+fn own_functions(session: &Session) -> Vec<FunctionId> {
+    let functions = &session.program.functions;
+    let mut ids: Vec<_> =
+        (0..functions.len()).filter(|&id| session.is_selected(&functions[id])).collect();
+    // A closure is part of the function that it is in.
+    ids.retain(|&id| !functions[id].name.contains("{{closure}}"));
+    // An inline function has a copy wherever it is used. Prefer that of its own crate.
+    let is_copy = |f: &Function| {
+        session
+            .package_of(f)
+            .is_some_and(|p| p.folder != session.program.modules[f.module].unit.package)
+    };
+    let files: Vec<String> =
+        session.program.files.iter().map(|path| session.file_name(path)).collect();
+    ids.sort_by_cached_key(|&id| {
+        let function = &functions[id];
+        (function.file.map(|file| &files[file]), function.line, &function.name, is_copy(function))
+    });
+    let mut seen = HashSet::new();
+    ids.retain(|&id| seen.insert(&functions[id].name));
+    ids
+}
+
+/// Every function that the filters let through, whether or not it can be searched.
+pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidate>> {
+    let functions = &session.program.functions;
+    let Selection { functions: names, files, .. } = &session.request.selection;
+    let mut ids = own_functions(session);
+    if ids.is_empty() && unused_generics(session).is_empty() {
+        return Err(nothing_instrumented(session));
+    }
+    check_clauses(session, &ids)?;
+    let named = named(session, &ids)?;
+    let is_in = |id: FunctionId, pattern: &Pattern| {
+        let path = functions[id].file.map(|file| &session.program.files[file]);
+        let typed = crate::files::normalise(pattern.text().as_ref());
+        path.is_some_and(|p| *p == typed || pattern.matches_tail(&session.file_name(p), "/"))
+    };
+    if let Some(pattern) = files.iter().find(|pattern| !ids.iter().any(|&id| is_in(id, pattern))) {
+        return Err(Error::usage(format!("no file with a function matches `{}`", pattern.text()))
+            .hint("`cargo coverme list` shows where the functions are"));
+    }
+    ids.retain(|id| names.is_empty() || named.contains_key(id));
+    ids.retain(|&id| files.is_empty() || files.iter().any(|pattern| is_in(id, pattern)));
+    ids.into_iter().map(|id| candidate(session, id, named.get(&id) == Some(&true), needs)).collect()
+}
+
+/// Those of `ids` that `--function` asks for, and whether it insists on each: it does where it
+/// matches nothing but private, unsafe or generated functions.
+fn named(session: &Session, ids: &[FunctionId]) -> Result<HashMap<FunctionId, bool>> {
+    let functions = &session.program.functions;
+    let mut named: HashMap<FunctionId, bool> = HashMap::new();
+    for pattern in &session.request.selection.functions {
+        let mut matches: Vec<_> = ids.iter().filter(|&&id| pattern.names(&functions[id])).collect();
+        if matches.iter().any(|&&id| functions[id].name == pattern.text()) {
+            matches.retain(|&&id| functions[id].name == pattern.text());
+        }
+        if matches.is_empty() {
+            let names = ids.iter().map(|&id| functions[id].name.as_str());
+            let hint = match pattern.most_like(names) {
+                Some(name) => format!("did you mean `{name}`? `cargo coverme list` shows all"),
+                None => "`cargo coverme list` shows their names".to_owned(),
+            };
+            return Err(
+                Error::usage(format!("no function matches `{}`", pattern.text())).hint(hint)
+            );
+        }
+        let is_ordinary = |id: FunctionId| {
+            let function = &functions[id];
+            function.is_public && !function.is_unsafe && !function.is_generated
+        };
+        let insists = !matches.iter().any(|&&id| is_ordinary(id));
+        matches.into_iter().for_each(|&id| *named.entry(id).or_default() |= insists);
+    }
+    Ok(named)
+}
+
+fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> Result<Candidate> {
+    let function = &session.program.functions[id];
+    let contract = session.contract(function);
+    let reaches_branch = (insists || !function.is_generated) && reaches_branch(session, id);
+    let is_rust = function.language == Language::Rust;
+    let layout = match Layout::new(&function.signature, &contract) {
+        _ if contract.skip == Some(true) => Err("its contract says `skip = true`".to_owned()),
+        _ if function.is_generated && !insists => {
+            Err("written by a derive or a macro; name it with --function".to_owned())
+        }
+        _ if !reaches_branch && needs == Needs::Branches => {
+            Err("no branch of its own or of a helper (see --callees)".to_owned())
+        }
+        Ok(_) | Err(Obstacle::Contract(_)) if !function.is_public && !insists => {
+            Err("private; name it with --function".to_owned())
+        }
+        Err(Obstacle::Contract(fault)) => {
+            return Err(Error::usage(format!("in the contract of `{}`, {fault}", function.name))
+                .hint("mend it in Cargo.toml or --range"));
+        }
+        Err(Obstacle::Unsupported(why)) => {
+            let wrapper = if is_rust { "a `#[cfg(coverme)] pub fn`" } else { "a function" };
+            Err(format!("{why}; write {wrapper} that takes numbers and calls it"))
+        }
+        Ok(_) if function.is_unsafe && !insists => {
+            Err("unsafe; name it with --function".to_owned())
+        }
+        Ok(layout) => Ok(layout),
+    };
+    Ok(Candidate { function: id, layout, reaches_branch })
+}
+
+fn nothing_instrumented(session: &Session) -> Error {
+    let names: Vec<_> = session.project.selected().map(|p| format!("`{}`", p.name)).collect();
+    let what = if names.is_empty() { "the sources".to_owned() } else { names.join(", ") };
+    let hint = session.toolchain.rust_obstacle().unwrap_or_else(|| {
+        "select a dependency with -p NAME; C must be compiled by a build script, into a static \
+         library"
+            .to_owned()
+    });
+    Error::usage(format!("nothing was instrumented in {what}: no function is defined there"))
+        .hint(hint)
+}

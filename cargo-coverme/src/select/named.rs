@@ -1,0 +1,63 @@
+//! Finds entry points by their whole names, as `diff`, `replay` and the library give them.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Candidate, Entry, Needs};
+use crate::error::{Error, Result};
+use crate::report::words::some_of;
+use crate::session::Session;
+
+/// By its C name or its Rust path. A path may leave out modules, as one that is re-exported
+/// does: `libm::exp` is `libm::math::exp::exp`.
+pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
+    let mut candidates = candidates_called(session, name);
+    if let (Err(_), Some((root, rest))) = (&candidates, name.split_once("::")) {
+        candidates = candidates_called(session, &format!("{root}::*::{rest}")).or(candidates);
+    }
+    let mut candidates = candidates?;
+    let name_of = |candidate: &Candidate| &*session.program.functions[candidate.function].name;
+    if candidates.iter().any(|candidate| candidate.layout.is_ok()) {
+        candidates.retain(|candidate| candidate.layout.is_ok());
+    }
+    // A free function goes before a method of the same name.
+    if candidates.iter().any(|candidate| !name_of(candidate).contains('<')) {
+        candidates.retain(|candidate| !name_of(candidate).contains('<'));
+    }
+    match <[Candidate; 1]>::try_from(candidates) {
+        Ok([Candidate { function, layout: Ok(layout), .. }]) => Ok(Entry { function, layout }),
+        Ok([Candidate { layout: Err(why), .. }]) => {
+            Err(Error::usage(format!("`{name}` cannot be searched: {why}")))
+        }
+        Err(several) => {
+            let names: Vec<_> = several.iter().map(name_of).collect();
+            Err(Error::usage(format!("`{name}` could be {}", some_of(&names)))
+                .hint("give one's whole name"))
+        }
+    }
+}
+
+fn candidates_called(session: &mut Session, pattern: &str) -> Result<Vec<Candidate>> {
+    session.request.selection.functions = vec![pattern.parse().map_err(Error::usage)?];
+    super::candidates(session, Needs::Nothing)
+}
+
+/// The entry point for each name, or why there is none. Private functions are taken too.
+pub(crate) fn entries_named(
+    session: &mut Session,
+    names: &[&str],
+) -> Result<Vec<Result<Entry, String>>> {
+    let name_of = |session: &Session, id: usize| session.program.functions[id].name.clone();
+    session.request.selection.functions.clear();
+    let present = super::candidates(session, Needs::Nothing)?;
+    let present: HashSet<_> = present.iter().map(|c| name_of(session, c.function)).collect();
+    let wanted = names.iter().filter(|&&name| present.contains(name));
+    session.request.selection.functions = wanted.filter_map(|name| name.parse().ok()).collect();
+    let mut found = HashMap::new();
+    for candidate in super::candidates(session, Needs::Nothing)? {
+        let function = candidate.function;
+        let entry = candidate.layout.map(|layout| Entry { function, layout });
+        found.insert(name_of(session, function), entry);
+    }
+    let gone = || Err("there is no such function now".to_owned());
+    Ok(names.iter().map(|&name| found.remove(name).unwrap_or_else(gone)).collect())
+}

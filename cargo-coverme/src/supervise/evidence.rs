@@ -1,0 +1,361 @@
+//! Gathers what trials have shown about one entry point, and makes its part of the report.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::time::{Duration, Instant};
+
+use super::fuel::{HANG_FUEL, TRIAL_FUEL};
+use super::hang::{self, Prognosis, QUICK_STEPS};
+use super::restart::Searched;
+use super::shared_state::SharedState;
+use super::trial::{self, Trial};
+use super::{Job, failure};
+use crate::engine::{Point, Rank};
+use crate::error::Result;
+use crate::program::{Branch, CountedBranch, Coverage, Flow, Role};
+use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status};
+use crate::worker::{Ending, interrupt};
+
+/// Fewer do for the trial that comes first, since it hears every site.
+const FIRST_FUEL: u64 = 1 << 18;
+/// A loop that is seen to be stuck is still given so many steps, in case it has a surprise in store.
+const STUCK_FUEL: u64 = 1 << 23;
+/// The steps after which a call that gives no sign either way is a hang, and how many calls of one
+/// entry point get so long.
+const UNCLEAR_FUEL: u64 = 1 << 28;
+const LONG_WAITS: u32 = 1;
+/// For checking inputs after Ctrl-C. What is not checked by then is left out, to save the rest.
+const TIME_AFTER_INTERRUPT: Duration = Duration::from_millis(200);
+
+pub(crate) struct Evidence<'j, 'a> {
+    job: &'j Job<'a>,
+    inputs: Vec<Input>,
+    indices: HashMap<Point, usize>,
+    /// The site outcomes of calls that returned.
+    completed: HashSet<Branch>,
+    /// For each branch that is covered, the input that covers it.
+    covered_by: HashMap<Branch, usize>,
+    findings: Vec<Finding>,
+    notes: BTreeSet<String>,
+    examined: HashSet<Point>,
+    /// Trials that were made ahead of their turn.
+    prepared: HashMap<Point, Trial>,
+    long_waits: u32,
+    /// Whether an input is worth listing for its coverage alone.
+    wants_coverage: bool,
+    /// A note for each, in case it is not found to be endless too.
+    slow_loops: HashMap<(String, u32), String>,
+    interrupted: Option<Instant>,
+    pub evaluations: u64,
+}
+
+/// A trial, and what it amounts to.
+struct Verdict {
+    trial: Trial,
+    outcome: Outcome,
+    finding: Option<Finding>,
+}
+
+impl<'j, 'a> Evidence<'j, 'a> {
+    pub fn new(job: &'j Job<'a>) -> Self {
+        Self {
+            job,
+            inputs: Vec::new(),
+            indices: HashMap::new(),
+            completed: HashSet::new(),
+            covered_by: HashMap::new(),
+            findings: Vec::new(),
+            notes: BTreeSet::new(),
+            examined: HashSet::new(),
+            prepared: HashMap::new(),
+            long_waits: 0,
+            wants_coverage: true,
+            slow_loops: HashMap::new(),
+            interrupted: None,
+            evaluations: 0,
+        }
+    }
+
+    /// One that lists only what it is told to keep, and what fails.
+    pub fn for_answers(job: &'j Job<'a>) -> Self {
+        Self { wants_coverage: false, ..Self::new(job) }
+    }
+
+    pub fn note(&mut self, note: String) {
+        self.notes.insert(note);
+    }
+
+    pub fn is_covered(&self, branch: Branch) -> bool {
+        self.covered_by.contains_key(&branch)
+    }
+
+    /// Lists `point` as an input if it covers a new branch or fails in a new place.
+    pub fn offer(&mut self, point: &[Rank]) -> Result<Option<usize>> {
+        let is_fresh = self.job.layout.holds(point) && self.examined.insert(Point::from(point));
+        if !is_fresh || self.indices.contains_key(point) {
+            return Ok(self.indices.get(point).copied());
+        }
+        self.enter(point, false)
+    }
+
+    /// Offers each of `points`, at less cost than one by one.
+    pub fn offer_all(&mut self, points: &[Point]) -> Result<()> {
+        self.prepared
+            .extend(points.iter().cloned().zip(trial::run_together(self.job, points, TRIAL_FUEL)?));
+        points.iter().try_for_each(|point| self.offer(point).map(drop))
+    }
+
+    /// Lists `point` as an input whatever it covers, unless it breaks a guess of ours.
+    pub fn keep(&mut self, point: &[Rank]) -> Result<Option<usize>> {
+        self.indices
+            .get(point)
+            .copied()
+            .map_or_else(|| self.enter(point, true), |index| Ok(Some(index)))
+    }
+
+    /// Adds a finding that the caller has confirmed at `point`.
+    pub fn add_finding(&mut self, finding: Finding, point: &[Rank]) -> Result<()> {
+        let input = self.keep(point)?;
+        self.findings.extend(input.map(|input| Finding { input, ..finding }));
+        Ok(())
+    }
+
+    /// Tries again whatever failed during a search, and saves what a dead one had found.
+    pub fn investigate<T>(&mut self, searched: &Searched<T>) -> Result<()> {
+        self.evaluations += searched.evaluations;
+        for point in searched.rescued.iter().chain(&searched.fatal) {
+            self.offer(point)?;
+        }
+        let mut hung = HashSet::new();
+        for suspect in &searched.suspects {
+            // One input is enough for each endless loop.
+            let key = (suspect.ending, suspect.key);
+            if !hung.contains(&key)
+                && let Some(index) = self.offer(&suspect.point)?
+                && self.inputs[index].outcome == Outcome::Hung
+            {
+                hung.insert(key);
+            }
+        }
+        if searched.is_overtime {
+            let note = "slow: its calls spend long outside instrumented code, so the clock cut \
+                        the search short, and another run may differ";
+            self.note(note.to_owned());
+        }
+        if searched.answer.is_none() && !interrupt::is_set() {
+            self.note(
+                "the target killed the search again and again, so it was cut short".to_owned(),
+            );
+        }
+        Ok(())
+    }
+
+    fn enter(&mut self, point: &[Rank], regardless: bool) -> Result<Option<usize>> {
+        if interrupt::is_set()
+            && self.interrupted.get_or_insert_with(Instant::now).elapsed() > TIME_AFTER_INTERRUPT
+        {
+            return Ok(None);
+        }
+        let Verdict { trial, outcome, finding } = match self.examine(point) {
+            Ok(Some(verdict)) => verdict,
+            // What has been checked so far is still worth a report.
+            Err(_) if interrupt::is_set() => return Ok(None),
+            other => return other.map(|_| None),
+        };
+        let finding = finding.filter(|new| !self.is_known(new));
+        let is_new = |&&branch: &&Branch| {
+            self.job.program.site(branch.site).role == Role::Branch && !self.is_covered(branch)
+        };
+        let branches: Vec<Branch> = trial.taken.iter().filter(is_new).copied().collect();
+        // Even a function without branches deserves one input that shows it working.
+        let is_first_to_return = outcome == Outcome::Returned && !self.has_returned();
+        let adds_coverage = self.wants_coverage && (!branches.is_empty() || is_first_to_return);
+        if !adds_coverage && finding.is_none() && !regardless {
+            return Ok(None);
+        }
+        let index = self.inputs.len();
+        self.covered_by.extend(branches.into_iter().map(|branch| (branch, index)));
+        if outcome == Outcome::Returned {
+            self.completed.extend(trial.taken);
+        }
+        self.findings.extend(finding.map(|finding| Finding { input: index, ..finding }));
+        let args = self.job.layout.values(point);
+        self.inputs.push(Input { args, outcome, result: trial.result, outputs: trial.outputs });
+        self.indices.insert(Point::from(point), index);
+        Ok(Some(index))
+    }
+
+    fn has_returned(&self) -> bool {
+        self.inputs.iter().any(|input| input.outcome == Outcome::Returned)
+    }
+
+    fn is_known(&self, new: &Finding) -> bool {
+        let place = (new.kind, &new.file, new.line, new.column);
+        self.findings.iter().any(|old| (old.kind, &old.file, old.line, old.column) == place)
+    }
+
+    /// `None` if the call failed through a limit or a guess of ours.
+    fn examine(&mut self, point: &[Rank]) -> Result<Option<Verdict>> {
+        let job = self.job;
+        let prepared = self.prepared.remove(point);
+        let is_prepared = prepared.is_some();
+        let mut trial =
+            prepared.map_or_else(|| trial::run(job, point, FIRST_FUEL, &self.completed), Ok)?;
+        if trial.ending == Ending::OutOfFuel {
+            match self.wait_for(point, &trial)? {
+                Some((outcome, finding)) => return Ok(Some(Verdict { trial, outcome, finding })),
+                None => trial = trial::run(job, point, HANG_FUEL, &self.completed)?,
+            }
+        }
+        if trial.ending == Ending::Returned
+            && !is_prepared
+            && let Some(failure) = trial::underrun(job, point)?
+        {
+            (trial.ending, trial.failure) = (Ending::Signalled, failure);
+            (trial.result, trial.outputs) = (None, Vec::new());
+        }
+        let outcome = match trial.ending {
+            Ending::Returned => Outcome::Returned,
+            Ending::OutOfFuel => Outcome::Slow,
+            Ending::TimedOut => Outcome::Hung,
+            Ending::Signalled | Ending::Aborted => Outcome::Crashed,
+            Ending::Exited => Outcome::Exited,
+            Ending::Panicked => Outcome::Panicked,
+        };
+        let has_failed = !matches!(outcome, Outcome::Returned | Outcome::Slow);
+        let overrun = trial.failure.overrun.map(|index| &job.layout.arguments[index]);
+        if let Some(argument) = overrun.filter(|a| a.buffer.iter().any(|buffer| buffer.is_guessed))
+        {
+            let (name, count) = (&argument.name, argument.count(point));
+            self.note(format!(
+                "missing contract: it goes outside the {count} elements guessed for `{name}`. Give \
+                 `args.{name}.length` a count, or the name of the parameter that holds it, under \
+                 [package.metadata.coverme.functions.NAME] in Cargo.toml"
+            ));
+            return Ok(None);
+        }
+        if has_failed && trial.failure.is_out_of_memory {
+            let note = "missing contract: some inputs need more memory than a worker may have. \
+                        Give the sizes a range";
+            self.note(note.to_owned());
+            return Ok(None);
+        }
+        let finding = has_failed.then(|| failure::finding(job, &trial, point));
+        Ok(Some(Verdict { trial, outcome, finding }))
+    }
+
+    /// For a call that ran out of fuel. `None` if it does end, given much more.
+    fn wait_for(
+        &mut self,
+        point: &[Rank],
+        trial: &Trial,
+    ) -> Result<Option<(Outcome, Option<Finding>)>> {
+        let job = self.job;
+        let diagnosis = hang::diagnose(job, point)?;
+        if diagnosis.prognosis == Prognosis::Quick {
+            return Ok(None);
+        }
+        let place = diagnosis
+            .site
+            .map_or_else(|| failure::place_of(job, trial), |site| job.place_of_site(site));
+        let mut finding = job.finding(FindingKind::Hang, place, String::new(), point);
+        let is_known = self.is_known(&finding);
+        let may_wait = self.long_waits < LONG_WAITS && !is_known && !interrupt::is_set();
+        let (why, fuel) = match diagnosis.prognosis {
+            Prognosis::Frozen => ("this loop makes no progress".to_owned(), STUCK_FUEL),
+            Prognosis::Remote(f64::MAX) => ("this loop gets no nearer its end".into(), STUCK_FUEL),
+            Prognosis::Remote(steps) => {
+                (format!("this loop would take about {steps:.0e} steps"), STUCK_FUEL)
+            }
+            Prognosis::Unclear if may_wait => {
+                self.long_waits += 1;
+                (
+                    format!("still running after {} million steps", UNCLEAR_FUEL / 1_000_000),
+                    UNCLEAR_FUEL,
+                )
+            }
+            Prognosis::Unclear | Prognosis::Slow | Prognosis::Quick => {
+                if !is_known {
+                    let (file, line) = (&finding.file, finding.line);
+                    let note = format!(
+                        "slow: at ({}) the loop at {file}:{line} was stopped after {} million steps",
+                        job.layout.texts(point).join(", "),
+                        QUICK_STEPS / 1_000_000
+                    );
+                    self.slow_loops.entry((finding.file, line)).or_insert(note);
+                }
+                return Ok(Some((Outcome::Slow, None)));
+            }
+        };
+        if !is_known && !hang::outlasts(job, point, fuel)? {
+            return Ok(None);
+        }
+        finding.message = format!("does not return: {why}");
+        Ok(Some((Outcome::Hung, Some(finding))))
+    }
+
+    /// Its `branches` are those of the job's scope, in order.
+    pub fn finish(mut self) -> report::Function {
+        let Job { session, program, function, scope, .. } = self.job;
+        let flow = Flow::new(program, scope);
+        let input_of = |branch: &CountedBranch| self.covered_by.get(&branch.branch()).copied();
+        let coverage = scope
+            .branches
+            .iter()
+            .map(|b| input_of(b).map_or(Coverage::Open, |_| Coverage::Covered));
+        let saturated = flow.saturated(&coverage.collect::<Vec<_>>());
+        let mut names = HashMap::new();
+        let mut file_name = |file: usize| {
+            names.entry(file).or_insert_with(|| session.file_name(&program.files[file])).clone()
+        };
+        let branches = scope.branches.iter().zip(saturated).map(|(branch, saturated)| {
+            let site = program.site(branch.site);
+            report::Branch {
+                id: branch.id(program),
+                function: program.functions[site.function].name.clone(),
+                local_id: (site.function != scope.entry).then(|| branch.local_id(program)),
+                file: file_name(site.file),
+                line: site.line,
+                column: site.column,
+                label: site.test.label(branch.outcome),
+                status: input_of(branch).map_or(Status::Open, |_| Status::Covered),
+                saturated,
+                input: input_of(branch),
+                ..report::Branch::default()
+            }
+        });
+        let branches = branches.collect();
+        let reached = self.covered_by.keys().map(|branch| branch.site).collect();
+        let lines = flow.lines(&self.completed, &reached, self.has_returned()).into_iter();
+        let lines = lines.map(|(file, [covered, missed])| Lines {
+            file: file_name(file),
+            covered: covered.into_iter().collect(),
+            missed: missed.into_iter().collect(),
+        });
+        let mut lines: Vec<Lines> = lines.collect();
+        lines.sort_by(|a, b| a.file.cmp(&b.file));
+        for hang in self.findings.iter().filter(|finding| finding.kind == FindingKind::Hang) {
+            self.slow_loops.remove(&(hang.file.clone(), hang.line));
+        }
+        self.notes.extend(self.slow_loops.into_values());
+        self.findings
+            .sort_by_key(|finding| (finding.precondition, finding.file.clone(), finding.line));
+        report::Function {
+            name: function.name.clone(),
+            language: function.language,
+            file: session.file_name(&self.job.place_of_entry().0),
+            line: function.line,
+            symbol: function.symbol.clone(),
+            package: session.package_of(function).map(|package| package.name.clone()),
+            private: !function.is_public,
+            returns: function.signature.result.as_ref().map(|result| result.name.clone()),
+            stateful: !SharedState::of(self.job).is_empty(),
+            evaluations: self.evaluations,
+            inputs: self.inputs,
+            branches,
+            findings: self.findings,
+            notes: self.notes.into_iter().collect(),
+            lines,
+            ..report::Function::default()
+        }
+    }
+}

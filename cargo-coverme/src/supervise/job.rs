@@ -1,0 +1,157 @@
+//! One entry point, and the processes in which it is called.
+//!
+//! The worker that holds a job must keep the library as it was loaded. So it forks one child to
+//! search and one for each trial, unless the code is self-contained.
+
+use std::mem::ManuallyDrop;
+use std::path::PathBuf;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::fuel::TRIAL_FUEL;
+use super::reproduce::reproduce;
+use crate::engine::{Budget, Point, Rank};
+use crate::error::{Error, Result};
+use crate::inputs::Layout;
+use crate::program::{Function, Program, Scope, SiteId};
+use crate::report::{Finding, FindingKind};
+use crate::select::Entry;
+use crate::session::Session;
+use crate::worker::{self, Death, Ending, Host, Runner};
+
+/// A call that is made before the entry point's, in the same process.
+#[derive(Clone)]
+pub(crate) struct EarlierCall<'a> {
+    pub entry: &'a Entry,
+    pub point: Point,
+    pub times: u32,
+}
+
+#[derive(Clone)]
+pub(crate) struct Job<'a> {
+    pub session: &'a Session,
+    pub program: &'a Program,
+    pub function: &'a Function,
+    pub layout: &'a Layout,
+    pub scope: Scope,
+    /// Where the search and the first trials run.
+    host: Host,
+    pub(super) budget: Budget,
+    /// Made first in every process.
+    pub(super) setup: Option<EarlierCall<'a>>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(session: &'a Session, entry: &'a Entry) -> Self {
+        let program = &session.program;
+        let (function, scope) = (&program.functions[entry.function], session.scope(entry.function));
+        let (layout, budget) = (&entry.layout, session.budget());
+        Self {
+            session,
+            program,
+            function,
+            layout,
+            scope,
+            budget,
+            host: Host::Disposable,
+            setup: None,
+        }
+    }
+
+    pub fn within(&self, budget: Budget) -> Self {
+        Self { budget, ..self.clone() }
+    }
+
+    pub fn after(&self, setup: &EarlierCall<'a>) -> Self {
+        Self { setup: Some(setup.clone()), host: Host::Disposable, ..self.clone() }
+    }
+
+    /// Makes the calls of `setup`, and leaves what they wrote. Only for a process that may be lost.
+    pub fn set_up(&self, setup: &EarlierCall<'_>) -> Result<(), String> {
+        // The call may keep a pointer into its buffers, so they are never unmapped.
+        let mut runner = ManuallyDrop::new(Job::new(self.session, setup.entry).runner()?);
+        runner.keep_state();
+        let mut returns =
+            || runner.run(&setup.point, TRIAL_FUEL, &mut |_, _| ()).0 == Ending::Returned;
+        (0..setup.times).all(|_| returns()).then_some(()).ok_or("an earlier call failed".to_owned())
+    }
+
+    /// For a job that calls nothing but this entry point, which may then need no fork.
+    pub fn alone(session: &'a Session, entry: &'a Entry) -> Self {
+        let job = Self::new(session, entry);
+        let is_self_contained =
+            job.scope.reached.iter().all(|&id| job.program.functions[id].is_self_contained);
+        Self { host: if is_self_contained { Host::Lasting } else { Host::Disposable }, ..job }
+    }
+
+    /// Only for a process that may be lost.
+    pub fn runner(&self) -> Result<Runner<'a>, String> {
+        self.runner_in(Host::Disposable)
+    }
+
+    fn runner_in(&self, host: Host) -> Result<Runner<'a>, String> {
+        self.setup.iter().try_for_each(|setup| self.set_up(setup))?;
+        Runner::new(&self.session.library, self.program, &self.scope, self.layout, host)
+            .map_err(|cause| format!("cannot prepare to call `{}`: {cause}", self.function.name))
+    }
+
+    /// Runs `work` in a fresh process.
+    pub fn isolate<T: Serialize + DeserializeOwned>(
+        &self,
+        work: impl FnOnce(Runner<'a>) -> T,
+    ) -> Result<Result<T, Death>> {
+        match worker::isolate(|| self.runner().map(work))? {
+            Ok(answer) => answer.map(Ok).map_err(Error::build),
+            Err(death) => Ok(Err(death)),
+        }
+    }
+
+    /// As [`Self::isolate`], but self-contained code runs in this process. `work` must heed an interrupt.
+    pub fn run_here_if_safe<T: Serialize + DeserializeOwned>(
+        &self,
+        work: impl FnOnce(Runner<'a>) -> T,
+    ) -> Result<Result<T, Death>> {
+        if self.host == Host::Disposable {
+            return self.isolate(work);
+        }
+        let answer = work(self.runner_in(Host::Lasting).map_err(Error::build)?);
+        let sites = self.program.sites_of(&self.scope.reached);
+        sites.for_each(|site| self.session.library.arm(site, false));
+        let stopped = self.session.library.set_timeout(0);
+        stopped.map_err(|cause| Error::build(format!("cannot stop a worker's clock: {cause}")))?;
+        Ok(Ok(answer))
+    }
+
+    /// A finding at `place`, yet to be given its input's index.
+    pub fn finding(
+        &self,
+        kind: FindingKind,
+        place: (PathBuf, u32),
+        message: String,
+        point: &[Rank],
+    ) -> Finding {
+        let (file, line) = (self.session.file_name(&place.0), place.1);
+        Finding {
+            kind,
+            file,
+            line,
+            message,
+            input: 0,
+            precondition: false,
+            column: 0,
+            reaches_result: None,
+            reproduce: reproduce(self.session, self.function, self.layout, point),
+        }
+    }
+
+    pub fn place_of_site(&self, site: SiteId) -> (PathBuf, u32) {
+        let site = self.program.site(site);
+        (self.program.files[site.file].clone(), site.line)
+    }
+
+    pub fn place_of_entry(&self) -> (PathBuf, u32) {
+        let file = self.function.file.map(|file| self.program.files[file].clone());
+        (file.unwrap_or_default(), self.function.line)
+    }
+}

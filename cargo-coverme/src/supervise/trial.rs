@@ -1,0 +1,180 @@
+//! One input run again on the library as it was loaded. Only what a trial sees is ever claimed.
+
+use std::collections::HashSet;
+use std::mem::replace;
+use std::os::unix::process::ExitStatusExt;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::Job;
+use super::fuel::TRIAL_FUEL;
+use crate::engine::{Point, Rank};
+use crate::error::{Error, Result};
+use crate::program::{Branch, Role, SiteId};
+use crate::report::Value;
+use crate::worker::{CallLog, Death, Ending, Failure, Runner, forget_last_error};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Trial {
+    pub ending: Ending,
+    pub failure: Failure,
+    /// The outcomes that it had at the sites of the counted functions, less those already known.
+    pub taken: Vec<Branch>,
+    pub last: Option<Branch>,
+    pub result: Option<Value>,
+    pub outputs: Vec<Value>,
+    /// The trial's process died before it reported.
+    pub is_lost: bool,
+}
+
+impl Trial {
+    fn new(ending: Ending, failure: Failure) -> Self {
+        let (taken, outputs) = (Vec::new(), Vec::new());
+        Self { ending, failure, taken, last: None, result: None, outputs, is_lost: false }
+    }
+
+    /// From how the process died, and how the call had ended if it got so far.
+    fn lost(death: Death, ended: Option<(Ending, (i32, u64))>) -> Result<Self> {
+        let (fate, code) = match death {
+            Death::Interrupted => return Err(Error::interrupted()),
+            Death::Stalled => (Ending::TimedOut, 0),
+            Death::Status(status) => match status.signal() {
+                Some(signal) => (Ending::Signalled, signal),
+                None => (Ending::Exited, status.code().unwrap_or(0)),
+            },
+            Death::Panic(_) => (Ending::Signalled, libc::SIGSEGV),
+        };
+        let (ending, failure) = match ended {
+            None => (fate, Failure { code, ..Failure::default() }),
+            // If the process only had no way to answer, the call has merely closed our files.
+            Some((Ending::Returned, _)) if fate != Ending::Exited => {
+                (Ending::Signalled, Failure { code, is_damage: true, ..Failure::default() })
+            }
+            Some((ending, (code, place))) => {
+                (ending, Failure { code, place, ..Failure::default() })
+            }
+        };
+        Ok(Self { is_lost: true, ..Self::new(ending, failure) })
+    }
+}
+
+/// Hears the conditions of a scope's counted functions.
+struct Listener<'j, 'a> {
+    job: &'j Job<'a>,
+    /// For each: where its outcomes start among those of all.
+    conditions: FxHashMap<SiteId, usize>,
+    outcomes: usize,
+    call_log: CallLog,
+}
+
+impl<'j, 'a> Listener<'j, 'a> {
+    fn new(job: &'j Job<'a>) -> Result<Self> {
+        let (program, mut conditions, mut outcomes) = (job.program, FxHashMap::default(), 0);
+        let sites = program.sites_of(&job.scope.counted);
+        for site in sites.filter(|&site| program.site(site).role != Role::Operation) {
+            conditions.insert(site, outcomes);
+            outcomes += program.site(site).test.outcomes() as usize;
+        }
+        let call_log = CallLog::new(outcomes)
+            .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
+        Ok(Self { job, conditions, outcomes, call_log })
+    }
+
+    /// The trial without its path, which goes to the call log.
+    fn observe(&self, runner: &mut Runner<'_>, point: &[Rank], fuel: u64) -> Trial {
+        /// A long call is sped up by no longer listening to sites that have nothing new to say.
+        const LONG: u64 = 1 << 16;
+        /// A very long one, by listening to none. What it goes on to cover is not claimed.
+        const VERY_LONG: u64 = 1 << 23;
+        let (library, Job { program, layout, .. }) = (runner.library, self.job);
+        self.call_log.clear();
+        self.conditions.keys().for_each(|&site| library.arm(site, true));
+        let (mut seen, mut events) = (vec![false; self.outcomes], 0);
+        // An earlier failure to allocate must not be blamed on the target.
+        forget_last_error();
+        let (ending, _) = runner.run(point, fuel, &mut |site, event| {
+            let test = &program.site(site).test;
+            let seen = &mut seen[self.conditions[&site]..][..test.outcomes() as usize];
+            let outcome = test.outcome(event);
+            let is_new = seen.get_mut(outcome as usize).is_some_and(|seen| !replace(seen, true));
+            self.call_log.pass(Branch { site, outcome }, is_new);
+            events += 1;
+            if events > LONG && (events > VERY_LONG || !seen.contains(&false)) {
+                library.arm(site, false);
+            }
+        });
+        self.call_log.end(ending, runner.code_and_place());
+        let mut trial = Trial::new(ending, runner.failure(ending));
+        if ending == Ending::Returned {
+            trial.result = layout.result.as_ref().map(|shape| shape.value(runner.result()));
+            trial.outputs = runner.outputs(point);
+        }
+        trial
+    }
+
+    /// Adds the path of the last call, as far as the call has not written over it.
+    fn with_path(&self, trial: Trial, known: &HashSet<Branch>) -> Trial {
+        let is_sound = |&Branch { site, outcome }: &Branch| {
+            self.conditions.contains_key(&site)
+                && outcome < self.job.program.site(site).test.outcomes()
+        };
+        let taken = self.call_log.taken().filter(|pair| !known.contains(pair) && is_sound(pair));
+        Trial { taken: taken.collect(), last: self.call_log.last().filter(is_sound), ..trial }
+    }
+}
+
+pub(crate) fn run(
+    job: &Job<'_>,
+    point: &[Rank],
+    fuel: u64,
+    known: &HashSet<Branch>,
+) -> Result<Trial> {
+    let listener = Listener::new(job)?;
+    let trial = job.isolate(|mut runner| listener.observe(&mut runner, point, fuel))?;
+    let trial = trial.or_else(|death| Trial::lost(death, listener.call_log.ending()))?;
+    Ok(listener.with_path(trial, known))
+}
+
+/// The trials of as many of `points` as can share one process, since a fork costs more than
+/// most searches. That is while they return, with no [`underrun`] either, and
+/// only if the code can keep no state.
+pub(crate) fn run_together(job: &Job<'_>, points: &[Point], fuel: u64) -> Result<Vec<Trial>> {
+    if !job.scope.reached.iter().all(|&id| job.program.functions[id].keeps_no_state) {
+        return Ok(Vec::new());
+    }
+    let listener = Listener::new(job)?;
+    let trials = job.run_here_if_safe(|mut runner| {
+        let mut known = HashSet::new();
+        let trials = points.iter().map(|point| {
+            let trial = listener.with_path(listener.observe(&mut runner, point, fuel), &known);
+            known.extend(&trial.taken);
+            trial
+        });
+        let mut trials: Vec<Trial> =
+            trials.take_while(|trial| trial.ending == Ending::Returned).collect();
+        if job.layout.has_buffers() {
+            runner.guard_starts();
+            job.program.sites_of(&job.scope.counted).for_each(|s| runner.library.arm(s, false));
+            let mut returns = |point| runner.run(point, fuel, &mut |_, _| ()).0 == Ending::Returned;
+            let sound = points[..trials.len()].iter().take_while(|point| returns(point)).count();
+            trials.truncate(sound);
+        }
+        trials
+    })?;
+    Ok(trials.unwrap_or_default())
+}
+
+/// The fault of a call that goes before the start of a buffer. A buffer can touch only one of
+/// its guards at a time, and in all other calls that is the one at its end.
+pub(super) fn underrun(job: &Job<'_>, point: &[Rank]) -> Result<Option<Failure>> {
+    if !job.layout.has_buffers() {
+        return Ok(None);
+    }
+    let failure = job.isolate(|mut runner| {
+        runner.guard_starts();
+        let (ending, _) = runner.run(point, TRIAL_FUEL, &mut |_, _| ());
+        runner.failure(ending)
+    })?;
+    Ok(failure.ok().filter(|failure| failure.overrun.is_some()))
+}
