@@ -10,6 +10,8 @@ use std::process::{Command, Stdio};
 
 use cargo_metadata::{Artifact, BuildScript, Message, TargetKind};
 use indicatif::ProgressBar;
+use nix::sys::prctl::set_pdeathsig;
+use nix::sys::signal::Signal;
 
 use super::instrument::Instrumenter;
 use super::link::{self, Crates};
@@ -170,7 +172,7 @@ impl Build<'_> {
         // SAFETY: prctl is safe between fork and exec. It stops cargo if we are stopped alone.
         unsafe {
             cargo.pre_exec(|| {
-                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGINT);
+                let _ = set_pdeathsig(Signal::SIGINT);
                 Ok(())
             })
         };

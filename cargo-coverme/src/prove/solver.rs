@@ -7,6 +7,10 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+use nix::sys::resource::{Resource, rlim_t, setrlimit};
+use nix::sys::signal::{Signal, killpg};
+use nix::unistd::Pid;
+
 use crate::error::{Error, Result};
 use crate::shell;
 
@@ -14,7 +18,7 @@ const VARIABLE: &str = "COVERME_SOLVER";
 /// The limit is on processor time, so that a busy machine proves the same. The clock only ends a
 /// solver that waits for something.
 const PATIENCE: u32 = 30;
-const MAX_MEMORY: libc::rlim_t = 4 << 30;
+const MAX_MEMORY: rlim_t = 4 << 30;
 
 pub(crate) struct Solver {
     pub program: PathBuf,
@@ -118,13 +122,13 @@ impl Solver {
         unsafe {
             command.pre_exec(move || {
                 let limits = [
-                    (libc::RLIMIT_CPU, seconds.into()),
-                    (libc::RLIMIT_AS, MAX_MEMORY),
-                    (libc::RLIMIT_CORE, 0),
+                    (Resource::RLIMIT_CPU, seconds.into()),
+                    (Resource::RLIMIT_AS, MAX_MEMORY),
+                    (Resource::RLIMIT_CORE, 0),
                 ];
                 for (resource, limit) in limits {
                     // It fails where a lower limit is already set.
-                    libc::setrlimit(resource, &libc::rlimit { rlim_cur: limit, rlim_max: limit });
+                    let _ = setrlimit(resource, limit, limit);
                 }
                 Ok(())
             });
@@ -136,8 +140,8 @@ impl Solver {
                 break status;
             }
             if interrupted() || start.elapsed() / PATIENCE > Duration::from_secs(seconds.into()) {
-                // SAFETY: the child is not yet waited for, so the group is still ours.
-                unsafe { libc::killpg(child.id() as libc::pid_t, libc::SIGKILL) };
+                // The child has not been waited for, so its id still names its own group.
+                let _ = killpg(Pid::from_raw(child.id().cast_signed()), Signal::SIGKILL);
             }
             std::thread::sleep(
                 (start.elapsed() / 16).clamp(Duration::from_millis(1), Duration::from_millis(25)),

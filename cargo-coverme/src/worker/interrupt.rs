@@ -3,6 +3,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use nix::sys::signal::{SigHandler, Signal, signal};
+
 use super::memory::Mapping;
 
 const STATUS: i32 = 130;
@@ -35,9 +37,9 @@ extern "C" fn on_signal(_: i32) {
 /// From now on Ctrl-C and SIGTERM exit with status 130.
 pub(crate) fn install() {
     flag();
-    for signal in [libc::SIGINT, libc::SIGTERM] {
+    for request in [Signal::SIGINT, Signal::SIGTERM] {
         // SAFETY: the handler only touches atomics and exits.
-        unsafe { libc::signal(signal, on_signal as extern "C" fn(i32) as libc::sighandler_t) };
+        let _ = unsafe { signal(request, SigHandler::Handler(on_signal)) };
     }
 }
 

@@ -2,13 +2,13 @@
 
 use std::ffi::{CStr, c_void};
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
 
 use coverme_runtime::abi;
 use libloading::os::unix;
 
-use super::process::{isolate, silence};
+use super::process::{isolate, redirect, silence};
 use crate::error::{Error, Result};
 use crate::program::{FunctionId, Program, SiteId};
 
@@ -150,9 +150,6 @@ fn silenced<T>(work: impl FnOnce() -> T) -> io::Result<T> {
     ];
     silence()?;
     let result = work();
-    for (descriptor, standard) in saved.iter().zip(0..) {
-        // SAFETY: both descriptors are open.
-        unsafe { libc::dup2(descriptor.as_raw_fd(), standard) };
-    }
+    redirect(saved)?;
     Ok(result)
 }

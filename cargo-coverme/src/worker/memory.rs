@@ -1,46 +1,52 @@
 //! Memory straight from the kernel: shared with other processes, or fenced by guard pages.
 
 use std::io;
+use std::num::NonZeroUsize;
 use std::ops::Range;
+use std::ptr::NonNull;
 use std::sync::atomic::AtomicU64;
 
+use nix::sys::mman::{MapFlags, ProtFlags, mmap_anonymous, mprotect, munmap};
+
+const READ_WRITE: ProtFlags = ProtFlags::PROT_READ.union(ProtFlags::PROT_WRITE);
+
 pub(super) struct Mapping {
-    start: *mut u8,
+    start: NonNull<u8>,
     size: usize,
 }
 
 impl Mapping {
-    fn new(size: usize, protection: i32, sharing: i32) -> io::Result<Self> {
-        let flags = sharing | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    fn new(size: usize, protection: ProtFlags, sharing: MapFlags) -> io::Result<Self> {
+        let length = NonZeroUsize::new(size).ok_or(io::ErrorKind::InvalidInput)?;
+        let flags = sharing | MapFlags::MAP_NORESERVE;
         // SAFETY: a new anonymous mapping overlaps nothing.
-        let start = unsafe { libc::mmap(std::ptr::null_mut(), size, protection, flags, -1, 0) };
-        if start == libc::MAP_FAILED {
-            return Err(io::Error::last_os_error());
-        }
+        let start = unsafe { mmap_anonymous(None, length, protection, flags) }?;
         Ok(Self { start: start.cast(), size })
     }
 
     /// Zeroed, and the same memory in every process forked after this.
     pub fn shared(size: usize) -> io::Result<Self> {
-        Self::new(size, libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED)
+        Self::new(size, READ_WRITE, MapFlags::MAP_SHARED)
     }
 
     pub fn start(&self) -> *mut u8 {
-        self.start
+        self.start.as_ptr()
     }
 
     /// For a shared mapping that is used in no other way.
     #[inline]
     pub fn words(&self) -> &[AtomicU64] {
         // SAFETY: the mapping is that long, aligned to a page, and only ever used as atomics.
-        unsafe { std::slice::from_raw_parts(self.start.cast(), self.size / size_of::<u64>()) }
+        unsafe {
+            std::slice::from_raw_parts(self.start.as_ptr().cast(), self.size / size_of::<u64>())
+        }
     }
 }
 
 impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: the mapping is ours, and whatever points into it borrows from us.
-        unsafe { libc::munmap(self.start.cast(), self.size) };
+        let _ = unsafe { munmap(self.start.cast(), self.size) };
     }
 }
 
@@ -59,13 +65,15 @@ impl Guarded {
         // A multiple of every page size in use.
         const PAGE: usize = 1 << 16;
         let size = size.max(1).next_multiple_of(PAGE);
-        let reserve = |guard| Mapping::new(size + 2 * guard, libc::PROT_NONE, libc::MAP_PRIVATE);
+        let reserve =
+            |guard| Mapping::new(size + 2 * guard, ProtFlags::PROT_NONE, MapFlags::MAP_PRIVATE);
         let mapping = reserve(WIDE).or_else(|_| reserve(PAGE))?;
-        let usable = mapping.start.wrapping_add((mapping.size - size) / 2);
         // SAFETY: the range is within our own mapping.
-        if unsafe { libc::mprotect(usable.cast(), size, libc::PROT_READ | libc::PROT_WRITE) } != 0 {
-            return Err(io::Error::last_os_error());
-        }
+        let usable = unsafe {
+            let usable = mapping.start.add((mapping.size - size) / 2);
+            mprotect(usable.cast(), size, READ_WRITE)?;
+            usable.as_ptr()
+        };
         Ok(Self { mapping, usable: usable..usable.wrapping_add(size), guards_start: false })
     }
 
@@ -77,6 +85,7 @@ impl Guarded {
 
     /// Guards included.
     pub fn addresses(&self) -> Range<u64> {
-        self.mapping.start as u64..self.mapping.start as u64 + self.mapping.size as u64
+        let start = self.mapping.start() as u64;
+        start..start + self.mapping.size as u64
     }
 }

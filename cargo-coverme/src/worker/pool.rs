@@ -27,8 +27,8 @@ impl Worker {
         let child = Child::spawn(|outbox| {
             // A target that writes to any descriptor must not be able to give orders.
             for pipe in others.iter().map(|other| &other.orders).chain([&orders]) {
-                // SAFETY: the child never uses or drops its copies of these.
-                unsafe { libc::close(pipe.as_raw_fd()) };
+                // The child never uses or drops its copy again, so it is closed only once.
+                let _ = nix::unistd::close(pipe.as_raw_fd());
             }
             let mut order = job.to_ne_bytes();
             loop {

@@ -4,12 +4,17 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, PipeReader, PipeWriter, Read, Write};
-use std::os::fd::AsRawFd;
+use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::prctl::set_pdeathsig;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::{ForkResult, Pid, dup2_stderr, dup2_stdin, dup2_stdout, fork, getppid};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -53,11 +58,14 @@ pub(crate) fn leave(status: u8) -> ! {
 /// Sends standard input, output and error to nowhere.
 pub(crate) fn silence() -> io::Result<()> {
     let null = File::options().read(true).write(true).open("/dev/null")?;
-    for descriptor in 0..3 {
-        // SAFETY: both descriptors are open, and the standard ones stay so.
-        unsafe { libc::dup2(null.as_raw_fd(), descriptor) };
-    }
-    Ok(())
+    redirect([&null; 3])
+}
+
+/// Makes these files the standard input, output and error.
+pub(super) fn redirect([input, output, error]: [impl AsFd; 3]) -> io::Result<()> {
+    dup2_stdin(input)?;
+    dup2_stdout(output)?;
+    Ok(dup2_stderr(error)?)
 }
 
 /// Sends what `work` gives, or its panic, to the parent as one line.
@@ -80,7 +88,9 @@ pub(super) fn cannot_start(cause: io::Error) -> Error {
 }
 
 pub(super) struct Child {
-    id: libc::pid_t,
+    id: Pid,
+    /// Once this is set, the kernel may give `id` to another process.
+    is_reaped: bool,
     /// `None` once it is closed, which a target can do long before the end.
     pipe: Option<PipeReader>,
     answer: Vec<u8>,
@@ -91,24 +101,24 @@ impl Child {
     pub fn spawn(work: impl FnOnce(&mut PipeWriter) -> io::Result<()>) -> io::Result<Self> {
         let (pipe, mut outbox) = io::pipe()?;
         interrupt::flag();
-        let parent = std::process::id();
+        let parent = Pid::this();
         // SAFETY: the child runs only `work` and then exits. It takes no lock that another thread
         // could hold but the allocator's, which the C library resets across a fork.
-        match unsafe { libc::fork() } {
-            -1 => Err(io::Error::last_os_error()),
-            0 => {
-                // SAFETY: these only ask the kernel that we do not outlive the parent.
-                unsafe {
-                    libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
-                    if libc::getppid() as u32 != parent {
-                        libc::_exit(1);
-                    }
-                }
-                let sent = work(&mut outbox).is_ok();
+        match unsafe { fork() }? {
+            ForkResult::Child => {
+                // The kernel kills us when the parent dies, unless the parent is already dead.
+                let _ = set_pdeathsig(Signal::SIGKILL);
+                let has_answered = getppid() == parent && work(&mut outbox).is_ok();
                 // SAFETY: it ends the process, without flushing buffers that are the parent's.
-                unsafe { libc::_exit((!sent).into()) }
+                unsafe { libc::_exit((!has_answered).into()) }
             }
-            id => Ok(Self { id, pipe: Some(pipe), answer: Vec::new(), watchdog: None }),
+            ForkResult::Parent { child: id } => Ok(Self {
+                id,
+                is_reaped: false,
+                pipe: Some(pipe),
+                answer: Vec::new(),
+                watchdog: None,
+            }),
         }
     }
 
@@ -122,17 +132,19 @@ impl Child {
         }
     }
 
+    /// Collects the exit status. This does not use nix's `waitpid`, which loses the status of a
+    /// process that a real-time signal killed.
     fn reap(&mut self, waits: bool) -> Option<ExitStatus> {
         let (mut status, flags) = (0, if waits { 0 } else { libc::WNOHANG });
         loop {
             // SAFETY: the process is our child and has not been waited for, so its id is its own.
-            match unsafe { libc::waitpid(self.id, &mut status, flags) } {
+            match unsafe { libc::waitpid(self.id.as_raw(), &mut status, flags) } {
                 0 => return None,
-                -1 if io::Error::last_os_error().kind() == io::ErrorKind::Interrupted => {}
+                -1 if Errno::last() == Errno::EINTR => {}
                 _ => break,
             }
         }
-        self.id = 0;
+        self.is_reaped = true;
         Some(ExitStatus::from_raw(status))
     }
 
@@ -175,9 +187,9 @@ impl Child {
 
 impl Drop for Child {
     fn drop(&mut self) {
-        if self.id != 0 {
-            // SAFETY: as in `reap`.
-            unsafe { libc::kill(self.id, libc::SIGKILL) };
+        if !self.is_reaped {
+            // This can only fail if the child has already ended.
+            let _ = kill(self.id, Signal::SIGKILL);
             self.reap(true);
         }
     }
@@ -186,19 +198,16 @@ impl Drop for Child {
 /// Waits a short time at most for the children to say something, and takes what they do say.
 pub(super) fn listen(children: Vec<&mut Child>) {
     let wait = children.iter().map(|child| child.period()).min().unwrap_or_default();
-    let watch = |child: &&mut Child| libc::pollfd {
-        fd: child.pipe.as_ref().map_or(-1, AsRawFd::as_raw_fd),
-        events: libc::POLLIN,
-        revents: 0,
-    };
-    let mut watched: Vec<libc::pollfd> = children.iter().map(watch).collect();
-    // SAFETY: the pointer and the length are those of `watched`.
-    let ready =
-        unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, wait.as_millis() as _) };
-    for (child, watched) in children.into_iter().zip(watched) {
-        if watched.revents != 0 {
+    let pipes = children.iter().filter_map(|child| child.pipe.as_ref());
+    let mut pipes: Vec<_> =
+        pipes.map(|pipe| PollFd::new(pipe.as_fd(), PollFlags::POLLIN)).collect();
+    let timed_out = poll(&mut pipes, wait.try_into().unwrap_or(PollTimeout::MAX)) == Ok(0);
+    let has_event: Vec<bool> = pipes.iter().map(|pipe| pipe.any() != Some(false)).collect();
+    let mut has_event = has_event.into_iter();
+    for child in children {
+        if child.pipe.is_some() && has_event.next() == Some(true) {
             child.read();
-        } else if let Some(watchdog) = child.watchdog.as_mut().filter(|_| ready == 0) {
+        } else if let Some(watchdog) = child.watchdog.as_mut().filter(|_| timed_out) {
             watchdog.look(wait);
         }
     }
@@ -231,6 +240,5 @@ pub(super) fn microseconds_queued() -> u64 {
 
 /// Clears `errno`.
 pub(crate) fn forget_last_error() {
-    // SAFETY: the C library gives each thread a valid place for it.
-    unsafe { *libc::__errno_location() = 0 };
+    Errno::clear();
 }

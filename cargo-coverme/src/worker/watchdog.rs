@@ -2,14 +2,19 @@
 
 use std::time::Duration;
 
+use nix::sys::signal::Signal;
+use nix::sys::time::TimeSpec;
+use nix::time::ClockId;
+use nix::unistd::Pid;
+
 const PATIENCE: Duration = Duration::from_secs(1);
 /// Once one call has blocked, the next ones get little.
 const SHORT_PATIENCE: Duration = Duration::from_millis(20);
 const LOOKS_PER_PATIENCE: u32 = 10;
 
 pub(super) struct Watchdog {
-    process: libc::pid_t,
-    used: Option<(libc::time_t, libc::c_long)>,
+    process: Pid,
+    used: Option<TimeSpec>,
     /// Counted in looks and not read from a clock, since Ctrl-Z stops both processes.
     idle: Duration,
     patience: Duration,
@@ -19,7 +24,7 @@ pub(super) struct Watchdog {
 
 impl Watchdog {
     /// For a child that has not been waited for.
-    pub fn new(process: libc::pid_t) -> Self {
+    pub fn new(process: Pid) -> Self {
         let idle = Duration::ZERO;
         Self { process, used: None, idle, patience: PATIENCE, has_asked: false, has_killed: false }
     }
@@ -37,28 +42,23 @@ impl Watchdog {
         }
         self.idle += waited;
         if self.has_asked && self.idle >= PATIENCE / 4 {
-            self.send(libc::SIGKILL);
+            self.send(Signal::SIGKILL);
             self.has_killed = true;
         } else if !self.has_asked && (self.idle >= self.patience || self.is_deadlocked()) {
             // The runtime abandons the call, if it is in one and can hear.
-            self.send(libc::SIGURG);
+            self.send(Signal::SIGURG);
             (self.idle, self.patience, self.has_asked) = (Duration::ZERO, SHORT_PATIENCE, true);
         }
     }
 
-    fn send(&self, signal: i32) {
+    fn send(&self, signal: Signal) {
+        let id = self.process.as_raw();
         // SAFETY: the id is still the child's, and that of its first thread, which makes the calls.
-        unsafe { libc::syscall(libc::SYS_tgkill, self.process, self.process, signal) };
+        unsafe { libc::syscall(libc::SYS_tgkill, id, id, signal as libc::c_int) };
     }
 
-    fn processor_time(&self) -> Option<(libc::time_t, libc::c_long)> {
-        let (mut clock, mut time) = (0, libc::timespec { tv_sec: 0, tv_nsec: 0 });
-        // SAFETY: each writes only to the variable that it is given.
-        let is_read = unsafe {
-            libc::clock_getcpuclockid(self.process, &mut clock) == 0
-                && libc::clock_gettime(clock, &mut time) == 0
-        };
-        is_read.then_some((time.tv_sec, time.tv_nsec))
+    fn processor_time(&self) -> Option<TimeSpec> {
+        ClockId::pid_cpu_clock_id(self.process).and_then(ClockId::now).ok()
     }
 
     /// On a busy machine a process may wait long for its turn.

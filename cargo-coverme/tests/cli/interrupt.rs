@@ -4,6 +4,9 @@ use std::os::unix::process::CommandExt;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
+use nix::sys::signal::{Signal, killpg};
+use nix::unistd::Pid;
+
 use crate::support::{Project, Report, Run};
 
 const REPORT: &str = "target/coverme/report.json";
@@ -51,8 +54,7 @@ fn ctrl_c_saves_what_was_found_and_leaves_no_process() {
     let child = start(&project);
     let group = child.id();
     assert!(members(group) > 1);
-    // SAFETY: the group is the one that `start` made, and its leader has not been waited for.
-    unsafe { libc::killpg(group as i32, libc::SIGINT) };
+    killpg(Pid::from_raw(group as i32), Signal::SIGINT).unwrap();
     Run::from(child.wait_with_output().unwrap()).exits(130).says("interrupted");
     wait_until("the workers ended", || members(group) == 0);
     let report = Report::parse(&project.read(REPORT));

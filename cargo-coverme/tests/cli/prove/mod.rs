@@ -7,6 +7,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
 use std::time::Duration;
 
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
 use crate::support::{Project, Report, Run};
 
 const C: &str = include_str!("dead.c");
@@ -151,8 +154,7 @@ fn an_interrupt_ends_the_solver_and_keeps_the_search() {
     while !project.path("id").exists() && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(10));
     }
-    // SAFETY: it is our own child.
-    unsafe { libc::kill(child.id().cast_signed(), libc::SIGINT) };
+    kill(Pid::from_raw(child.id().cast_signed()), Signal::SIGINT).unwrap();
     let report = Run::from(child.wait_with_output().unwrap()).exits(130).report();
     assert_eq!(report.function("f").open(), ["1T"]);
     assert!(!std::path::Path::new("/proc").join(project.read("id").trim()).exists());
