@@ -45,12 +45,11 @@ pub(super) fn build(
     let identity = format!("{}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"));
     let folder = project.folder.join("build").join(files::digest(identity.as_bytes()));
     let lock = files::lock(&folder)?;
-    let wrappers = ["RUSTC_WRAPPER", "CARGO_BUILD_RUSTC_WRAPPER"].map(std::env::var_os);
-    let wrapper = wrappers.into_iter().flatten().next().filter(|wrapper| !wrapper.is_empty());
+    rustc.config.warning.iter().for_each(|warning| options.progress.warn(warning));
     let instrumenter = Instrumenter {
         target_folder: folder.join(&rustc.host),
         source_folders: project.packages.iter().filter_map(|p| p.library_folder.clone()).collect(),
-        users_rustc_wrapper: wrapper.map(PathBuf::from),
+        users_rustc_wrapper: rustc.config.rustc_wrapper(),
         ..Instrumenter::new(toolchain, options.operations, &folder)
     };
     let obstacle = toolchain.rust_obstacle();

@@ -117,7 +117,10 @@ pub(super) fn link_crates(
         flag
     };
     let mut source = SHIM.to_owned();
-    let mut flags: Vec<OsString> = users_rust_flags().into_iter().map(Into::into).collect();
+    // rustc refuses to make a shared library with a static C library.
+    let dynamic = |flag: &String| flag.replace("+crt-static", "-crt-static").into();
+    let mut flags: Vec<OsString> =
+        rustc.config.rustc_flags(&rustc.host)?.iter().map(dynamic).collect();
     for (index, path) in crates.selected.iter().enumerate() {
         // rustc goes by a file's name.
         let rlib = folder.join(format!("libselected{index}.rlib"));
@@ -159,14 +162,6 @@ pub(super) fn link_crates(
         result = link(&["-Cpanic=abort", "--cfg=own_panic_handler"]);
     }
     result
-}
-
-fn users_rust_flags() -> Vec<String> {
-    let split = |name, separator: char| {
-        let text = std::env::var(name).ok()?;
-        Some(text.split(separator).filter(|flag| !flag.is_empty()).map(String::from).collect())
-    };
-    split("CARGO_ENCODED_RUSTFLAGS", '\x1f').or_else(|| split("RUSTFLAGS", ' ')).unwrap_or_default()
 }
 
 pub(super) fn symlink(original: &Path, link: &Path) -> Result<()> {

@@ -1,20 +1,24 @@
 //! The compilers on this machine, and the parts of ours that are built with them.
 
 mod cache;
+mod config;
 mod llvm;
 
-use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::Command;
 
 pub(crate) use cache::Parts;
+use config::CargoConfig;
 pub(crate) use llvm::{Llvm, install_command};
 
 use crate::error::Result;
 use crate::progress::Progress;
 use crate::shell;
 
+/// The Rust compiler that cargo uses in the current folder.
 pub(crate) struct Rustc {
-    pub program: OsString,
+    pub program: PathBuf,
+    pub config: CargoConfig,
     pub version: String,
     pub host: String,
     pub llvm_major: Option<u32>,
@@ -22,7 +26,8 @@ pub(crate) struct Rustc {
 
 impl Rustc {
     pub fn find() -> Result<Self> {
-        let program = std::env::var_os("RUSTC").unwrap_or_else(|| "rustc".into());
+        let config = CargoConfig::load()?;
+        let program = config.rustc().to_owned();
         let text = shell::output(Command::new(&program).arg("-vV"))
             .map_err(|error| error.hint("install Rust with rustup, or set RUSTC"))?;
         let field = |name| text.lines().find_map(|line| line.strip_prefix(name)).unwrap_or("");
@@ -31,6 +36,7 @@ impl Rustc {
             host: field("host: ").to_owned(),
             llvm_major: llvm::major(field("LLVM version: ")),
             program,
+            config,
         })
     }
 }

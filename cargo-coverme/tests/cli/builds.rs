@@ -1,6 +1,7 @@
 //! Builds as people have them.
 
 use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 use std::sync::LazyLock;
@@ -232,6 +233,50 @@ fn the_users_cc_cflags_rustflags_and_sccache_all_apply() {
     assert_eq!(answer(&second.exits(0).report(), "f"), "3.25");
     let requests = statistics.lines().find_map(|line| line.strip_prefix("Compile requests"));
     assert_ne!(requests.unwrap().trim(), "0", "{statistics}");
+}
+
+#[test]
+fn the_compiler_wrapper_linker_and_flags_in_cargos_configuration_apply() {
+    let project = Project::new(&[("own/k.c", "double k(void) { return 2.5; }")]);
+    let source = "#[link(name = \"k\")] extern \"C\" { fn k() -> f64; }
+        pub fn f(x: f64) -> u8 { if x == unsafe { k() } { 1 } else { 0 } }";
+    package(&project, "", "configured", "", &[("src/lib.rs", source)]);
+    let steps = "cd own && gcc -fPIC -c k.c && ar r libk.a k.o";
+    Run::of(project.tool("sh").args(["-c", steps])).exits(0);
+    for (name, program) in [("compiler", "rustc"), ("wrapper", ""), ("linker", "cc")] {
+        let log = project.path(&format!("{name}.log"));
+        let script = format!("#!/bin/sh\necho \"$@\" >> {log:?}\nexec {program} \"$@\"\n");
+        let name = format!("tools/{name}");
+        project.write(&name, script);
+        std::fs::set_permissions(project.path(&name), PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    let config = format!(
+        "[build]
+         rustc = 'tools/compiler'
+         rustc-wrapper = 'tools/wrapper'
+         target = 'wasm32-unknown-unknown'
+         [target.'cfg(unix)']
+         linker = 'tools/linker'
+         rustflags = ['-L', {:?}, '-Ctarget-feature=+crt-static']",
+        project.path("own")
+    );
+    project.write(".cargo/config.toml", config);
+    let mut cover = project.command("--json");
+    cover.current_dir(project.path("src")).env("CARGO_BUILD_JOBS", "default");
+    assert_eq!(answer(&Run::of(&mut cover).exits(0).report(), "configured::f"), "2.5");
+    assert!(project.read("wrapper.log").contains("--crate-name=configured"));
+    assert!(project.read("compiler.log").contains("--crate-name=coverme_shim"));
+    assert!(project.read("linker.log").contains("-lk"));
+}
+
+#[test]
+fn a_configuration_that_only_cargo_can_parse_leaves_the_environment_in_force() {
+    let project = Project::new(&[(".cargo/config.toml", "[cargo-new]\nvcs = 'unheard-of'")]);
+    package(&project, "", "odd", "", &[("src/lib.rs", &rust("", 1.5))]);
+    let mut cover = project.command("--json -v");
+    let run = Run::of(cover.env("RUSTFLAGS", "-Lfrom-the-environment")).exits(0);
+    let run = run.says("from the environment alone").says("-Lfrom-the-environment");
+    assert_eq!(answer(&run.report(), "odd::f"), "1.5");
 }
 
 #[test]
