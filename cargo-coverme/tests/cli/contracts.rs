@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Function, Project, items};
+use crate::support::{Function, Project, items, optional_items};
 
 const CODE: &str = "
     int bounded(double x, int n) { return (x < -1 ? 1 : 0) + (x == 2.5 ? 1 : 0) + (n > 9 ? 1 : 0) + (n == 9 ? 1 : 0); }
@@ -67,7 +67,7 @@ fn every_engine_keeps_every_kind_of_contract() {
         all("forty", 0, &|v| items(&v["parts"]).len() == 40);
         all("listed", 0, &|v| v["text"] == "[1.5, 4.0]");
         for arguments in report.function("paired").inputs().iter().map(|input| &input["args"]) {
-            assert_eq!(items(&arguments[0]["parts"]).len() as f64, number(&arguments[1]));
+            assert_eq!(optional_items(&arguments[0], "parts").len() as f64, number(&arguments[1]));
         }
         assert!(!report.names().contains(&"dangerous"));
     }

@@ -1,6 +1,6 @@
 //! Branches that need an earlier call.
 
-use crate::support::{Function, Project, items};
+use crate::support::{Function, Project, items, optional_items};
 
 const LIBRARY: &str = "#include <stdlib.h>
 static double *table;
@@ -31,7 +31,7 @@ fn steps(function: Function, id: &str) -> Vec<String> {
             items(&step["args"]).iter().map(|a| a["text"].as_str().unwrap()).collect();
         format!("{}({})*{}", step["function"].as_str().unwrap(), args.join(", "), step["times"])
     };
-    items(&function.branch(id)["sequence"]).iter().map(step).collect()
+    optional_items(function.branch(id), "sequence").iter().map(step).collect()
 }
 
 #[test]

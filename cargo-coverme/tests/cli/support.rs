@@ -162,9 +162,17 @@ impl Report {
     }
 }
 
-/// The elements of an array, which the report may leave out when it is empty.
+/// The elements of an array that must be there. A misspelt key fails the test.
+#[track_caller]
 pub fn items(array: &Value) -> &[Value] {
-    array.as_array().map_or(&[], Vec::as_slice)
+    array.as_array().unwrap_or_else(|| panic!("expected an array, found {array}"))
+}
+
+/// The elements of a list that the report leaves out of `object` when it is empty.
+#[track_caller]
+pub fn optional_items<'a>(object: &'a Value, key: &str) -> &'a [Value] {
+    let object = object.as_object().unwrap_or_else(|| panic!("expected an object, found {object}"));
+    object.get(key).map_or(&[], items)
 }
 
 /// An entry point's part of a report.
@@ -202,7 +210,7 @@ impl<'a> Function<'a> {
 
     /// All its notes, run together.
     pub fn notes(self) -> String {
-        items(&self.0["notes"]).iter().map(|note| note.as_str().unwrap()).collect()
+        optional_items(self.0, "notes").iter().map(|note| note.as_str().unwrap()).collect()
     }
 
     /// The input that a branch or a finding names.
