@@ -31,7 +31,7 @@ pub(crate) fn write_atomically(path: &Path, contents: &[u8]) -> Result<()> {
     write().map_err(|cause| Error::io("write", path, cause))
 }
 
-/// Holds `folder` against other runs until the result is dropped.
+/// Locks `folder` against other runs until the returned file is dropped.
 pub(crate) fn lock(folder: &Path) -> Result<File> {
     create_folder(folder)?;
     let path = folder.join(".lock");
@@ -49,7 +49,7 @@ pub(crate) fn decode_source(bytes: &[u8]) -> String {
     }
 }
 
-/// The lines of source code as compilers count them, for whom a lone carriage return ends one too.
+/// Splits source code into lines as compilers do, so a lone carriage return also ends a line.
 pub(crate) fn source_lines(bytes: &[u8]) -> Vec<String> {
     let text = decode_source(bytes).replace("\r\n", "\n").replace('\r', "\n");
     text.lines().map(str::to_owned).collect()
@@ -60,7 +60,7 @@ pub(crate) fn digest(bytes: &[u8]) -> String {
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(bytes))
 }
 
-/// Absolute and without `.` or `..`, as the pass names files. Links are not followed.
+/// Makes a path absolute and removes `.` and `..`, as the pass does. Links are not followed.
 pub(crate) fn normalise(path: &Path) -> PathBuf {
     let mut normal = PathBuf::new();
     for part in std::path::absolute(path).as_deref().unwrap_or(path).components() {

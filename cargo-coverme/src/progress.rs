@@ -6,7 +6,7 @@ use std::io::{IsTerminal, Write};
 use anstyle::AnsiColor;
 use indicatif::{ProgressBar, ProgressStyle};
 
-/// A line in cargo's manner: `       Wrote tests/coverme.rs`.
+/// Prints a status line in cargo's style: `       Wrote tests/coverme.rs`.
 pub(crate) fn status(verb: &str, text: impl Display) {
     remark(AnsiColor::Green, &format!("{verb:>12}"), format_args!(" {text}"));
 }
@@ -15,7 +15,7 @@ pub(crate) fn warn(text: impl Display) {
     remark(AnsiColor::Yellow, "warning", format_args!(": {text}"));
 }
 
-/// Why the exit status will be 1.
+/// Prints the reason why the exit status will be 1.
 pub(crate) fn failed(text: impl Display) {
     remark(AnsiColor::Red, "failed", format_args!(": {text}"));
 }
@@ -26,7 +26,7 @@ pub(crate) fn error(text: impl Display) {
 
 fn remark(colour: AnsiColor, label: &str, text: impl Display) {
     let style = colour.on_default().bold();
-    // With stderr gone there is nowhere left to complain.
+    // If stderr is closed, there is nowhere to report that.
     let _ = writeln!(anstream::stderr(), "{style}{label}{style:#}{text}");
 }
 
@@ -63,8 +63,8 @@ impl Progress {
         }
     }
 
-    /// A bar over `steps`, or a spinner where their number is not known. It moves only when told
-    /// to, since a thread of its own would not survive the forks of the search.
+    /// A bar over `steps`, or a spinner if their number is unknown. It is redrawn only when it is
+    /// updated, because a drawing thread is not safe while the search forks.
     pub fn bar(self, verb: &str, what: impl Display, steps: Option<usize>) -> ProgressBar {
         if !self.draws_bars() {
             self.status(verb, what);

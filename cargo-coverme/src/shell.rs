@@ -16,7 +16,7 @@ pub(crate) fn find(name: impl AsRef<OsStr>) -> Option<PathBuf> {
     })
 }
 
-/// `word` as a shell would need it typed.
+/// Quotes `word` for a shell, where that is needed.
 pub(crate) fn quote(word: impl AsRef<OsStr>) -> String {
     let word = word.as_ref().to_string_lossy();
     shlex::try_quote(&word).map_or_else(|_| word.to_string(), |quoted| quoted.into_owned())
@@ -36,17 +36,17 @@ pub(crate) fn cannot_start(command: &Command, cause: &std::io::Error) -> Error {
     Error::build(format!("cannot run {}: {cause}", command.get_program().display()))
 }
 
-/// What `command` prints, if it succeeds.
+/// Runs `command` and gives its standard output. A failure is an error that shows its messages.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
     let output = capture(command)?;
     if output.status.success() {
         return Ok(String::from_utf8_lossy(&output.stdout).into_owned());
     }
-    let said = String::from_utf8_lossy(&output.stderr);
+    let stderr = String::from_utf8_lossy(&output.stderr);
     Err(Error::build(format!(
         "`{}` failed ({})\n{}",
         show(command),
         output.status,
-        said.trim_end()
+        stderr.trim_end()
     )))
 }

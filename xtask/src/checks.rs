@@ -45,7 +45,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// The fixtures with code of their own. The others only name a dependency.
+/// The fixtures that have code of their own. The others only depend on a published crate.
 fn own_fixtures() -> Result<Vec<PathBuf>> {
     let mut fixtures = shell::list(&root().join("fixtures"))?;
     fixtures.retain(|fixture| fixture.join("build.rs").is_file());
@@ -55,7 +55,7 @@ fn own_fixtures() -> Result<Vec<PathBuf>> {
 fn cargo_in_fixture(subcommand: &str, fixture: &Path) -> std::process::Command {
     let mut cargo = cargo();
     cargo.args([subcommand, "--quiet", "--locked", "--manifest-path"]);
-    // One target folder for them all compiles `cc` once.
+    // The fixtures share a target folder, so that `cc` is compiled only once.
     cargo.arg(fixture.join("Cargo.toml")).env("CARGO_TARGET_DIR", shell::target().join("fixtures"));
     cargo
 }
@@ -87,7 +87,7 @@ fn clippy() -> Result<()> {
     Ok(())
 }
 
-/// clang-tidy also reports the compiler's warnings, which spares a second parse of LLVM's headers.
+/// clang-tidy also reports the compiler's warnings, so LLVM's headers are parsed only once.
 fn clang_tidy() -> Result<()> {
     let headers = shell::output(llvm_tool("llvm-config").arg("--includedir"))?;
     let files = native(&["cpp", "c"])?;

@@ -10,7 +10,7 @@ use crate::shell::{self, command};
 /// The LLVM of the lints and benchmarks. It reads the bitcode of current stable Rust.
 pub(crate) const LLVM: u32 = 22;
 
-/// What it takes to build and run `cargo coverme`.
+/// The packages needed to build and run `cargo coverme`.
 pub(crate) const PRODUCT: &[&str] = &["g++", "clang-22", "llvm-22-dev", "libclang-22-dev"];
 
 /// The linters, and the programs that the tests drive.
@@ -34,7 +34,8 @@ pub(crate) fn packages(wanted: &[&str]) -> Result<()> {
     }
     let names = missing.join(" ");
     eprintln!("Installing missing packages: {names}");
-    // One unreachable source fails the update, and the packages may well come from another.
+    // The update fails if any source is unreachable, but another source may still have the
+    // packages.
     if let Err(error) = shell::run(apt_get().arg("update")) {
         eprintln!("warning: {error:#}");
     }

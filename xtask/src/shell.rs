@@ -27,8 +27,8 @@ pub(crate) fn fixture(name: &str) -> PathBuf {
 pub(crate) fn command(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(program);
     command.current_dir(root());
-    // `cargo run` describes xtask to us in these. Build scripts that watch them would run again
-    // whenever a build alternates between xtask and plain cargo.
+    // `cargo run` sets these variables to describe xtask itself. Some build scripts watch them, and
+    // would run again whenever builds alternate between xtask and plain cargo.
     for (name, _) in std::env::vars_os() {
         let text = name.to_string_lossy();
         if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
@@ -59,7 +59,8 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
-/// The command's standard output. All that it printed is shown only if it fails.
+/// Runs the command and gives its standard output. If it fails, the error shows all that it
+/// printed.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
     let shown = display(command);
     let output =
@@ -74,7 +75,8 @@ pub(crate) fn cores() -> usize {
     thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// Maps `items` in order on `jobs` threads; `work` is also told which thread it is on.
+/// Applies `work` to each item on `jobs` threads, and gives the results in order. `work` also
+/// receives the number of its thread.
 pub(crate) fn parallel<T: Sync, R: Send>(
     jobs: usize,
     items: &[T],

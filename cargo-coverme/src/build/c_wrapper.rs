@@ -15,9 +15,9 @@ use crate::shell;
 pub(super) const C: &str = "coverme-clang";
 pub(super) const CPP: &str = "coverme-clang++";
 
-/// They follow the user's flags, and win.
-const FRONT_END: &[&str] = &[
-    // The branches of the source, as gcov sees them, with the names that tell them apart.
+/// These come after the user's flags, and so override them.
+const FRONT_END_FLAGS: &[&str] = &[
+    // Keep the branches of the source as gcov sees them, and the block names that identify them.
     "-O0",
     "-Xclang",
     "-disable-O0-optnone",
@@ -27,7 +27,7 @@ const FRONT_END: &[&str] = &[
     "-g",
     "-gcolumn-info",
     "-fstandalone-debug",
-    // The same results after our optimisation as without any.
+    // Keep results the same as in an unoptimised build, although we optimise afterwards.
     "-fno-fast-math",
     "-ffp-contract=off",
     "-fno-builtin",
@@ -41,8 +41,9 @@ const FRONT_END: &[&str] = &[
     "-c",
 ];
 
-/// Other instrumentation, and whatever would hide the sources or stop the build.
-const DROPPED: &[&str] = &[
+/// Prefixes of flags that are dropped, because they add other instrumentation, hide the sources or
+/// could stop the build.
+const DROPPED_FLAGS: &[&str] = &[
     "-flto",
     "-fsanitize",
     "-fprofile",
@@ -54,7 +55,8 @@ const DROPPED: &[&str] = &[
     "-fdebug-compilation-dir",
     "-gsplit-dwarf",
     "-Werror",
-    // It says nothing of what a static library's users call, and would leave no entry point.
+    // Hidden visibility does not limit what a static library's users can call, but it would leave
+    // us with no entry point.
     "-fvisibility=",
     "-pedantic-errors",
 ];
@@ -76,7 +78,7 @@ fn is_assembly(source: &Path) -> bool {
     source.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("s"))
 }
 
-/// One source file to one object.
+/// The compilation of one source file to one object.
 pub(super) struct Compilation {
     pub source: PathBuf,
     pub object: PathBuf,
@@ -86,7 +88,8 @@ pub(super) struct Compilation {
 }
 
 impl Compilation {
-    /// One for each source. `None` for preprocessing, linking and questions about the compiler.
+    /// Gives one compilation for each source file. Gives `None` if the command preprocesses, links
+    /// or only queries the compiler.
     fn parse(arguments: &[OsString]) -> Option<Vec<Self>> {
         let (mut sources, mut flags) = (Vec::new(), Vec::new());
         let (mut object, mut dependencies, mut compiles) = (None, None, false);
@@ -117,7 +120,7 @@ impl Compilation {
         is_whole.then(|| sources.into_iter().map(compilation).collect())?
     }
 
-    /// Gives the files that were read, or what the compiler said against them.
+    /// Gives the files that were read, or the compiler's messages if it failed.
     pub fn run(
         mut self,
         instrumenter: &Instrumenter,
@@ -129,25 +132,26 @@ impl Compilation {
         let dependencies =
             self.dependencies.take().unwrap_or_else(|| scratch.path().join("unit.d"));
         let unit = Unit { cpp: unit.cpp || is_cpp(&self.source), ..unit };
-        self.flags.retain(|flag| !DROPPED.iter().any(|d| flag.to_string_lossy().starts_with(d)));
+        self.flags
+            .retain(|flag| !DROPPED_FLAGS.iter().any(|d| flag.to_string_lossy().starts_with(d)));
         let asks_for_dependencies = self.flags.iter().any(|flag| flag == "-MD" || flag == "-MMD");
         loop {
             let mut clang = driver(instrumenter, unit.cpp);
             clang
                 .args(&self.flags)
-                .args(FRONT_END)
+                .args(FRONT_END_FLAGS)
                 .args((!asks_for_dependencies).then_some("-MMD"));
             clang.arg("-MF").arg(&dependencies).arg("-o").arg(&bitcode).arg(&self.source);
             let output = shell::capture(&mut clang)?;
             if output.status.success() {
                 break;
             }
-            // Flags meant for gcc alone only tune it, so the code is the same without them.
-            let said = String::from_utf8_lossy(&output.stderr).into_owned();
+            // Retry without the `-f` and `-m` flags that Clang refused. They only tune gcc.
+            let diagnostics = String::from_utf8_lossy(&output.stderr).into_owned();
             let count = self.flags.len();
-            self.flags.retain(|flag| !is_refused(&flag.to_string_lossy(), &said));
+            self.flags.retain(|flag| !is_refused(&flag.to_string_lossy(), &diagnostics));
             if self.flags.len() == count {
-                return Ok(Err(said));
+                return Ok(Err(diagnostics));
             }
         }
         instrumenter.instrument(&bitcode, &self.object, unit)?;
@@ -155,14 +159,15 @@ impl Compilation {
     }
 }
 
-fn tunes(flag: &str) -> bool {
+fn is_tuning_flag(flag: &str) -> bool {
     flag.starts_with("-f") || flag.starts_with("-m")
 }
 
-fn is_refused(flag: &str, said: &str) -> bool {
+fn is_refused(flag: &str, diagnostics: &str) -> bool {
     let refuses =
         |line: &&str| line.contains("unknown argument") || line.contains("unsupported op");
-    tunes(flag) && said.lines().filter(refuses).any(|line| line.contains(&format!("'{flag}'")))
+    is_tuning_flag(flag)
+        && diagnostics.lines().filter(refuses).any(|line| line.contains(&format!("'{flag}'")))
 }
 
 fn driver(instrumenter: &Instrumenter, cpp: bool) -> Command {
@@ -171,28 +176,29 @@ fn driver(instrumenter: &Instrumenter, cpp: bool) -> Command {
     clang
 }
 
-/// Clang as it is, but for the flags among `doubtful` that only gcc knows.
+/// A Clang command that does not instrument. Of the flags that `may_drop` accepts, those that only
+/// gcc knows are left out.
 fn plain_clang(
     instrumenter: &Instrumenter,
     cpp: bool,
     mut arguments: Vec<OsString>,
-    doubtful: impl Fn(&str) -> bool,
+    may_drop: impl Fn(&str) -> bool,
 ) -> Result<Command> {
-    let is_doubtful = |flag: &str| tunes(flag) && doubtful(flag);
-    let asked: Vec<_> = arguments.iter().filter(|f| is_doubtful(&f.to_string_lossy())).collect();
+    let is_droppable = |flag: &str| is_tuning_flag(flag) && may_drop(flag);
+    let asked: Vec<_> = arguments.iter().filter(|f| is_droppable(&f.to_string_lossy())).collect();
     if !asked.is_empty() {
         let mut question = driver(instrumenter, cpp);
         let answer = shell::capture(question.args(asked).args(["-###", "-c", "-xc", "-"]))?;
-        let said = String::from_utf8_lossy(&answer.stderr);
-        arguments.retain(|flag| !is_refused(&flag.to_string_lossy(), &said));
+        let diagnostics = String::from_utf8_lossy(&answer.stderr);
+        arguments.retain(|flag| !is_refused(&flag.to_string_lossy(), &diagnostics));
     }
     let mut clang = driver(instrumenter, cpp);
     clang.args(arguments);
     Ok(clang)
 }
 
-/// Whether `flag` is in the user's `CC`, `CFLAGS` or one of their kin.
-fn is_users(flag: &str) -> bool {
+/// Whether `flag` comes from the user's `CC`, `CFLAGS` or a related variable.
+fn is_from_environment(flag: &str) -> bool {
     std::env::vars_os().any(|(name, value)| {
         let name = name.to_string_lossy();
         name.split('_').any(|word| ["CC", "CXX", "CFLAGS", "CXXFLAGS"].contains(&word))
@@ -200,7 +206,7 @@ fn is_users(flag: &str) -> bool {
     })
 }
 
-/// A build script asking what the compiler accepts.
+/// Whether a build script compiles this file only to test what the compiler accepts.
 fn is_probe(source: &Path) -> bool {
     source.file_stem() == Some("flag_check".as_ref())
         || source.iter().any(|part| part == "CMakeTmp" || part == "CMakeScratch")
@@ -211,7 +217,7 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
     let variable = |name| PathBuf::from(std::env::var_os(name).unwrap_or_default());
     let is_for_target = variable("OUT_DIR").starts_with(&instrumenter.target_folder);
     let record = |object: &Path, inputs: Vec<PathBuf>| {
-        // What the build script generates changes only when it runs.
+        // Generated files need no record, because they change only when the script runs.
         let inputs = inputs.into_iter().filter(|input| {
             !std::path::absolute(input).is_ok_and(|i| i.starts_with(&instrumenter.target_folder))
         });
@@ -219,9 +225,9 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
     };
     let compilations = Compilation::parse(&arguments);
     let mut plain = match compilations.filter(|all| !all.iter().any(|c| is_probe(&c.source))) {
-        // A probe gets Clang's own answer, unspoilt by flags that the user meant for gcc.
+        // A probe must get Clang's true answer, so only the user's own gcc flags are dropped.
         None => {
-            let mut clang = plain_clang(&instrumenter, cpp, arguments, is_users)?;
+            let mut clang = plain_clang(&instrumenter, cpp, arguments, is_from_environment)?;
             clang.args(["-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument"]);
             clang
         }
@@ -239,9 +245,9 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
                 let unit = Unit { cpp, package: variable("CARGO_MANIFEST_DIR"), ..Unit::default() };
                 match compilation.run(&instrumenter, unit)? {
                     Ok(inputs) => record(&object, inputs)?,
-                    Err(said) => {
-                        // The status says enough if nobody is listening.
-                        let _ = std::io::stderr().write_all(said.as_bytes());
+                    Err(diagnostics) => {
+                        // If the write fails, the exit status still reports the failure.
+                        let _ = std::io::stderr().write_all(diagnostics.as_bytes());
                         return Ok(ExitCode::FAILURE);
                     }
                 }

@@ -17,7 +17,7 @@ use super::instrument::Instrumenter;
 use super::link::{self, Crates};
 use super::project::{self, Package};
 use super::records::Record;
-use super::rust_wrapper::{self, Mark};
+use super::rust_wrapper::{self, Treatment};
 use super::{Options, Project, c_wrapper};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
@@ -32,7 +32,7 @@ struct Build<'a> {
     rustc: &'a Rustc,
     folder: PathBuf,
     instrumenter: Instrumenter,
-    mark: Mark,
+    treatment: Treatment,
 }
 
 pub(super) fn build(
@@ -54,16 +54,17 @@ pub(super) fn build(
     };
     let obstacle = toolchain.rust_obstacle();
     obstacle.iter().for_each(|obstacle| options.progress.warn(obstacle));
-    let mark = if obstacle.is_some() { Mark::LinkOnly } else { Mark::Instrument };
-    let build = Build { recipe, options, project, rustc, folder, instrumenter, mark };
-    build.forget_edited_c()?;
+    let treatment = if obstacle.is_some() { Treatment::LinkOnly } else { Treatment::Instrument };
+    let build = Build { recipe, options, project, rustc, folder, instrumenter, treatment };
+    build.invalidate_edited_c()?;
     let names: Vec<&str> = project.selected().map(|package| package.name.as_str()).collect();
     let messages = options.progress.during("Building", names.join(", "), |bar| build.run(bar))?;
     let crates = build.collect(&messages)?;
     Ok((link::link_crates(&crates, &build.folder, toolchain, rustc, options.progress)?, lock))
 }
 
-/// The `-m64 -DX` of `CC="ccache gcc -m64 -DX"`, looked up as `cc` does.
+/// The flags within a compiler variable, such as `-m64 -DX` in `CC="ccache gcc -m64 -DX"`. The
+/// variable is looked up as the `cc` crate does it.
 fn flags_in_compiler(name: &str, host: &str) -> Vec<String> {
     let names = [format!("{name}_{host}"), format!("{name}_{}", host.replace('-', "_"))];
     let mut names = names.into_iter().chain([format!("HOST_{name}"), name.to_owned()]);
@@ -72,9 +73,10 @@ fn flags_in_compiler(name: &str, host: &str) -> Vec<String> {
 }
 
 impl Build<'_> {
-    /// Cargo does not know which C files a build script read, so it would not run it again. It does
-    /// once the folder is gone that holds the script's `OUT_DIR` and what it printed.
-    fn forget_edited_c(&self) -> Result<()> {
+    /// Makes cargo rerun each build script whose C files have changed. Cargo does not know which
+    /// files a script read, so this removes the folder that holds the script's `OUT_DIR` and
+    /// output.
+    fn invalidate_edited_c(&self) -> Result<()> {
         let records = Record::all(&self.instrumenter.records);
         let edited: BTreeSet<_> = records
             .iter()
@@ -95,7 +97,7 @@ impl Build<'_> {
     fn command(&self) -> Result<Command> {
         let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
         cargo.args(["build", "--target-dir"]).arg(&self.folder);
-        // Naming the target sets it apart from what runs during the build.
+        // With `--target`, cargo keeps the code under test apart from build scripts and macros.
         cargo.args(["--target", &self.rustc.host]).args(self.recipe.release.then_some("--release"));
         cargo.env("CARGO_BUILD_BUILD_DIR", &self.folder).env("CARGO_INCREMENTAL", "0");
         if let Some(path) = &self.recipe.manifest_path {
@@ -104,7 +106,8 @@ impl Build<'_> {
         cargo.arg("--message-format=json-render-diagnostics");
         cargo.args(project::cargo_flags(self.recipe, self.options));
         cargo.args(["--jobs", &self.options.jobs.max(1).to_string()]);
-        // Cargo takes no feature flags for a dependency, which then comes with its dependents.
+        // Cargo refuses feature flags when `--package` names a dependency. In that case the
+        // dependency is not named, and is built because a member needs it.
         let chooses_features = !self.recipe.features.is_empty()
             || self.recipe.all_features
             || self.recipe.no_default_features;
@@ -119,13 +122,13 @@ impl Build<'_> {
             cargo.arg("--lib");
         }
         let profile = format!("profile.{}", if self.recipe.release { "release" } else { "dev" });
-        // The wrappers choose their own optimisation, so the level is free to tell cargo that
-        // builds with and without operation sites are different builds.
+        // Our wrappers ignore this optimisation level. It only makes cargo treat builds with and
+        // without operation sites as different builds.
         let level = format!("opt-level={}", if self.options.operations { 2 } else { 1 });
         let mut settings = vec![level.clone(), "lto=false".into(), "debug=1".into()];
         for package in &self.project.packages {
             let prefix = format!("package.\"{}\"", package.spec());
-            let units = self.mark.codegen_units(&package.folder);
+            let units = self.treatment.codegen_units(&package.folder);
             settings.push(format!("{prefix}.codegen-units={units}"));
             settings.push(format!("{prefix}.{level}"));
         }
@@ -177,7 +180,7 @@ impl Build<'_> {
         };
         let mut child = cargo.spawn().map_err(|cause| shell::cannot_start(&cargo, &cause))?;
         let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
-        let mut said = String::new();
+        let mut diagnostics = String::new();
         let messages = std::thread::scope(|scope| {
             scope.spawn(|| {
                 for line in
@@ -189,7 +192,7 @@ impl Build<'_> {
                             bar.set_message(what.to_owned())
                         }
                         _ if is_noise(&line) => {}
-                        _ => said.extend([&line, "\n"]),
+                        _ => diagnostics.extend([&line, "\n"]),
                     }
                 }
             });
@@ -199,8 +202,11 @@ impl Build<'_> {
         });
         let status = child.wait().map_err(|cause| shell::cannot_start(&cargo, &cause))?;
         if !status.success() {
-            return Err(Error::build(format!("the build failed ({status})\n{}", said.trim()))
-                .hint("C is compiled with Clang here; -v shows the whole build"));
+            return Err(Error::build(format!(
+                "the build failed ({status})\n{}",
+                diagnostics.trim()
+            ))
+            .hint("C is compiled with Clang here; -v shows the whole build"));
         }
         Ok(messages)
     }
@@ -222,7 +228,7 @@ impl Build<'_> {
                 _ => {}
             }
         }
-        // Cargo's order changes from run to run, and ours names the library.
+        // Cargo's order varies between runs, and the library's name is a digest of these lists.
         for paths in [&mut crates.selected, &mut crates.inputs, &mut crates.native_folders] {
             paths.sort();
             paths.dedup();
@@ -259,7 +265,7 @@ impl Build<'_> {
             crates.selected.push(file.to_owned());
             let contents = link::contents(file)?;
             crates.modules.extend(contents.modules);
-            self.warn_of_bypass(package, contents.plain_objects);
+            self.warn_of_uninstrumented(package, contents.plain_objects);
         }
         Ok(())
     }
@@ -292,7 +298,7 @@ impl Build<'_> {
                     let contents = link::contents(&archive)?;
                     crates.modules.extend(contents.modules);
                     crates.inputs.push(archive);
-                    self.warn_of_bypass(package, contents.plain_objects);
+                    self.warn_of_uninstrumented(package, contents.plain_objects);
                 }
             }
         }
@@ -300,11 +306,12 @@ impl Build<'_> {
         Ok(())
     }
 
-    fn warn_of_bypass(&self, package: &Package, mut objects: Vec<String>) {
+    fn warn_of_uninstrumented(&self, package: &Package, mut objects: Vec<String>) {
         if objects.is_empty() {
             return;
         }
-        // Assembly goes through our compiler too, and has a record.
+        // Assembly is not instrumented either, but it went through our compiler and so has a
+        // record.
         let records = Record::all(&self.instrumenter.records);
         objects.retain(|name| !records.iter().any(|record| record.object.ends_with(name)));
         if !objects.is_empty() {
@@ -320,7 +327,7 @@ impl Build<'_> {
     }
 }
 
-/// What would only bury the compiler's message.
+/// Whether a line of cargo's output is routine, and would only hide the compiler's message.
 fn is_noise(line: &str) -> bool {
     let line = line.trim_start();
     ["cargo:rerun-if", "warning: profile package spec", "Finished "]

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::report::Recipe;
 use crate::toolchain::Rustc;
 
-/// The specs to select so that each of `names` can be found.
+/// The package specs to select so that each function in `names` can be found.
 ///
 /// A Rust path that starts with a crate's name is that crate's. Any other name may be a member's,
 /// or belong to a direct dependency that compiles C.

@@ -1,4 +1,4 @@
-//! The step that C and Rust share: unoptimised bitcode in, an instrumented object out.
+//! The step that C and Rust share, which turns unoptimised bitcode into an instrumented object.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -13,7 +13,7 @@ use crate::{files, shell};
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Unit {
-    /// Tells this object from all others in the build.
+    /// Distinguishes this object from all others in the build.
     pub key: String,
     pub rust: bool,
     pub cpp: bool,
@@ -24,7 +24,8 @@ pub(crate) struct Unit {
     pub binary: bool,
     /// The files of a Rust crate.
     pub sources: Vec<PathBuf>,
-    /// Those of the other instrumented crates, whose generic and inline code may be compiled here.
+    /// The source folders of the instrumented crates, whose generic and inline code may be compiled
+    /// into this one.
     pub folders: Vec<PathBuf>,
     /// Where Rust items are declared `pub`, yet cannot be named from outside the crate.
     pub unexported: Vec<(PathBuf, u32)>,
@@ -33,7 +34,7 @@ pub(crate) struct Unit {
     pub public_traits: Vec<String>,
 }
 
-/// All that a compiler wrapper needs to know. It travels to them in the environment.
+/// Everything that the compiler wrappers need to know. It is passed in an environment variable.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Instrumenter {
     pub clang: PathBuf,
@@ -41,11 +42,11 @@ pub(super) struct Instrumenter {
     pub plugin: PathBuf,
     pub llvm_major: u32,
     pub operations: bool,
-    /// Where the wrappers note what they read.
+    /// The folder in which the wrappers record the files that they read.
     pub records: PathBuf,
-    /// Code built elsewhere is for build scripts, not for the target.
+    /// Only code built within this folder is under test. The rest belongs to build scripts.
     pub target_folder: PathBuf,
-    /// Where the Rust of each instrumented library is.
+    /// The source folder of each instrumented Rust library.
     pub source_folders: Vec<PathBuf>,
     pub users_rustc_wrapper: Option<PathBuf>,
 }
@@ -88,7 +89,7 @@ impl Instrumenter {
         // Loops with a step counter gain nothing from these, and they are slow to compile.
         clang.args(["-fno-unroll-loops", "-fno-vectorize", "-fno-slp-vectorize"]);
         if self.llvm_major >= 17 {
-            // It would rewrite the declarations from which the pass reads signatures.
+            // Assignment tracking rewrites the debug records from which the pass reads signatures.
             clang.args(["-Xclang", "-fexperimental-assignment-tracking=disabled"]);
         }
         clang.arg(plugin).env("COVERME_UNIT", &description);

@@ -14,7 +14,7 @@ use crate::progress::Progress;
 use crate::toolchain::{Rustc, Toolchain};
 use crate::{files, shell};
 
-/// The pass gives each object one symbol that starts so.
+/// The pass defines one symbol with this prefix in each object that it instruments.
 const MODULE_PREFIX: &str = "coverme_module_";
 
 /// The crate that we link through: it catches panics, and exports the runtime's entry.
@@ -28,10 +28,12 @@ pub(super) fn common_flags(toolchain: &Toolchain) -> Vec<OsString> {
     fixed.map(OsString::from).into_iter().chain(wraps).chain([runtime]).collect()
 }
 
-/// Runs `linker` unless it has already been run on these very `inputs`. Gives the library.
+/// Runs `linker`, unless the same command has already linked the same `inputs`. Gives the path of
+/// the library.
 ///
-/// Each different link has a name of its own, so a run never sees its library change.
-pub(super) fn unless_fresh(
+/// The name is a digest of the command and the inputs, so another run never changes a library that
+/// is in use.
+pub(super) fn link_if_stale(
     folder: &Path,
     linker: &mut Command,
     inputs: impl Iterator<Item = PathBuf>,
@@ -48,7 +50,7 @@ pub(super) fn unless_fresh(
     let mut older: Vec<PathBuf> =
         fs::read_dir(&folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
     older.sort_by_key(|path| std::cmp::Reverse(stamp(path)));
-    // One that cannot be removed only takes room.
+    // An old library that cannot be removed only wastes space.
     older.iter().skip(KEPT).for_each(|path| drop(fs::remove_file(path)));
     let unfinished = folder.join("unfinished.so");
     progress.detail("Linking", shell::show(linker.arg("-o").arg(&unfinished)));
@@ -95,7 +97,7 @@ pub(super) fn contents(archive: &Path) -> Result<Contents> {
 /// What cargo built.
 #[derive(Default)]
 pub(super) struct Crates {
-    /// Of the selected packages, each an rlib whatever its name.
+    /// The output of each selected package. It is an rlib, whatever its extension.
     pub selected: Vec<PathBuf>,
     /// Every file that could end up in the library.
     pub inputs: Vec<PathBuf>,
@@ -122,7 +124,7 @@ pub(super) fn link_crates(
     let mut flags: Vec<OsString> =
         rustc.config.rustc_flags(&rustc.host)?.iter().map(dynamic).collect();
     for (index, path) in crates.selected.iter().enumerate() {
-        // rustc goes by a file's name.
+        // rustc accepts an rlib only under a name of the form `lib*.rlib`.
         let rlib = folder.join(format!("libselected{index}.rlib"));
         symlink(path, &rlib)?;
         flags.push(joined(&format!("--extern=selected{index}="), &rlib));
@@ -148,9 +150,10 @@ pub(super) fn link_crates(
         ]);
         linker.args(&flags).args(["-Copt-level=1", "-Crelro-level=off", "--cap-lints=allow"]);
         let inputs = crates.selected.iter().chain(&crates.inputs).cloned();
-        unless_fresh(folder, linker.args(extra), inputs, progress)
+        link_if_stale(folder, linker.args(extra), inputs, progress)
     };
-    // The crates decide how panics work, and rustc's refusal is the only sure way to learn it.
+    // The shim must match the crates' panic strategy and handler. The only reliable way to learn
+    // those is to try a link and read rustc's error.
     let mut result = link(&[]);
     let complains_of = |result: &Result<PathBuf>, words| {
         result.as_ref().is_err_and(|error| error.to_string().contains(words))
@@ -168,7 +171,7 @@ pub(super) fn symlink(original: &Path, link: &Path) -> Result<()> {
     if fs::read_link(link).is_ok_and(|current| current == original) {
         return Ok(());
     }
-    // If it cannot go, making the new one fails and says why.
+    // If the old link cannot be removed, creating the new one fails and reports the cause.
     let _ = fs::remove_file(link);
     std::os::unix::fs::symlink(original, link).map_err(|cause| Error::io("create", link, cause))
 }

@@ -1,4 +1,4 @@
-//! From a Cargo project or some C files to one instrumented shared library.
+//! Builds a Cargo project, or plain C files, into one instrumented shared library.
 
 mod c_wrapper;
 mod cargo;
@@ -25,7 +25,7 @@ use crate::progress::Progress;
 use crate::report::Recipe;
 use crate::toolchain::{Rustc, Toolchain};
 
-/// How to build, apart from what: none of this is worth saving in a report.
+/// Build options that are not saved in a report. The [`Recipe`] holds those that are.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
     /// Also make a site of every floating-point operation.
@@ -72,8 +72,8 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// During a build, cargo and build scripts run this binary under the names of compilers. Acts as
-/// the one that this process was started as, if any.
+/// During a build, cargo and build scripts run this binary under the names of compilers. If this
+/// process was started under such a name, this acts as that compiler and gives its exit status.
 pub(crate) fn act_as_compiler() -> Option<ExitCode> {
     let mut arguments = std::env::args_os();
     let program = arguments.next()?;

@@ -1,4 +1,4 @@
-//! Which packages were asked for, where things go, and the settings that their manifests hold.
+//! Reads a project's selected packages, its folders and the settings in its manifests.
 
 use std::path::{Path, PathBuf};
 
@@ -18,8 +18,8 @@ pub(crate) struct Package {
     pub folder: PathBuf,
     pub is_member: bool,
     pub is_selected: bool,
-    /// Another version of it is in the build.
-    has_namesake: bool,
+    /// Whether another package of the same name is in the build.
+    shares_its_name: bool,
     /// The folder of its library's root module, if it has a library.
     pub library_folder: Option<PathBuf>,
     /// Its `[package.metadata.coverme]`, if that applies to this run.
@@ -27,9 +27,10 @@ pub(crate) struct Package {
 }
 
 impl Package {
-    /// Names it in a profile as its user would have, since cargo refuses two spellings of one package.
+    /// The package's name in a profile override. The version is added only where it is needed, as
+    /// the user would do, because cargo refuses two overrides that name one package differently.
     pub fn spec(&self) -> String {
-        if self.has_namesake {
+        if self.shares_its_name {
             format!("{}@{}", self.name, self.version)
         } else {
             self.name.clone()
@@ -68,7 +69,7 @@ fn metadata_command(recipe: &Recipe) -> MetadataCommand {
     command
 }
 
-/// With the dependencies.
+/// The project's metadata, including all its dependencies.
 pub(super) fn resolved(recipe: &Recipe, options: &Options, rustc: &Rustc) -> Result<Metadata> {
     let mut flags = cargo_flags(recipe, options);
     flags.push(format!("--filter-platform={}", rustc.host));
@@ -88,7 +89,8 @@ impl Project {
         Ok(Self::new(&metadata, &selected))
     }
 
-    /// Plain C files need no project. They take the settings of one that is named.
+    /// Plain C files need no Cargo project, but they take the settings of the one that
+    /// `--manifest-path` names.
     fn for_sources(recipe: &Recipe, metadata: Result<Metadata>) -> Result<Self> {
         let root = std::env::current_dir()
             .map_err(|cause| Error::io("read", Path::new("the current folder"), cause))?;
@@ -113,7 +115,7 @@ impl Project {
                 folder: package.manifest_path.parent().map(PathBuf::from).unwrap_or_default(),
                 is_member,
                 is_selected,
-                has_namesake: has_namesake(metadata, package),
+                shares_its_name: shares_its_name(metadata, package),
                 library_folder: library
                     .and_then(|l| l.src_path.parent())
                     .map(|folder| files::normalise(folder.as_ref())),
@@ -139,8 +141,9 @@ impl Project {
     }
 }
 
-/// Unless `metadata` is resolved, it shows only the members and what they name themselves.
-fn has_namesake(metadata: &Metadata, package: &cargo_metadata::Package) -> bool {
+/// Whether another package has the same name. Unresolved metadata lists only the members, so their
+/// declared dependencies are checked too.
+fn shares_its_name(metadata: &Metadata, package: &cargo_metadata::Package) -> bool {
     let is_remote_copy = |dependency: &cargo_metadata::Dependency| {
         package.source.is_none() && dependency.name == *package.name && dependency.path.is_none()
     };
@@ -191,12 +194,16 @@ fn explain(error: cargo_metadata::Error) -> Error {
     let cargo_metadata::Error::CargoMetadata { stderr } = error else {
         return Error::build(format!("cannot ask cargo about the project: {error}"));
     };
-    let said = stderr.trim().trim_start_matches("error: ");
-    if said.contains("could not find `Cargo.toml`") {
-        Error::usage(said).hint("run this in a Cargo project, or name C files with --source FILE.c")
-    } else if said.contains("manifest") || said.contains("Cargo.toml") || said.contains("feature") {
-        Error::usage(said)
+    let message = stderr.trim().trim_start_matches("error: ");
+    if message.contains("could not find `Cargo.toml`") {
+        Error::usage(message)
+            .hint("run this in a Cargo project, or name C files with --source FILE.c")
+    } else if message.contains("manifest")
+        || message.contains("Cargo.toml")
+        || message.contains("feature")
+    {
+        Error::usage(message)
     } else {
-        Error::build(said)
+        Error::build(message)
     }
 }

@@ -1,4 +1,5 @@
-//! Which files each C compilation read. `cc` tells cargo nothing of them, so we must notice edits.
+//! Records which files each C compilation read. The `cc` crate does not report them to cargo, so we
+//! must detect edits ourselves.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -19,7 +20,8 @@ pub(super) struct Record {
 
 type Stamp = Option<(i64, i64, u64)>;
 
-/// Uses the time of the last change of status, which no tool sets back as it may a file's date.
+/// Identifies a version of a file by its size and its status change time. Tools can set the
+/// modification time back, but not this one.
 pub(super) fn stamp(path: &Path) -> Stamp {
     let file = fs::metadata(path).ok()?;
     Some((file.ctime(), file.ctime_nsec(), file.size()))

@@ -1,5 +1,5 @@
-//! Stands in for rustc: compiles a marked crate to bitcode, and swaps the instrumented object into
-//! its rlib. This needs only flags that are stable.
+//! Wraps rustc. It compiles a selected crate to bitcode, instruments that, and replaces the object
+//! in the rlib. This needs only stable flags.
 
 use std::ffi::OsString;
 use std::fs;
@@ -16,20 +16,21 @@ use crate::{files, shell};
 
 pub(super) const NAME: &str = "coverme-rustc";
 
-/// The build asks for a treatment through an otherwise absurd `codegen-units` in the package's
-/// profile. That way cargo knows of the choice, and rebuilds a package when it changes.
+/// What the wrapper does with a package. The choice is encoded as an improbable `codegen-units`
+/// value in the package's profile, so that cargo rebuilds the package when the choice changes.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mark {
+pub(super) enum Treatment {
     Instrument = 4093,
-    /// Only make it an rlib, for the sake of the C in it.
+    /// Build an rlib without instrumenting the Rust, so that the C in it can still be linked.
     LinkOnly = 4091,
 }
 
-impl Mark {
+impl Treatment {
     const SPAN: u32 = 10_000;
 
-    /// The higher digits stand for the package's folder. Our tables name files in full, whereas
-    /// cargo would take a moved or copied package for one that it has already built.
+    /// The low digits hold the treatment, and the high digits a hash of the package's folder. Our
+    /// tables hold absolute paths, so a moved package must be rebuilt, and cargo would not notice
+    /// the move by itself.
     pub fn codegen_units(self, folder: &Path) -> u32 {
         let place = xxhash_rust::xxh3::xxh3_64(folder.as_os_str().as_encoded_bytes()) as u32;
         place % (u32::MAX / Self::SPAN) * Self::SPAN + self as u32
@@ -37,7 +38,7 @@ impl Mark {
 
     fn from_codegen_units(text: &str) -> Option<Self> {
         let digits = text.parse::<u32>().ok()? % Self::SPAN;
-        [Self::Instrument, Self::LinkOnly].into_iter().find(|&mark| mark as u32 == digits)
+        [Self::Instrument, Self::LinkOnly].into_iter().find(|&treatment| treatment as u32 == digits)
     }
 }
 
@@ -48,7 +49,7 @@ const TO_BITCODE: &[&str] = &[
     "-Cno-prepopulate-passes",
     // Keeps private and inline functions that nothing calls.
     "-Clink-dead-code",
-    // Spares generating machine code that we would throw away.
+    // Avoids generating machine code that we would throw away.
     "-Clinker-plugin-lto",
     "-Cembed-bitcode=yes",
     "--emit=llvm-bc",
@@ -57,20 +58,20 @@ const TO_BITCODE: &[&str] = &[
 
 #[derive(Default)]
 struct Invocation {
-    /// Without the crate types, and without what we set ourselves.
+    /// The arguments, except for the crate types and the flags that we set ourselves.
     arguments: Vec<OsString>,
     crate_types: Vec<String>,
     name: String,
     suffix: String,
     folder: PathBuf,
-    mark: Option<Mark>,
+    treatment: Option<Treatment>,
     is_for_target: bool,
     sets_debug_assertions: bool,
 }
 
 impl Invocation {
     fn parse(arguments: &[OsString]) -> Self {
-        const JOINED: [&str; 7] = [
+        const TAKE_VALUES: [&str; 7] = [
             "-C",
             "--crate-type",
             "--crate-name",
@@ -83,7 +84,7 @@ impl Invocation {
         let mut arguments = arguments.iter();
         while let Some(argument) = arguments.next() {
             let mut argument = argument.clone();
-            if JOINED.iter().any(|flag| argument == *flag) {
+            if TAKE_VALUES.iter().any(|flag| argument == *flag) {
                 argument.push(if argument == "-C" { "" } else { "=" });
                 argument.extend(arguments.next().map(OsString::as_os_str));
             }
@@ -100,7 +101,7 @@ impl Invocation {
                     continue;
                 }
                 "-Ccodegen-units" => {
-                    parsed.mark = parsed.mark.or(Mark::from_codegen_units(value));
+                    parsed.treatment = parsed.treatment.or(Treatment::from_codegen_units(value));
                     continue;
                 }
                 "--cap-lints"
@@ -129,33 +130,34 @@ pub(super) fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
         arguments.split_first().ok_or(Error::usage("no compiler is named"))?;
     let mut rustc = Command::new(program);
     let invocation = Invocation::parse(arguments);
-    let Some(mark) = invocation.mark.filter(|_| invocation.is_for_target) else {
+    let Some(treatment) = invocation.treatment.filter(|_| invocation.is_for_target) else {
         let cause = rustc.args(arguments).exec();
         return Err(shell::cannot_start(&rustc, &cause));
     };
     rustc.args(&invocation.arguments);
     rustc.args(["--crate-type=rlib", "-Ccodegen-units=1", "--cap-lints=allow"]);
-    if mark == Mark::Instrument {
-        // Cargo leaves this unsaid when optimising, but our lower level would turn them on.
+    if treatment == Treatment::Instrument {
+        // Cargo omits this flag when it optimises, and `-Copt-level=0` would enable debug assertions.
         rustc.args((!invocation.sets_debug_assertions).then_some("-Cdebug-assertions=off"));
         rustc.args(TO_BITCODE).args(["--force-warn", visibility::LINT]);
     }
     let output = shell::capture(&mut rustc)?;
-    let (mut unexported, mut said) = (Vec::new(), String::new());
+    let (mut unexported, mut diagnostics) = (Vec::new(), String::new());
     for line in String::from_utf8_lossy(&output.stderr).lines() {
         match visibility::unexported_item(line) {
             Some(item) => unexported.push(item),
-            None => said.extend([line, "\n"]),
+            None => diagnostics.extend([line, "\n"]),
         }
     }
     if output.status.success() {
-        if mark == Mark::Instrument {
+        if treatment == Treatment::Instrument {
             instrument(&invocation, &instrumenter, unexported)?;
         }
-        stand_in_for_other_outputs(&invocation)?;
+        copy_rlib_to_other_outputs(&invocation)?;
     }
-    // Last, because it tells cargo that the outputs are ready. Cargo notices if it is lost.
-    let _ = std::io::stderr().write_all(said.as_bytes());
+    // rustc's messages are passed on last, because they tell cargo that the outputs are ready. If
+    // the write fails, cargo reports the missing messages.
+    let _ = std::io::stderr().write_all(diagnostics.as_bytes());
     Ok(if output.status.success() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
@@ -192,9 +194,9 @@ fn remove(path: &Path) -> Result<()> {
     fs::remove_file(path).map_err(|cause| Error::io("remove", path, cause))
 }
 
-/// Whatever cargo asked for, it gets the rlib under that name: it only checks that the file is
-/// there, and our own link is the only thing that will read it.
-fn stand_in_for_other_outputs(invocation: &Invocation) -> Result<()> {
+/// Copies the rlib to the name of every other output that cargo expects. Cargo only checks that the
+/// file exists, and nothing but our own link reads it.
+fn copy_rlib_to_other_outputs(invocation: &Invocation) -> Result<()> {
     for crate_type in &invocation.crate_types {
         let path = match crate_type.as_str() {
             "bin" => invocation.output("", ""),

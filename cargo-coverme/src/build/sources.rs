@@ -14,7 +14,8 @@ use crate::files;
 use crate::report::Recipe;
 use crate::toolchain::Toolchain;
 
-/// The user's flags for the linker, with `-l` and `-L` joined to their values, and for the compiler.
+/// Splits the user's flags into the linker's and the compiler's. `-l` and `-L` are joined to their
+/// values.
 fn split(flags: &[String]) -> (Vec<String>, Vec<String>) {
     let (mut words, mut joined) = (flags.iter(), Vec::new());
     while let Some(flag) = words.next() {
@@ -44,7 +45,8 @@ pub(super) fn build(
     project: &Project,
     toolchain: &Toolchain,
 ) -> Result<(PathBuf, File)> {
-    let mut sources = recipe.sources.iter().map(|s| checked(s)).collect::<Result<Vec<_>>>()?;
+    let mut sources =
+        recipe.sources.iter().map(|s| checked_source(s)).collect::<Result<Vec<_>>>()?;
     sources.sort();
     sources.dedup();
     let identity = (&toolchain.parts.key, &recipe.clang_flags, &project.root, options.operations);
@@ -64,8 +66,8 @@ pub(super) fn build(
             flags,
             dependencies: None,
         };
-        let inputs = job.run(&instrumenter, Unit::default())?.map_err(|said| {
-            Error::build(format!("cannot compile {}\n{}", source.display(), said.trim_end()))
+        let inputs = job.run(&instrumenter, Unit::default())?.map_err(|diagnostics| {
+            Error::build(format!("cannot compile {}\n{}", source.display(), diagnostics.trim_end()))
                 .hint("flags such as -I and -D go last, after `--`")
         })?;
         Record::new(None, &object, inputs.into_iter()).save(&instrumenter.records)
@@ -87,11 +89,11 @@ pub(super) fn build(
     clang.args(has_cpp.then_some("--driver-mode=g++")).arg("-shared").args(&objects);
     clang.args(link::common_flags(toolchain)).args(&link_flags).arg("-lm");
     let inputs = objects.iter().cloned().chain(linked_files(&link_flags));
-    let library = link::unless_fresh(&folder, &mut clang, inputs, options.progress)?;
+    let library = link::link_if_stale(&folder, &mut clang, inputs, options.progress)?;
     Ok((library, lock))
 }
 
-fn checked(source: &Path) -> Result<PathBuf> {
+fn checked_source(source: &Path) -> Result<PathBuf> {
     let shown = source.display();
     if !source.is_file() {
         return Err(Error::usage(format!("there is no file {shown}"))

@@ -1,4 +1,5 @@
-//! What a Rust crate keeps to itself. Debug information does not say, but one of rustc's lints does.
+//! Finds which items a Rust crate exports. Debug information does not record that, but one of
+//! rustc's lints reports it.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -16,8 +17,8 @@ pub(super) fn unexported_item(diagnostic: &str) -> Option<(PathBuf, u32)> {
     Some((path, span["line_start"].as_u64()? as u32))
 }
 
-/// Of what `sources` declare: the types and traits that are not exported under that name, and the
-/// traits that are.
+/// Gives two lists of names declared in `sources`: the types and traits that are not exported, and
+/// the traits that are.
 pub(super) fn types(
     sources: &[PathBuf],
     unexported: &[(PathBuf, u32)],

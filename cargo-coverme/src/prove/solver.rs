@@ -14,22 +14,22 @@ use nix::unistd::Pid;
 use crate::error::{Error, Result};
 use crate::shell;
 
-const VARIABLE: &str = "COVERME_SOLVER";
-/// The limit is on processor time, so that a busy machine proves the same. The clock only ends a
-/// solver that waits for something.
-const PATIENCE: u32 = 30;
+const SOLVER_VARIABLE: &str = "COVERME_SOLVER";
+/// A query is limited by processor time, so that a busy machine proves the same branches. A solver
+/// that blocks is killed after this many times the limit in wall time.
+const WALL_TIME_FACTOR: u32 = 30;
 const MAX_MEMORY: rlim_t = 4 << 30;
 
 pub(crate) struct Solver {
     pub program: PathBuf,
-    /// With its version: `z3 4.8.12`.
+    /// The name and the version, such as `z3 4.8.12`.
     pub name: String,
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Answer {
     Unsat,
-    /// With the values that were asked for.
+    /// Holds the values that were asked for.
     Sat(Vec<u128>),
     /// It gave up, or ran out of time or memory.
     Unknown,
@@ -38,7 +38,7 @@ pub(super) enum Answer {
 impl Solver {
     /// The one that `COVERME_SOLVER` names, or else Bitwuzla or Z3 from `PATH`.
     pub(crate) fn find() -> Result<Self> {
-        let chosen = std::env::var_os(VARIABLE).filter(|name| !name.is_empty());
+        let chosen = std::env::var_os(SOLVER_VARIABLE).filter(|name| !name.is_empty());
         let names =
             chosen.clone().map_or(["bitwuzla", "z3"].map(OsString::from).to_vec(), |n| vec![n]);
         let locate = |name: &OsString| match name.as_encoded_bytes().contains(&b'/') {
@@ -46,13 +46,16 @@ impl Solver {
             false => shell::find(name),
         };
         let program = names.iter().find_map(locate).ok_or_else(|| match &chosen {
-            Some(name) => {
-                Error::build(format!("{VARIABLE} names `{}`, which is not there", name.display()))
-                    .hint(format!("set {VARIABLE} to the path of z3 or bitwuzla, or unset it"))
-            }
+            Some(name) => Error::build(format!(
+                "{SOLVER_VARIABLE} names `{}`, which is not there",
+                name.display()
+            ))
+            .hint(format!("set {SOLVER_VARIABLE} to the path of z3 or bitwuzla, or unset it")),
             None => {
                 Error::build("--prove needs an SMT solver, and neither z3 nor bitwuzla is on PATH")
-                    .hint(format!("install one (`apt install z3`), or set {VARIABLE} to its path"))
+                    .hint(format!(
+                        "install one (`apt install z3`), or set {SOLVER_VARIABLE} to its path"
+                    ))
             }
         })?;
         let about = shell::output(Command::new(&program).arg("--version"))?;
@@ -79,26 +82,29 @@ impl Solver {
                 wanted.join(" ")
             ),
         };
-        let said = self.run(&script, seconds, interrupted).map_err(|cause| {
+        let printed = self.run(&script, seconds, interrupted).map_err(|cause| {
             Error::build(format!("cannot run {}: {cause}", self.program.display()))
         })?;
-        let Some(said) = said.filter(|_| !interrupted()) else {
+        let Some(printed) = printed.filter(|_| !interrupted()) else {
             return Ok(Answer::Unknown);
         };
         // Z3 goes on after an assertion that it cannot read, so the answer must be the first word.
-        let mut words =
-            said.split(|c: char| c.is_whitespace() || "()".contains(c)).filter(|w| !w.is_empty());
+        let mut words = printed
+            .split(|c: char| c.is_whitespace() || "()".contains(c))
+            .filter(|w| !w.is_empty());
         match words.next() {
             Some("unsat") => Ok(Answer::Unsat),
             Some("sat") => Ok(Answer::Sat(words.filter_map(literal).collect())),
             Some("unknown" | "timeout") => Ok(Answer::Unknown),
-            _ if said.contains("memory") || said.contains("bad_alloc") => Ok(Answer::Unknown),
+            _ if printed.contains("memory") || printed.contains("bad_alloc") => Ok(Answer::Unknown),
             _ => Err(Error::build(format!(
                 "{} did not answer a query, but said: {}",
                 self.name,
-                said.lines().next().unwrap_or("nothing")
+                printed.lines().next().unwrap_or("nothing")
             ))
-            .hint(format!("set {VARIABLE} to a solver for QF_BVFP, such as z3 or bitwuzla"))),
+            .hint(format!(
+                "set {SOLVER_VARIABLE} to a solver for QF_BVFP, such as z3 or bitwuzla"
+            ))),
         }
     }
 
@@ -133,13 +139,15 @@ impl Solver {
                 Ok(())
             });
         }
-        // A group of its own, since the program may be a script that starts the real solver.
+        // It gets its own process group, because it may be a script that starts the real solver.
         let (mut child, start) = (command.process_group(0).spawn()?, Instant::now());
         let status = loop {
             if let Some(status) = child.try_wait()? {
                 break status;
             }
-            if interrupted() || start.elapsed() / PATIENCE > Duration::from_secs(seconds.into()) {
+            if interrupted()
+                || start.elapsed() / WALL_TIME_FACTOR > Duration::from_secs(seconds.into())
+            {
                 // The child has not been waited for, so its id still names its own group.
                 let _ = killpg(Pid::from_raw(child.id().cast_signed()), Signal::SIGKILL);
             }
@@ -147,11 +155,11 @@ impl Solver {
                 (start.elapsed() / 16).clamp(Duration::from_millis(1), Duration::from_millis(25)),
             );
         };
-        let mut said = Vec::new();
+        let mut printed = Vec::new();
         output.rewind()?;
-        output.read_to_end(&mut said)?;
+        output.read_to_end(&mut printed)?;
         let killed = status.signal().is_some() || status.code().is_some_and(|code| code > 128);
-        Ok((!killed).then(|| String::from_utf8_lossy(&said).into_owned()))
+        Ok((!killed).then(|| String::from_utf8_lossy(&printed).into_owned()))
     }
 }
 

@@ -9,10 +9,11 @@ use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::{files, shell};
 
-const CHOICE: &str = "COVERME_CACHE";
+const CACHE_VARIABLE: &str = "COVERME_CACHE";
 
+/// The compiled plugin and runtime.
 pub(crate) struct Parts {
-    /// Changes whenever either part would.
+    /// A digest that changes whenever the plugin or the runtime would.
     pub key: String,
     pub plugin: PathBuf,
     pub runtime: PathBuf,
@@ -21,7 +22,7 @@ pub(crate) struct Parts {
 fn cache_folder() -> PathBuf {
     let variable = |name| std::env::var_os(name).filter(|v| !v.is_empty()).map(PathBuf::from);
     let users = variable("XDG_CACHE_HOME").or_else(|| Some(std::env::home_dir()?.join(".cache")));
-    let folder = variable(CHOICE).or_else(|| Some(users?.join("cargo-coverme")));
+    let folder = variable(CACHE_VARIABLE).or_else(|| Some(users?.join("cargo-coverme")));
     let folder = folder.unwrap_or_else(|| "target/coverme/cache".into());
     std::path::absolute(&folder).unwrap_or(folder)
 }
@@ -36,7 +37,7 @@ impl Parts {
             Self { key, plugin: folder.join("plugin.so"), runtime: folder.join("runtime.o") };
         let is_built = || parts.plugin.is_file() && parts.runtime.is_file();
         if !is_built() {
-            let elsewhere = format!("set {CHOICE} to a folder that you can write");
+            let elsewhere = format!("set {CACHE_VARIABLE} to a folder that you can write");
             let _lock = files::lock(&folder).map_err(|error| error.hint(elsewhere))?;
             if !is_built() {
                 let what = format!("the plugin for LLVM {} (first run only)", llvm.version);

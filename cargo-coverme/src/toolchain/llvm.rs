@@ -7,8 +7,8 @@ use std::process::Command;
 use crate::error::{Error, Result};
 use crate::{files, shell};
 
-/// A major version, or the path of an `llvm-config`.
-const CHOICE: &str = "COVERME_LLVM";
+/// This variable holds a major version, or the path of an `llvm-config`.
+const LLVM_VARIABLE: &str = "COVERME_LLVM";
 const SUPPORTED: RangeInclusive<u32> = 14..=22;
 
 #[derive(Clone, Debug)]
@@ -25,7 +25,7 @@ pub(super) fn major(version: &str) -> Option<u32> {
     version.split('.').next()?.trim().parse().ok()
 }
 
-/// For the package manager that this machine has.
+/// The command that installs Clang and the LLVM headers with this machine's package manager.
 pub(crate) fn install_command(major: u32) -> String {
     let has = |tool: &str| shell::find(tool).is_some() && shell::find("apt-get").is_none();
     if has("dnf") {
@@ -40,11 +40,12 @@ pub(crate) fn install_command(major: u32) -> String {
 impl Llvm {
     /// Prefers the version that rustc uses, since an older one cannot read its bitcode.
     pub fn find(rustc_major: Option<u32>) -> Result<Self> {
-        let choice = std::env::var(CHOICE).ok().filter(|choice| !choice.is_empty());
+        let choice = std::env::var(LLVM_VARIABLE).ok().filter(|choice| !choice.is_empty());
         let chosen_major = choice.as_deref().and_then(|choice| choice.parse().ok());
         let wanted = chosen_major.or(rustc_major).unwrap_or(*SUPPORTED.end());
         let versioned = |major| PathBuf::from(format!("llvm-config-{major}"));
-        // Outside Debian and its kin, the only one may have no version in its name.
+        // Distributions other than Debian may have only an `llvm-config` with no version in its
+        // name.
         let mut names = vec![versioned(wanted), "llvm-config".into()];
         match &choice {
             None => names.extend(SUPPORTED.rev().filter(|&major| major != wanted).map(versioned)),
@@ -66,7 +67,8 @@ impl Llvm {
             }
         }
         best.ok_or_else(|| {
-            let chosen = choice.map(|choice| format!(" for {CHOICE}={choice}")).unwrap_or_default();
+            let chosen =
+                choice.map(|choice| format!(" for {LLVM_VARIABLE}={choice}")).unwrap_or_default();
             let faults = faults.concat();
             Error::build(format!("no Clang with matching LLVM headers was found{chosen}{faults}"))
                 .hint(format!("run: {}", install_command(wanted.max(*SUPPORTED.start()))))
@@ -90,15 +92,20 @@ impl Llvm {
         let clang = beside.or_else(|| shell::find(format!("clang-{major}")));
         let clang = clang.or_else(|| shell::find("clang"));
         let clang = clang.ok_or_else(|| format!("LLVM {major} has no Clang beside it"))?;
-        let said = shell::output(Command::new(&clang).arg("-dumpversion")).unwrap_or_default();
-        if self::major(&said) != Some(major) {
-            return Err(format!("LLVM is {version}, but {} is {}", clang.display(), said.trim()));
+        let clang_version =
+            shell::output(Command::new(&clang).arg("-dumpversion")).unwrap_or_default();
+        if self::major(&clang_version) != Some(major) {
+            return Err(format!(
+                "LLVM is {version}, but {} is {}",
+                clang.display(),
+                clang_version.trim()
+            ));
         }
         let (version, flags, host) = (version.to_owned(), flags.to_owned(), host.to_owned());
         Ok(Self { major, version, clang, flags, host, tools: tools.into() })
     }
 
-    /// `llvm-ar`, `llvm-symbolizer` and the like.
+    /// The path of one of LLVM's programs, such as `llvm-ar`.
     pub fn tool(&self, name: &str) -> PathBuf {
         self.tools.join(name)
     }

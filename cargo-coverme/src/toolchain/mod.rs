@@ -1,4 +1,4 @@
-//! The compilers on this machine, and the parts of ours that are built with them.
+//! Finds the compilers on this machine, and builds the plugin and the runtime with them.
 
 mod cache;
 mod config;
@@ -42,7 +42,7 @@ impl Rustc {
 }
 
 pub(crate) struct Toolchain {
-    /// Plain C files need none.
+    /// `None` for plain C files, which need no Rust compiler.
     pub rustc: Option<Rustc>,
     pub llvm: Llvm,
     pub parts: Parts,

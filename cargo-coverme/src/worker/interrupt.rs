@@ -7,7 +7,7 @@ use nix::sys::signal::{SigHandler, Signal, signal};
 
 use super::memory::Mapping;
 
-const STATUS: i32 = 130;
+const EXIT_STATUS: i32 = 130;
 
 static FLAG: OnceLock<&'static AtomicBool> = OnceLock::new();
 static IS_DEFERRED: AtomicBool = AtomicBool::new(false);
@@ -29,7 +29,7 @@ pub(crate) fn is_set() -> bool {
 extern "C" fn on_signal(_: i32) {
     if !IS_DEFERRED.load(Ordering::Relaxed) {
         // SAFETY: _exit is safe in a signal handler.
-        unsafe { libc::_exit(STATUS) };
+        unsafe { libc::_exit(EXIT_STATUS) };
     }
     flag().store(true, Ordering::Relaxed);
 }
@@ -43,7 +43,7 @@ pub(crate) fn install() {
     }
 }
 
-/// From now on they only set the flag, since there are results to save.
+/// From now on those signals only set the flag, so that the results so far can be saved.
 pub(crate) fn defer() {
     IS_DEFERRED.store(true, Ordering::Relaxed);
 }

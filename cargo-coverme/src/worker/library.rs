@@ -1,4 +1,4 @@
-//! The instrumented library, loaded, and what its runtime says is in it.
+//! Loads the instrumented library, and gives access to its sites, functions and globals.
 
 use std::ffi::{CStr, c_void};
 use std::io;
@@ -12,7 +12,7 @@ use super::process::{isolate, redirect, silence};
 use crate::error::{Error, Result};
 use crate::program::{FunctionId, Program, SiteId};
 
-/// It is never unloaded, so everything in it lives for ever.
+/// The loaded library. It is never unloaded, so references into it are `'static`.
 pub(crate) struct Library {
     pub path: PathBuf,
     pub(super) runtime: &'static abi::coverme_runtime,
@@ -24,7 +24,7 @@ pub(crate) struct Library {
 
 impl Library {
     pub fn load(path: &Path) -> Result<(Self, Program)> {
-        // Constructors are the target's code too, so a child finds out whether they come back.
+        // Loading runs the target's constructors, which may crash or block, so a child tries first.
         let trial = isolate(|| {
             silence().map_err(|cause| cause.to_string())?;
             open(path).map(drop)
@@ -67,7 +67,7 @@ impl Library {
         self.modules.iter().map(|module| unsafe { CStr::from_ptr(module.ir) }.to_bytes())
     }
 
-    /// Of processor time, for a call that takes no steps. Zero stops the clock.
+    /// Limits the processor time of a call that has stopped counting steps. Zero removes the limit.
     pub fn set_timeout(&self, milliseconds: u32) -> io::Result<()> {
         // SAFETY: this process is there to run the target, so its signals are the runtime's to take.
         let status = self.runtime.supervise.map(|supervise| unsafe { supervise(milliseconds) });
@@ -107,7 +107,8 @@ impl Library {
         std::ptr::slice_from_raw_parts_mut(global.address.cast(), global.size as usize)
     }
 
-    /// What is the same for one global under its index in every module.
+    /// The address of a global. It identifies the global across modules, whereas its index does
+    /// not.
     pub fn address_of(&self, module: usize, index: usize) -> usize {
         self.global(module, index).addr()
     }
@@ -130,13 +131,14 @@ fn open(path: &Path) -> Result<&'static abi::coverme_runtime, String> {
     // header says. Loading it locally keeps its `sin` away from ours.
     unsafe {
         let load = |binding| unix::Library::open(Some(path), binding | unix::RTLD_LOCAL);
-        // Bound now, no fork has to look a name up. But code may name what it never calls.
+        // Binding every symbol now saves each child from looking them up. Lazy binding is the
+        // fallback for code that refers to an undefined function which it never calls.
         let library = load(unix::RTLD_NOW).or_else(|_| load(unix::RTLD_LAZY));
         let library = std::mem::ManuallyDrop::new(library.map_err(|cause| cause.to_string())?);
         let open =
             library.get::<Open>(b"coverme_open_rust").or_else(|_| library.get(b"coverme_open"));
         let runtime = open.map_err(|cause| cause.to_string())?(std::ptr::null());
-        // What constructors printed must go where it was sent, not wait for a later flush.
+        // Flush what constructors printed while the output is still silenced.
         libc::fflush(std::ptr::null_mut());
         Ok(&*runtime)
     }

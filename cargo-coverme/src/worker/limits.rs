@@ -1,4 +1,4 @@
-//! Bounds on what a target can take from the machine, for a process that is about to run one.
+//! Resource limits for a process that is about to run the target.
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::{SysconfVar, sysconf};

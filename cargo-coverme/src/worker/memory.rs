@@ -1,4 +1,4 @@
-//! Memory straight from the kernel: shared with other processes, or fenced by guard pages.
+//! Memory mappings that are shared between processes or surrounded by guard pages.
 
 use std::io;
 use std::num::NonZeroUsize;
@@ -24,7 +24,7 @@ impl Mapping {
         Ok(Self { start: start.cast(), size })
     }
 
-    /// Zeroed, and the same memory in every process forked after this.
+    /// Maps zeroed memory that every process forked after this call shares.
     pub fn shared(size: usize) -> io::Result<Self> {
         Self::new(size, READ_WRITE, MapFlags::MAP_SHARED)
     }
@@ -33,7 +33,7 @@ impl Mapping {
         self.start.as_ptr()
     }
 
-    /// For a shared mapping that is used in no other way.
+    /// Views the mapping as atomic words. It must not be accessed in any other way.
     #[inline]
     pub fn words(&self) -> &[AtomicU64] {
         // SAFETY: the mapping is that long, aligned to a page, and only ever used as atomics.
@@ -50,24 +50,25 @@ impl Drop for Mapping {
     }
 }
 
-/// Usable bytes with nothing but faults on either side.
+/// A buffer between two guard regions, in which any access causes a fault.
 pub(super) struct Guarded {
     mapping: Mapping,
     usable: Range<*mut u8>,
-    /// Which guard the data lies against. A slip to the other side stays within the page.
+    /// Whether the data touches the guard before it, or else the guard after it. A small overrun on
+    /// the other side is not detected.
     pub guards_start: bool,
 }
 
 impl Guarded {
     pub fn new(size: usize) -> io::Result<Self> {
-        // As far as any 32-bit index reaches, so that a wild one cannot land in other memory.
-        const WIDE: usize = 1 << 36;
+        // No 32-bit index reaches beyond this, so a wild index cannot land in other memory.
+        const GUARD_SIZE: usize = 1 << 36;
         // A multiple of every page size in use.
         const PAGE: usize = 1 << 16;
         let size = size.max(1).next_multiple_of(PAGE);
         let reserve =
             |guard| Mapping::new(size + 2 * guard, ProtFlags::PROT_NONE, MapFlags::MAP_PRIVATE);
-        let mapping = reserve(WIDE).or_else(|_| reserve(PAGE))?;
+        let mapping = reserve(GUARD_SIZE).or_else(|_| reserve(PAGE))?;
         // SAFETY: the range is within our own mapping.
         let usable = unsafe {
             let usable = mapping.start.add((mapping.size - size) / 2);
@@ -83,7 +84,7 @@ impl Guarded {
         if self.guards_start { self.usable.start } else { self.usable.end.wrapping_sub(size) }
     }
 
-    /// Guards included.
+    /// The addresses of the whole mapping, including the guards.
     pub fn addresses(&self) -> Range<u64> {
         let start = self.mapping.start() as u64;
         start..start + self.mapping.size as u64

@@ -1,4 +1,4 @@
-//! A few long-lived child processes that take jobs in turn, since a fork costs more than many jobs.
+//! A pool of child processes. Each runs many jobs, because a fork costs more than a short job.
 
 use std::io::{self, PipeWriter, Read, Write};
 use std::os::fd::AsRawFd;
@@ -25,7 +25,8 @@ impl Worker {
     ) -> io::Result<Self> {
         let (mut inbox, orders) = io::pipe()?;
         let child = Child::spawn(|outbox| {
-            // A target that writes to any descriptor must not be able to give orders.
+            // Close the pipes that assign jobs, or a target that writes to an arbitrary descriptor
+            // could assign one.
             for pipe in others.iter().map(|other| &other.orders).chain([&orders]) {
                 // The child never uses or drops its copy again, so it is closed only once.
                 let _ = nix::unistd::close(pipe.as_raw_fd());
@@ -41,14 +42,14 @@ impl Worker {
 
     fn assign(&mut self, job: usize) {
         self.job = job;
-        // If it has died, that shows as the end of this job.
+        // If the worker has died, its death is reported as the result of this job.
         let _ = self.orders.write_all(&job.to_ne_bytes());
     }
 }
 
-/// Runs `work(index)` for each of `order`, at most `jobs` at a time, and hands each answer to
-/// `done`; `tick` is called often in between. After an interrupt none is started, and those that
-/// take longer than `grace` to stop are killed.
+/// Runs `work(index)` for each index in `order`, at most `jobs` at a time, and passes each result
+/// to `done`. It calls `tick` often, with the jobs that are running. After an interrupt no job is
+/// started, and jobs that take longer than `grace` to stop are killed.
 ///
 /// A process goes on to another job, so `work` must leave the library as it found it.
 pub(crate) fn in_parallel<T: Serialize + DeserializeOwned>(

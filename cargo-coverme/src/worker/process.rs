@@ -1,6 +1,6 @@
 //! Work done in forked processes, so that nothing the target does can reach the caller.
 //!
-//! A child starts with the library as it was loaded: no call before has left any state in it.
+//! A child starts with the library exactly as it was loaded, free of the state of earlier calls.
 
 use std::fs::File;
 use std::io::{self, BufWriter, PipeReader, PipeWriter, Read, Write};
@@ -22,14 +22,14 @@ use super::interrupt;
 use super::watchdog::Watchdog;
 use crate::error::{Error, Result};
 
-/// What a pipe holds.
-const CHUNK: usize = 1 << 16;
+/// The capacity of a pipe, in bytes.
+const PIPE_CAPACITY: usize = 1 << 16;
 
 /// How a child ended without an answer.
 #[derive(Clone, Debug)]
 pub(crate) enum Death {
     Status(ExitStatus),
-    /// A fault of ours, or our memory damaged by the target.
+    /// Our own code failed, because of a bug or because the target damaged its memory.
     Panic(String),
     /// It was blocked, and had to be killed.
     Stalled,
@@ -49,13 +49,13 @@ impl std::fmt::Display for Death {
 
 /// Ends this process without running the target's destructors, which may print or crash.
 pub(crate) fn leave(status: u8) -> ! {
-    // If nobody reads it, nobody misses it.
+    // The flush fails if the reader has gone, and then the output is not needed.
     let _ = io::stdout().flush();
     // SAFETY: it ends the process, which is always sound.
     unsafe { libc::_exit(status.into()) }
 }
 
-/// Sends standard input, output and error to nowhere.
+/// Redirects standard input, output and error to `/dev/null`.
 pub(crate) fn silence() -> io::Result<()> {
     let null = File::options().read(true).write(true).open("/dev/null")?;
     redirect([&null; 3])
@@ -68,7 +68,7 @@ pub(super) fn redirect([input, output, error]: [impl AsFd; 3]) -> io::Result<()>
     Ok(dup2_stderr(error)?)
 }
 
-/// Sends what `work` gives, or its panic, to the parent as one line.
+/// Sends the result of `work`, or its panic message, to the parent as one line of JSON.
 pub(super) fn answer<T: Serialize>(
     outbox: &mut PipeWriter,
     work: impl FnOnce() -> T,
@@ -77,7 +77,7 @@ pub(super) fn answer<T: Serialize>(
         let text = panic.downcast_ref::<String>().map(String::as_str);
         text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic").to_owned()
     });
-    let mut writer = BufWriter::with_capacity(CHUNK, outbox);
+    let mut writer = BufWriter::with_capacity(PIPE_CAPACITY, outbox);
     serde_json::to_writer(&mut writer, &answer)?;
     writer.write_all(b"\n")?;
     writer.flush()
@@ -91,7 +91,7 @@ pub(super) struct Child {
     id: Pid,
     /// Once this is set, the kernel may give `id` to another process.
     is_reaped: bool,
-    /// `None` once it is closed, which a target can do long before the end.
+    /// `None` once the child has closed its end. A target can do that long before the child exits.
     pipe: Option<PipeReader>,
     answer: Vec<u8>,
     watchdog: Option<Watchdog>,
@@ -122,9 +122,9 @@ impl Child {
         }
     }
 
-    /// Takes what has arrived.
+    /// Appends the bytes that are waiting in the pipe to the answer.
     fn read(&mut self) {
-        let mut chunk = [0; CHUNK];
+        let mut chunk = [0; PIPE_CAPACITY];
         match self.pipe.as_mut().map(|pipe| pipe.read(&mut chunk)) {
             Some(Ok(count @ 1..)) => self.answer.extend(&chunk[..count]),
             Some(Err(cause)) if cause.kind() == io::ErrorKind::Interrupted => {}
@@ -148,7 +148,8 @@ impl Child {
         Some(ExitStatus::from_raw(status))
     }
 
-    /// For one that lives on after each answer: the next, or how it died, once either has come.
+    /// Gives the next answer of a child that runs several jobs, or the cause of its death. Gives
+    /// `None` while it is still working.
     pub fn next_answer<T: DeserializeOwned>(&mut self) -> Option<Result<T, Death>> {
         if self.answer.last() != Some(&b'\n') {
             return self.finish();
@@ -158,14 +159,14 @@ impl Child {
         Some(answer.unwrap_or_else(|cause| Err(cause.to_string())).map_err(Death::Panic))
     }
 
-    /// How it ended, if it has.
+    /// Gives the answer or the cause of death, once the child has ended.
     fn finish<T: DeserializeOwned>(&mut self) -> Option<Result<T, Death>> {
-        // One that has answered is on its way out.
+        // A child that has answered is about to exit, so waiting for it is safe.
         let status = self.pipe.is_none().then(|| self.reap(!self.answer.is_empty()))??;
         Some(match serde_json::from_slice::<Result<T, String>>(&self.answer) {
             Ok(answer) => answer.map_err(Death::Panic),
             Err(_) if interrupt::is_set() => Err(Death::Interrupted),
-            Err(_) if self.watchdog.as_ref().is_some_and(|dog| dog.has_killed) => {
+            Err(_) if self.watchdog.as_ref().is_some_and(|watchdog| watchdog.has_killed) => {
                 Err(Death::Stalled)
             }
             Err(cause) if status.success() && !self.answer.is_empty() => {
@@ -175,12 +176,14 @@ impl Child {
         })
     }
 
-    /// How long it may be left alone.
-    fn period(&self) -> Duration {
+    /// The longest time that may pass before the child is checked again.
+    fn check_interval(&self) -> Duration {
         const LONGEST: Duration = Duration::from_millis(50);
         match (&self.pipe, &self.watchdog) {
             (None, _) => Duration::from_millis(1),
-            (_, watchdog) => watchdog.as_ref().map_or(LONGEST, |dog| dog.period().min(LONGEST)),
+            (_, watchdog) => {
+                watchdog.as_ref().map_or(LONGEST, |watchdog| watchdog.check_interval().min(LONGEST))
+            }
         }
     }
 }
@@ -195,9 +198,9 @@ impl Drop for Child {
     }
 }
 
-/// Waits a short time at most for the children to say something, and takes what they do say.
+/// Waits briefly for output from any of the children, and reads what arrives.
 pub(super) fn listen(children: Vec<&mut Child>) {
-    let wait = children.iter().map(|child| child.period()).min().unwrap_or_default();
+    let wait = children.iter().map(|child| child.check_interval()).min().unwrap_or_default();
     let pipes = children.iter().filter_map(|child| child.pipe.as_ref());
     let mut pipes: Vec<_> =
         pipes.map(|pipe| PollFd::new(pipe.as_fd(), PollFlags::POLLIN)).collect();
@@ -208,12 +211,12 @@ pub(super) fn listen(children: Vec<&mut Child>) {
         if child.pipe.is_some() && has_event.next() == Some(true) {
             child.read();
         } else if let Some(watchdog) = child.watchdog.as_mut().filter(|_| timed_out) {
-            watchdog.look(wait);
+            watchdog.check(wait);
         }
     }
 }
 
-/// Runs `work` in a process of its own, where it must not wait for anything.
+/// Runs `work` in a process of its own. A watchdog ends the process if it blocks.
 pub(crate) fn isolate<T: Serialize + DeserializeOwned>(
     work: impl FnOnce() -> T,
 ) -> Result<Result<T, Death>> {
@@ -232,7 +235,7 @@ pub(crate) fn isolate<T: Serialize + DeserializeOwned>(
     }
 }
 
-/// How long this process has been ready to run but not running; 0 if the kernel does not say.
+/// How long this process has waited for a processor, or 0 if the kernel does not report it.
 pub(super) fn microseconds_queued() -> u64 {
     let statistics = std::fs::read_to_string("/proc/self/schedstat").unwrap_or_default();
     statistics.split(' ').nth(1).and_then(|time| time.parse::<u64>().ok()).unwrap_or(0) / 1000

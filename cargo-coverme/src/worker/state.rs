@@ -1,15 +1,16 @@
-//! Puts the target's globals back between calls, so that each call is like the first.
+//! Restores the target's globals between calls, so that every call starts from the same state.
 
 use std::cell::Cell;
 
 use super::Library;
 use crate::program::{FunctionId, Program};
 
-/// Resetting more than this would cost more than the call. What is left out can only waste some of
-/// the search, because every claim is checked in a fresh process.
+/// Restoring more bytes than this would cost more than the call. A global that is left out can
+/// waste some of the search but cannot cause a wrong result, because every result is confirmed in a
+/// fresh process.
 const MAX_BYTES: usize = 1 << 16;
-/// Most globals that may be written never are, so they are only watched: at first after each call,
-/// later after one in this many.
+/// Most writable globals are never written, so a global is restored only once it has been seen to
+/// change. The first calls are all checked for changes, and later one call in this many.
 const WATCH_PERIOD: u64 = 256;
 
 struct Saved {
@@ -66,7 +67,7 @@ impl State {
         }
     }
 
-    /// Code that has run for the first time may have written something new.
+    /// Checks for changes at the next call, because newly reached code may write to other globals.
     pub fn watch_next_call(&self) {
         if self.calls.get() >= WATCH_PERIOD {
             self.calls.set(2 * WATCH_PERIOD - 1);

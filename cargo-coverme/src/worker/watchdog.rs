@@ -1,4 +1,5 @@
-//! Ends a blocked call from outside its process, where the target cannot switch the clock off.
+//! Ends a call that is blocked. The watchdog runs in the parent process, where the target cannot
+//! disable it.
 
 use std::time::Duration;
 
@@ -7,47 +8,56 @@ use nix::sys::time::TimeSpec;
 use nix::time::ClockId;
 use nix::unistd::Pid;
 
-const PATIENCE: Duration = Duration::from_secs(1);
-/// Once one call has blocked, the next ones get little.
-const SHORT_PATIENCE: Duration = Duration::from_millis(20);
-const LOOKS_PER_PATIENCE: u32 = 10;
+const IDLE_LIMIT: Duration = Duration::from_secs(1);
+/// The limit after one call has blocked, since later calls are likely to block too.
+const SHORT_IDLE_LIMIT: Duration = Duration::from_millis(20);
+const CHECKS_PER_LIMIT: u32 = 10;
 
 pub(super) struct Watchdog {
     process: Pid,
-    used: Option<TimeSpec>,
-    /// Counted in looks and not read from a clock, since Ctrl-Z stops both processes.
+    time_used: Option<TimeSpec>,
+    /// How long the process has made no progress. This is summed over the checks and not read from
+    /// a clock, so that time suspended by Ctrl-Z does not count.
     idle: Duration,
-    patience: Duration,
-    has_asked: bool,
+    idle_limit: Duration,
+    has_signalled: bool,
     pub has_killed: bool,
 }
 
 impl Watchdog {
-    /// For a child that has not been waited for.
+    /// `process` must be a child that has not been waited for, so that its id cannot be reused.
     pub fn new(process: Pid) -> Self {
         let idle = Duration::ZERO;
-        Self { process, used: None, idle, patience: PATIENCE, has_asked: false, has_killed: false }
+        Self {
+            process,
+            time_used: None,
+            idle,
+            idle_limit: IDLE_LIMIT,
+            has_signalled: false,
+            has_killed: false,
+        }
     }
 
-    pub fn period(&self) -> Duration {
-        self.patience / LOOKS_PER_PATIENCE
+    pub fn check_interval(&self) -> Duration {
+        self.idle_limit / CHECKS_PER_LIMIT
     }
 
-    /// To be called each time that the process has been silent for `waited`.
-    pub fn look(&mut self, waited: Duration) {
-        let used = self.processor_time();
-        if std::mem::replace(&mut self.used, used) != used || self.is_runnable() {
-            (self.idle, self.has_asked) = (Duration::ZERO, false);
+    /// Call this each time that the process has sent nothing for `waited`.
+    pub fn check(&mut self, waited: Duration) {
+        let time_used = self.processor_time();
+        if std::mem::replace(&mut self.time_used, time_used) != time_used || self.is_runnable() {
+            (self.idle, self.has_signalled) = (Duration::ZERO, false);
             return;
         }
         self.idle += waited;
-        if self.has_asked && self.idle >= PATIENCE / 4 {
+        if self.has_signalled && self.idle >= IDLE_LIMIT / 4 {
             self.send(Signal::SIGKILL);
             self.has_killed = true;
-        } else if !self.has_asked && (self.idle >= self.patience || self.is_deadlocked()) {
-            // The runtime abandons the call, if it is in one and can hear.
+        } else if !self.has_signalled && (self.idle >= self.idle_limit || self.is_deadlocked()) {
+            // This signal makes the runtime abandon the current call, unless the target blocks it.
             self.send(Signal::SIGURG);
-            (self.idle, self.patience, self.has_asked) = (Duration::ZERO, SHORT_PATIENCE, true);
+            (self.idle, self.idle_limit, self.has_signalled) =
+                (Duration::ZERO, SHORT_IDLE_LIMIT, true);
         }
     }
 
@@ -61,12 +71,12 @@ impl Watchdog {
         ClockId::pid_cpu_clock_id(self.process).and_then(ClockId::now).ok()
     }
 
-    /// On a busy machine a process may wait long for its turn.
+    /// Whether the process is waiting for a processor or a disk, which does not count as blocked.
     fn is_runnable(&self) -> bool {
         self.read("stat").rsplit(") ").next().is_some_and(|rest| rest.starts_with(['R', 'D']))
     }
 
-    /// Its only thread waits for a lock with no timeout, as after a crash within `malloc`.
+    /// Whether its only thread waits for a lock with no timeout, as after a crash within `malloc`.
     fn is_deadlocked(&self) -> bool {
         let call = self.read("syscall");
         let mut words = call.split(' ');
@@ -75,7 +85,7 @@ impl Watchdog {
             && self.read("status").contains("\nThreads:\t1\n")
     }
 
-    /// Empty if the kernel will not say.
+    /// Reads one of the process's files in `/proc`. The text is empty if it cannot be read.
     fn read(&self, name: &str) -> String {
         std::fs::read_to_string(format!("/proc/{}/{name}", self.process)).unwrap_or_default()
     }

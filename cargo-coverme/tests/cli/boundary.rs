@@ -26,7 +26,8 @@ fn the_papers_boundaries_are_found_with_their_neighbours() {
 
 #[test]
 fn where_no_input_makes_a_tie_two_neighbours_straddle_it() {
-    // No double squares to 2. And the tiny gaps before it must not pass for ties.
+    // No double squares to exactly 2. The tiny gaps in the earlier conditions must not count as
+    // equality.
     let code = "int f(double x) {
         if (x < 0 || x * 1e-200 < -1e-300 || x * 1e-200 < -2e-300) return 0;
         return x * x < 2;

@@ -1,4 +1,4 @@
-//! Builds as people have them.
+//! The many ways in which real projects are built.
 
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
@@ -27,7 +27,7 @@ fn with_c(name: &str, source: &str) -> Project {
     project
 }
 
-/// One target folder for all, so that `cc` and `cmake` are compiled once.
+/// These tests share a target folder, so that `cc` and `cmake` are compiled once.
 fn command(project: &Project, arguments: &str) -> Command {
     let mut command = project.command(arguments);
     command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("builds"));

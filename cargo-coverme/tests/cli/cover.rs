@@ -1,4 +1,4 @@
-//! `cargo coverme`, on C that behaves.
+//! `cargo coverme`, on C that neither crashes nor hangs.
 
 use std::collections::BTreeSet;
 

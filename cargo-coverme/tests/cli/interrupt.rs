@@ -10,7 +10,8 @@ use nix::unistd::Pid;
 use crate::support::{Project, Report, Run};
 
 const REPORT: &str = "target/coverme/report.json";
-/// It leaves a file once the search is well under way, and has a branch that keeps it going.
+/// A target that creates a file once the search is well under way. One of its branches is never
+/// taken, which keeps the search going.
 const CODE: &str = r#"#include <fcntl.h>
     #include <unistd.h>
     int f(double x) {
@@ -26,7 +27,7 @@ fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
-/// A search that would go on for long, leading a process group as it would in a terminal.
+/// Starts a long search as the leader of a process group, as a terminal would.
 fn start(project: &Project) -> Child {
     let mut command = project.command("--source f.c --max-time 1000");
     command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::piped());

@@ -7,8 +7,9 @@ use cargo_coverme::{Condition, Search, Subject};
 
 use crate::support::{Project, Run};
 
-/// Loading a subject takes over the standard streams for a moment, so the test that is running
-/// runs again in a process of its own, in a copy of FOO's crate. That is where `body` is called.
+/// Runs the current test again in a process of its own, within a copy of the `foo` fixture, and
+/// calls `body` there. This is needed because loading a subject briefly redirects the standard
+/// streams.
 fn alone(body: impl FnOnce()) -> Option<Run> {
     if std::env::var_os("COVERME_TEST_ALONE").is_some() {
         body();

@@ -1,4 +1,4 @@
-//! A project in a temporary folder, the command run in it, and what came out.
+//! Creates a project in a temporary folder, runs the command in it and reads the results.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -8,14 +8,14 @@ use std::process::{Command, Output, Stdio};
 use serde_json::Value;
 use tempfile::TempDir;
 
-/// What the command may inherit: where the tools are, and nothing that changes a build.
+/// The variables that the command inherits. They locate the tools, and none changes a build.
 const INHERITED: [&str; 7] =
     ["PATH", "HOME", "TMPDIR", "CARGO_HOME", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN", "COVERME_LLVM"];
 
 pub struct Project(TempDir);
 
 impl Project {
-    /// From paths and their contents.
+    /// Creates a project from paths and their contents.
     pub fn new(files: &[(&str, &str)]) -> Self {
         let project = Self(tempfile::Builder::new().prefix("coverme-").tempdir().unwrap());
         files.iter().for_each(|(name, text)| project.write(name, text));
@@ -148,7 +148,7 @@ impl Report {
         items(&self.0["functions"]).iter().map(Function)
     }
 
-    /// Those of the entry points, sorted.
+    /// The names of the entry points, sorted.
     pub fn names(&self) -> Vec<&str> {
         let mut names: Vec<_> = self.functions().map(Function::name).collect();
         names.sort_unstable();
