@@ -1,15 +1,14 @@
 //! Says where and how a call failed.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use super::Job;
 use super::trial::Trial;
 use crate::engine::Rank;
+use crate::files;
 use crate::program::{Branch, Program};
 use crate::report::{Finding, FindingKind};
-use crate::worker::Ending;
-use crate::{files, shell};
+use crate::worker::{Ending, source_lines_at};
 
 fn signal_name(signal: i32) -> String {
     match signal {
@@ -88,15 +87,10 @@ pub(crate) fn place_of(job: &Job<'_>, trial: &Trial) -> (PathBuf, u32) {
         .unwrap_or_else(|| job.place_of_entry())
 }
 
-/// The innermost line of the user's at an offset into the library.
+/// The innermost line of the user's code at an offset into the library.
 fn symbolise(job: &Job<'_>, offset: u64) -> Option<(PathBuf, u32)> {
-    let mut symbolizer = Command::new(job.session.toolchain.llvm.tool("llvm-symbolizer"));
-    symbolizer.args(["--functions=none", "--inlines", "--obj"]).arg(&job.session.library.path);
-    symbolizer.arg(format!("{:#x}", Some(offset).filter(|&offset| offset != 0)?));
-    shell::output(symbolizer.env_remove("DEBUGINFOD_URLS")).ok()?.lines().find_map(|frame| {
-        let (file, line) = frame.rsplit_once(':')?.0.rsplit_once(':')?;
-        let place =
-            (files::normalise(Path::new(file)), line.parse().ok().filter(|&line| line != 0)?);
-        job.program.files.contains(&place.0).then_some(place)
-    })
+    let offset = Some(offset).filter(|&offset| offset != 0)?;
+    let frames = source_lines_at(&job.session.library.path, offset).into_iter();
+    let mut places = frames.map(|(file, line)| (files::normalise(&file), line));
+    places.find(|(file, _)| job.program.files.contains(file))
 }
