@@ -3,11 +3,20 @@
 use std::collections::HashSet;
 
 use super::link::Body;
-use super::{Audit, Question, Step, Verdict, inputs};
+use super::{Question, Step, Verdict, inputs};
 use crate::program::{self, FunctionId, Program};
 use crate::report::{Report, Status};
 use crate::select::Entry;
 use crate::session::Session;
+
+/// A check of the prover itself: it is asked about the covered branches, and must prove none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Audit {
+    /// Just as it is asked about open ones
+    Free,
+    /// With the arguments held to the input that covers the branch, which is stricter and faster
+    Pinned,
+}
 
 /// A branch under one entry point.
 pub(super) struct Case {

@@ -26,11 +26,12 @@ mod wording;
 use std::collections::{HashMap, HashSet};
 
 use attempt::{Asker, Attempt, Outcome};
+pub(crate) use cases::Audit;
 use encode::{Goal, encode};
 use inputs::{Bound, Start};
 use link::{Body, Callee, Code};
 use query::Precision;
-pub(crate) use settle::{Audit, Proving};
+pub(crate) use settle::Proving;
 pub(crate) use solver::Solver;
 
 use crate::error::Result;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use super::attempt::{Asker, Outcome};
-use super::cases::{self, Answered, Case};
+use super::cases::{self, Answered, Audit, Case};
 use super::link::Code;
 use super::{History, Prover, Solver, Step, Verdict, second_search, wording};
 use crate::error::{Error, Result};
@@ -24,15 +24,6 @@ pub(crate) struct Proving {
     /// Where to save queries.
     pub queries: Option<PathBuf>,
     pub audit: Option<Audit>,
-}
-
-/// A check of the prover itself: it is asked about the covered branches, and must prove none.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Audit {
-    /// Just as it is asked about open ones
-    Free,
-    /// With the arguments held to the input that covers the branch, which is stricter and faster
-    Pinned,
 }
 
 impl Proving {
