@@ -4,6 +4,7 @@ use super::Verdict;
 use super::deliver::Delivery;
 use super::options::SearchOptions;
 use crate::error::{Error, Result};
+use crate::program::Scope;
 use crate::question::boundary;
 use crate::report::Command;
 use crate::select::{self, Needs};
@@ -23,17 +24,15 @@ impl Boundary {
         self.delivery.check()?;
         let session = Session::open(self.search.request()?)?;
         // `return a < b` has a boundary, though it has no branch.
-        let mut entries = select::entries(&session, Needs::Nothing)?;
-        entries.retain(|e| {
-            !boundary::comparisons(&session.program, &session.scope(e.function)).is_empty()
-        });
+        let has_goal = |scope: &Scope| !boundary::comparisons(&session.program, scope).is_empty();
+        let (mut entries, left_out) = select::choose(&session, Needs::Nothing, has_goal)?;
+        entries.retain(|entry| has_goal(&session.scope(entry.function)));
         if entries.is_empty() && session.request.selection.shard.is_none() {
             return Err(Error::usage("no selected function compares two numbers")
                 .hint("--callees all counts the comparisons in everything that they call"));
         }
-        self.delivery.deliver(
-            &session,
-            &supervise::run(&session, Command::Boundary, &entries, boundary::run)?,
-        )
+        let mut report = supervise::run(&session, Command::Boundary, &entries, boundary::run)?;
+        left_out.add_to(&mut report);
+        self.delivery.deliver(&session, &report)
     }
 }

@@ -34,12 +34,15 @@ impl Cover {
         self.delivery.check()?;
         let proving = self.prove.check()?;
         let session = Session::open(self.search.request()?)?;
-        let entries = select::entries(&session, Needs::Branches)?;
+        let (entries, left_out) =
+            select::choose(&session, Needs::Branches, |scope| !scope.branches.is_empty())?;
         let mut report = supervise::run(&session, Command::Cover, &entries, |job| {
             cover::run(job, &starts(job, &earlier))
         })?;
+        left_out.add_to(&mut report);
         let proving = proving.filter(|_| !report.interrupted);
-        let proved = proving.map(|proving| proving.settle(&session, &entries, &mut report));
+        let proved =
+            proving.map(|proving| proving.settle(&session, &entries, &left_out, &mut report));
         // A solver that fails must not cost the search.
         let verdict = self.delivery.deliver(&session, &report);
         proved.transpose().and(verdict)

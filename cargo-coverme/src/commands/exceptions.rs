@@ -4,7 +4,7 @@ use super::Verdict;
 use super::deliver::Delivery;
 use super::options::SearchOptions;
 use crate::error::{Error, Result};
-use crate::program::Role;
+use crate::program::{Role, Scope};
 use crate::question::exceptions;
 use crate::report::Command;
 use crate::select::{self, Needs};
@@ -25,11 +25,12 @@ impl Exceptions {
         let mut request = self.search.request()?;
         request.build.operations = true;
         let session = Session::open(request)?;
-        let (program, mut entries) = (&session.program, select::entries(&session, Needs::Nothing)?);
-        entries.retain(|entry| {
-            let counted = session.scope(entry.function).counted;
-            program.sites_of(&counted).any(|site| program.site(site).role == Role::Operation)
-        });
+        let program = &session.program;
+        let has_goal = |scope: &Scope| {
+            program.sites_of(&scope.counted).any(|site| program.site(site).role == Role::Operation)
+        };
+        let (mut entries, left_out) = select::choose(&session, Needs::Nothing, has_goal)?;
+        entries.retain(|entry| has_goal(&session.scope(entry.function)));
         if entries.is_empty() && session.request.selection.shard.is_none() {
             return Err(Error::usage("no selected function does floating-point arithmetic")
                 .hint("--callees all counts the operations in everything that they call"));
@@ -37,9 +38,8 @@ impl Exceptions {
         for axis in entries.iter_mut().flat_map(|entry| &mut entry.layout.axes) {
             *axis = axis.finite();
         }
-        self.delivery.deliver(
-            &session,
-            &supervise::run(&session, Command::Exceptions, &entries, exceptions::run)?,
-        )
+        let mut report = supervise::run(&session, Command::Exceptions, &entries, exceptions::run)?;
+        left_out.add_to(&mut report);
+        self.delivery.deliver(&session, &report)
     }
 }

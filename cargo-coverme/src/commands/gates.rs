@@ -1,8 +1,13 @@
 //! `--fail-under` and `--deny`: a report as an exit status.
 
+use std::sync::LazyLock;
+
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
 use super::{Verdict, output};
 use crate::report::words::{counted, printable};
-use crate::report::{Command, FindingKind, Report};
+use crate::report::{Command, FindingKind, Report, SkipKind, Unsearched};
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Gates")]
@@ -11,9 +16,33 @@ pub(crate) struct Gates {
     /// unreachable
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     pub fail_under: Option<f64>,
-    /// Exit with 1 on a finding of this kind that is not a stated precondition (repeats)
+    /// Exit with 1 on a finding of this kind that is not a stated precondition, or on an
+    /// unsearched function that no contract skips (repeats)
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
-    pub deny: Vec<FindingKind>,
+    deny: Vec<Denied>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Denied {
+    Finding(FindingKind),
+    Unsearched,
+}
+
+impl ValueEnum for Denied {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<Denied>> = LazyLock::new(|| {
+            let findings = FindingKind::value_variants().iter().copied().map(Denied::Finding);
+            findings.chain([Denied::Unsearched]).collect()
+        });
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        match self {
+            Self::Finding(kind) => kind.to_possible_value(),
+            Self::Unsearched => Some(PossibleValue::new("unsearched")),
+        }
+    }
 }
 
 fn percent(text: &str) -> Result<f64, &'static str> {
@@ -29,15 +58,55 @@ fn only_finder(kind: FindingKind) -> Option<Command> {
     }
 }
 
+/// Warns of a gate that no report of `command` can fail.
+fn warn_if_idle(denied: Denied, command: Command) {
+    match denied {
+        Denied::Finding(kind) => {
+            if let Some(finder) = only_finder(kind).filter(|&finder| finder != command) {
+                output::warn(format_args!(
+                    "--deny {kind} cannot fail here: only `cargo coverme {finder}` looks for that"
+                ));
+            }
+        }
+        Denied::Unsearched if matches!(command, Command::Reach | Command::Diff) => {
+            output::warn(format_args!(
+                "--deny unsearched cannot fail here: `{command}` lists no unsearched functions"
+            ));
+        }
+        Denied::Unsearched => {}
+    }
+}
+
+/// The unsearched functions that the user has not chosen to skip.
+fn unexcused(report: &Report) -> Vec<&Unsearched> {
+    report.unsearched.iter().filter(|function| function.kind != SkipKind::Contract).collect()
+}
+
+fn unsearched_failures(report: &Report) -> Vec<String> {
+    const NAMED: usize = 10;
+    let functions = unexcused(report);
+    let named =
+        functions.iter().take(NAMED).map(|Unsearched { file, line, name, reason, .. }| {
+            printable(&format!("--deny unsearched: {file}:{line}: {name}: {reason}"))
+        });
+    let more = functions.len().saturating_sub(NAMED);
+    let rest =
+        (more > 0).then(|| format!("--deny unsearched: {more} more, which the report lists"));
+    named.chain(rest).collect()
+}
+
 impl Gates {
     /// Says on stderr why each gate that fails does.
     pub(crate) fn check(&self, report: &Report) -> Verdict {
-        for &kind in &self.deny {
-            if let Some(command) = only_finder(kind).filter(|&command| command != report.command) {
-                output::warn(format_args!(
-                    "--deny {kind} cannot fail here: only `cargo coverme {command}` looks for that"
-                ));
-            }
+        self.deny.iter().for_each(|&denied| warn_if_idle(denied, report.command));
+        let count = unexcused(report).len();
+        if self.fail_under.is_some() && count > 0 && !self.deny.contains(&Denied::Unsearched) {
+            output::warn(format_args!(
+                "--fail-under judges only what was searched, and {} {} not searched; \
+                 --deny unsearched fails on that",
+                counted(count, "function"),
+                if count == 1 { "was" } else { "were" },
+            ));
         }
         let failures = self.failures(report);
         failures.iter().for_each(output::failed);
@@ -60,12 +129,15 @@ impl Gates {
         }
         for place in report.places() {
             let finding = place.finding;
-            if self.deny.contains(&finding.kind) && !finding.precondition {
+            if self.deny.contains(&Denied::Finding(finding.kind)) && !finding.precondition {
                 failures.push(printable(&format!(
                     "--deny {}: {}:{}: {}",
                     finding.kind, finding.file, finding.line, finding.message
                 )));
             }
+        }
+        if self.deny.contains(&Denied::Unsearched) {
+            failures.extend(unsearched_failures(report));
         }
         failures
     }

@@ -63,12 +63,8 @@ impl List {
         let candidates = select::candidates(&session, Needs::Branches)?;
         let mut functions: Vec<Listed> =
             candidates.into_iter().map(|c| describe(&session, c)).collect();
-        let selection = &session.request.selection;
-        if selection.functions.is_empty() && selection.files.is_empty() {
-            functions.extend(
-                select::unused_generics(&session).iter().map(|g| describe_generic(&session, g)),
-            );
-        }
+        let generics = select::selected_generics(&session);
+        functions.extend(generics.iter().map(|generic| describe_generic(&session, generic)));
         let text = if self.json {
             let list = serde_json::to_string_pretty(&HashMap::from([("functions", functions)]));
             list.map_err(|cause| Error::build(cause.to_string()))? + "\n"
@@ -106,7 +102,7 @@ fn describe(session: &Session, candidate: Candidate) -> Listed {
             .map(|p| Parameter { name: p.name.clone(), declared: p.declared.name.clone() })
             .collect(),
         branches: branches.collect(),
-        skipped: candidate.layout.err(),
+        skipped: candidate.layout.err().map(|skip| skip.reason),
         reaches_branch: candidate.reaches_branch,
     }
 }
@@ -118,10 +114,7 @@ fn describe_generic(session: &Session, generic: &Generic) -> Listed {
         file: session.file_name(&generic.path),
         line: generic.line,
         parameters: Vec::new(),
-        skipped: Some(format!(
-            "generic, with no instance; {}",
-            select::advice_on(session, generic)
-        )),
+        skipped: Some(select::skip_of(session, generic).reason),
         branches: Vec::new(),
         reaches_branch: true,
     }

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::program::{Coverage, Flow, FunctionId};
 use crate::report::{self, Report, Status};
-use crate::select::Entry;
+use crate::select::{Entry, LeftOut};
 use crate::session::Session;
 use crate::worker::interrupt;
 
@@ -32,6 +32,7 @@ impl Proving {
         &self,
         session: &Session,
         entries: &[Entry],
+        left_out: &LeftOut,
         report: &mut Report,
     ) -> Result<()> {
         let cases = cases::list(session, entries, report, self.audit);
@@ -40,9 +41,10 @@ impl Proving {
         }
         let (started, spent) = (Instant::now(), processor_seconds());
         let verdicts = self.ask(session, &cases, report)?;
-        let answered: Vec<Answered> = (cases.iter().zip(verdicts))
+        let mut answered: Vec<Answered> = (cases.iter().zip(verdicts))
             .filter_map(|(case, verdict)| Some(Answered { case, verdict: verdict? }))
             .collect();
+        withhold_partial_proofs(&mut answered, left_out, report);
         let count = |wanted: fn(&Outcome) -> bool| {
             answered.iter().filter(|answer| wanted(&answer.verdict.outcome)).count()
         };
@@ -200,6 +202,33 @@ impl Proving {
                 .warn(format_args!("{fault}. They are not called unreachable; please report this")),
         }
         Ok(())
+    }
+}
+
+/// A proof that needs the entry point says nothing of a helper's other callers. Each searched one
+/// is asked about too, but a skipped one is not, so the branch must stay open and in the total.
+fn withhold_partial_proofs(answered: &mut [Answered], left_out: &LeftOut, report: &mut Report) {
+    for Answered { case, verdict } in answered {
+        let function = &mut report.functions[case.entry];
+        let branch = &function.branches[case.index];
+        if matches!(&verdict.outcome, Outcome::Proved(evidence) if evidence.needs_entry)
+            && branch.status == Status::Open
+            && branch.sequence.is_empty()
+            && let Some(caller) = left_out.skipped_caller(&branch.function)
+        {
+            let (id, helper) = (branch.id_in_function(), &branch.function);
+            let how = if caller == helper {
+                "directly, and was not searched itself".to_owned()
+            } else {
+                format!("through `{caller}`, which was not searched")
+            };
+            function.notes.push(format!(
+                "{id} of `{helper}` cannot be taken from here, but stays open: `{helper}` may \
+                 also be called {how}"
+            ));
+            verdict.outcome = Outcome::Possible;
+            verdict.starts.clear();
+        }
     }
 }
 

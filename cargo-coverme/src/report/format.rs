@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Boundary, Diff, Reach};
+use super::{Boundary, Diff, Reach, Unsearched};
 
 pub(crate) const FORMAT: u32 = 1;
 
@@ -38,6 +38,9 @@ pub(crate) struct Report {
     #[serde(default)]
     pub sources: Vec<Source>,
     pub functions: Vec<Function>,
+    /// What was selected and could not be searched, in source order.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unsearched: Vec<Unsearched>,
 }
 
 /// The command that made a report.

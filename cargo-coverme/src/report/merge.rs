@@ -19,10 +19,10 @@ pub(crate) fn merge(parts: Vec<(PathBuf, Report)>) -> Result<Report> {
         whole.interrupted |= report.interrupted;
         whole.sources.extend(report.sources);
         whole.functions.extend(report.functions);
+        whole.unsearched.extend(report.unsearched);
     }
     whole.shard = None;
-    whole.sources.sort_by(|a, b| a.file.cmp(&b.file));
-    whole.sources.dedup_by(|a, b| a.file == b.file);
+    whole.sort_unsearched_and_sources();
     whole.functions.sort_by(|a, b| (&a.file, a.line, &a.name).cmp(&(&b.file, b.line, &b.name)));
     Ok(whole)
 }

@@ -9,6 +9,7 @@ mod schema;
 mod shard;
 mod store;
 mod totals;
+mod unsearched;
 pub(crate) mod words;
 
 pub(crate) use answers::*;
@@ -17,3 +18,4 @@ pub(crate) use format::*;
 pub(crate) use merge::merge;
 pub(crate) use store::{check_replaceable, default_folder, load, save, to_json};
 pub(crate) use totals::{Distinct, Place, Totals};
+pub(crate) use unsearched::{SkipKind, Unsearched};

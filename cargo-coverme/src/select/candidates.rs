@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet};
 
 use super::contracts::check_clauses;
-use super::generics::unused_generics;
-use super::{Candidate, Entry, Needs};
+use super::generics::{is_named, unused_generics};
+use super::{Candidate, Entry, Needs, Skip, is_file};
 use crate::error::{Error, Result};
 use crate::inputs::{Layout, Obstacle};
-use crate::program::{Function, FunctionId, Role};
-use crate::report::Language;
+use crate::program::{Function, FunctionId, Generic, Role};
+use crate::report::{Language, SkipKind};
 use crate::session::{Pattern, Selection, Session};
 
 /// `function` as an entry point, if it would be one with no filter and needing no branch.
@@ -67,17 +67,22 @@ pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidat
     let functions = &session.program.functions;
     let Selection { functions: names, files, .. } = &session.request.selection;
     let mut ids = own_functions(session);
-    if ids.is_empty() && unused_generics(session).is_empty() {
+    let generics = unused_generics(session);
+    if ids.is_empty() && generics.is_empty() {
         return Err(nothing_instrumented(session));
     }
     check_clauses(session, &ids)?;
-    let named = named(session, &ids)?;
+    let named = named(session, &ids, &generics)?;
     let is_in = |id: FunctionId, pattern: &Pattern| {
-        let path = functions[id].file.map(|file| &session.program.files[file]);
-        let typed = crate::files::normalise(pattern.text().as_ref());
-        path.is_some_and(|p| *p == typed || pattern.matches_tail(&session.file_name(p), "/"))
+        functions[id]
+            .file
+            .is_some_and(|file| is_file(session, &session.program.files[file], pattern))
     };
-    if let Some(pattern) = files.iter().find(|pattern| !ids.iter().any(|&id| is_in(id, pattern))) {
+    let has_function = |pattern| {
+        ids.iter().any(|&id| is_in(id, pattern))
+            || generics.iter().any(|generic| is_file(session, &generic.path, pattern))
+    };
+    if let Some(pattern) = files.iter().find(|pattern| !has_function(pattern)) {
         return Err(Error::usage(format!("no file with a function matches `{}`", pattern.text()))
             .hint("`cargo coverme list` shows where the functions are"));
     }
@@ -88,7 +93,11 @@ pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidat
 
 /// Those of `ids` that `--function` asks for, and whether it insists on each: it does where it
 /// matches nothing but private, unsafe or generated functions.
-fn named(session: &Session, ids: &[FunctionId]) -> Result<HashMap<FunctionId, bool>> {
+fn named(
+    session: &Session,
+    ids: &[FunctionId],
+    generics: &[Generic],
+) -> Result<HashMap<FunctionId, bool>> {
     let functions = &session.program.functions;
     let mut named: HashMap<FunctionId, bool> = HashMap::new();
     for pattern in &session.request.selection.functions {
@@ -96,7 +105,7 @@ fn named(session: &Session, ids: &[FunctionId]) -> Result<HashMap<FunctionId, bo
         if matches.iter().any(|&&id| functions[id].name == pattern.text()) {
             matches.retain(|&&id| functions[id].name == pattern.text());
         }
-        if matches.is_empty() {
+        if matches.is_empty() && !generics.iter().any(|generic| is_named(generic, pattern)) {
             let names = ids.iter().map(|&id| functions[id].name.as_str());
             let hint = match pattern.most_like(names) {
                 Some(name) => format!("did you mean `{name}`? `cargo coverme list` shows all"),
@@ -121,16 +130,19 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
     let contract = session.contract(function);
     let reaches_branch = (insists || !function.is_generated) && reaches_branch(session, id);
     let is_rust = function.language == Language::Rust;
+    let skip = |kind, reason: &str| Err(Skip { kind, reason: reason.to_owned() });
     let layout = match Layout::new(&function.signature, &contract) {
-        _ if contract.skip == Some(true) => Err("its contract says `skip = true`".to_owned()),
+        _ if contract.skip == Some(true) => {
+            skip(SkipKind::Contract, "its contract says `skip = true`")
+        }
         _ if function.is_generated && !insists => {
-            Err("written by a derive or a macro; name it with --function".to_owned())
+            skip(SkipKind::Generated, "written by a derive or a macro; name it with --function")
         }
         _ if !reaches_branch && needs == Needs::Branches => {
-            Err("no branch of its own or of a helper (see --callees)".to_owned())
+            skip(SkipKind::NoBranch, "no branch of its own or of a helper (see --callees)")
         }
         Ok(_) | Err(Obstacle::Contract(_)) if !function.is_public && !insists => {
-            Err("private; name it with --function".to_owned())
+            skip(SkipKind::Private, "private; name it with --function")
         }
         Err(Obstacle::Contract(fault)) => {
             return Err(Error::usage(format!("in the contract of `{}`, {fault}", function.name))
@@ -138,10 +150,13 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
         }
         Err(Obstacle::Unsupported(why)) => {
             let wrapper = if is_rust { "a `#[cfg(coverme)] pub fn`" } else { "a function" };
-            Err(format!("{why}; write {wrapper} that takes numbers and calls it"))
+            skip(
+                SkipKind::Arguments,
+                &format!("{why}; write {wrapper} that takes numbers and calls it"),
+            )
         }
         Ok(_) if function.is_unsafe && !insists => {
-            Err("unsafe; name it with --function".to_owned())
+            skip(SkipKind::Unsafe, "unsafe; name it with --function")
         }
         Ok(layout) => Ok(layout),
     };

@@ -3,17 +3,22 @@
 mod candidates;
 mod contracts;
 mod generics;
+mod left_out;
 mod named;
 
 pub(crate) use candidates::{candidates, ordinary_entry};
 pub(crate) use contracts::check_parameters;
-pub(crate) use generics::{advice_on, unused_generics};
+pub(crate) use generics::{selected_generics, skip_of};
+pub(crate) use left_out::LeftOut;
 pub(crate) use named::{entries_named, entry_called};
+
+use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
-use crate::program::FunctionId;
-use crate::session::{Selection, Session};
+use crate::program::{FunctionId, Generic, Scope};
+use crate::report::SkipKind;
+use crate::session::{Pattern, Selection, Session};
 
 /// What a function must reach to be worth searching.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,42 +32,86 @@ pub(crate) struct Entry {
     pub layout: Layout,
 }
 
+/// Why a function is not an entry point.
+pub(crate) struct Skip {
+    pub kind: SkipKind,
+    /// The details, and what would make it searchable.
+    pub reason: String,
+}
+
 pub(crate) struct Candidate {
     pub function: FunctionId,
-    /// Or why it is skipped, and what would make it testable.
-    pub layout: Result<Layout, String>,
+    pub layout: Result<Layout, Skip>,
     pub reaches_branch: bool,
 }
 
 /// The entry points to search. Having none is an error, unless other shards have them.
 pub(crate) fn entries(session: &Session, needs: Needs) -> Result<Vec<Entry>> {
-    let functions = &session.program.functions;
+    Ok(choose(session, needs, |_| false)?.0)
+}
+
+/// The entry points, and what they leave out. A skipped function counts as unsearched only if
+/// `has_goal` finds something to look for in its scope.
+pub(crate) fn choose(
+    session: &Session,
+    needs: Needs,
+    has_goal: impl Fn(&Scope) -> bool,
+) -> Result<(Vec<Entry>, LeftOut)> {
     let (mut entries, mut skipped) = (Vec::new(), Vec::new());
     for Candidate { function, layout, .. } in candidates(session, needs)? {
         match layout {
             Ok(layout) => entries.push(Entry { function, layout }),
-            Err(why) => skipped.push((&functions[function].name, why)),
+            Err(skip) => skipped.push((function, skip)),
         }
     }
+    let generics = selected_generics(session);
     let Selection { functions: names, ranges, .. } = &session.request.selection;
     if names.is_empty() {
-        generics::warn_of_generics(session);
+        generics::warn_of_generics(session, &generics);
     }
     if entries.is_empty() {
-        let reasons = skipped.iter().take(5).map(|(name, why)| format!("\n  {name}: {why}"));
-        return Err(Error::usage(format!(
-            "no function can be searched{}",
-            reasons.collect::<String>()
-        ))
-        .hint("`cargo coverme list` has every function; -p selects a dependency"));
-    }
-    for (name, why) in skipped.iter().filter(|(name, _)| names.iter().any(|p| p.text() == *name)) {
-        session.progress().warn(format_args!("`{name}` is skipped: {why}"));
+        let reasons = reasons(session, &skipped, &generics, None);
+        let reasons: String =
+            reasons.iter().map(|(name, why)| format!("\n  {name}: {why}")).collect();
+        return Err(Error::usage(format!("no function can be searched{reasons}"))
+            .hint("`cargo coverme list` has every function; -p selects a dependency"));
     }
     let ids: Vec<FunctionId> = entries.iter().map(|entry| entry.function).collect();
+    for pattern in names {
+        if !ids.iter().any(|&id| pattern.names(&session.program.functions[id])) {
+            for (name, why) in reasons(session, &skipped, &generics, Some(pattern)) {
+                session.progress().warn(format_args!("`{name}` is skipped: {why}"));
+            }
+        }
+    }
     check_parameters(session, ranges.iter().map(|range| &range.0), &ids, "--range")?;
+    let left_out = LeftOut::new(session, &entries, &skipped, &generics, has_goal);
     keep_shard(session, &mut entries);
-    Ok(entries)
+    Ok((entries, left_out))
+}
+
+/// The names and reasons of a few skipped functions that match `pattern`, the most telling first.
+fn reasons<'a>(
+    session: &'a Session,
+    skipped: &[(FunctionId, Skip)],
+    generics: &'a [Generic],
+    pattern: Option<&Pattern>,
+) -> Vec<(&'a str, String)> {
+    let compiled = (skipped.iter().map(|(id, skip)| (&session.program.functions[*id], skip)))
+        .filter(|(function, _)| pattern.is_none_or(|pattern| pattern.names(function)))
+        .map(|(function, skip)| (skip.kind, &*function.name, skip.reason.clone()));
+    let generic = (generics.iter())
+        .filter(|generic| pattern.is_none_or(|pattern| generics::is_named(generic, pattern)))
+        .map(|generic| (SkipKind::Generic, &*generic.name, skip_of(session, generic).reason));
+    let mut all: Vec<_> = compiled.chain(generic).collect();
+    all.sort_by_key(|&(kind, ..)| kind);
+    all.into_iter().take(5).map(|(_, name, reason)| (name, reason)).collect()
+}
+
+/// Whether `--file` with `pattern` selects `path`.
+fn is_file(session: &Session, path: &Path, pattern: &Pattern) -> bool {
+    path == crate::files::normalise(pattern.text().as_ref())
+        || pattern.matches_tail(&session.file_name(path), "/")
 }
 
 /// Leaves out the entry points of other shards.

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Candidate, Entry, Needs};
+use super::{Candidate, Entry, Needs, Skip};
 use crate::error::{Error, Result};
 use crate::report::words::some_of;
 use crate::session::Session;
@@ -25,9 +25,7 @@ pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
     }
     match <[Candidate; 1]>::try_from(candidates) {
         Ok([Candidate { function, layout: Ok(layout), .. }]) => Ok(Entry { function, layout }),
-        Ok([Candidate { layout: Err(why), .. }]) => {
-            Err(Error::usage(format!("`{name}` cannot be searched: {why}")))
-        }
+        Ok([Candidate { layout: Err(skip), .. }]) => Err(cannot_search(name, &skip)),
         Err(several) => {
             let names: Vec<_> = several.iter().map(name_of).collect();
             Err(Error::usage(format!("`{name}` could be {}", some_of(&names)))
@@ -38,7 +36,17 @@ pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
 
 fn candidates_called(session: &mut Session, pattern: &str) -> Result<Vec<Candidate>> {
     session.request.selection.functions = vec![pattern.parse().map_err(Error::usage)?];
-    super::candidates(session, Needs::Nothing)
+    let candidates = super::candidates(session, Needs::Nothing)?;
+    if candidates.is_empty()
+        && let Some(generic) = super::selected_generics(session).first()
+    {
+        return Err(cannot_search(pattern, &super::skip_of(session, generic)));
+    }
+    Ok(candidates)
+}
+
+fn cannot_search(name: &str, skip: &Skip) -> Error {
+    Error::usage(format!("`{name}` cannot be searched: {}", skip.reason))
 }
 
 /// The entry point for each name, or why there is none. Private functions are taken too.
@@ -55,7 +63,8 @@ pub(crate) fn entries_named(
     let mut found = HashMap::new();
     for candidate in super::candidates(session, Needs::Nothing)? {
         let function = candidate.function;
-        let entry = candidate.layout.map(|layout| Entry { function, layout });
+        let entry =
+            candidate.layout.map(|layout| Entry { function, layout }).map_err(|skip| skip.reason);
         found.insert(name_of(session, function), entry);
     }
     let gone = || Err("there is no such function now".to_owned());

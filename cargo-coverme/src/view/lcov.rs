@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::source::Sources;
+use super::unsearched;
 use crate::report::words::printable;
 use crate::report::{Branch, Report, Status};
 
@@ -31,6 +32,12 @@ pub(crate) fn render(report: &Report) -> String {
             lines.missed.iter().for_each(|&line| record.line(line, false));
         }
     }
+    // One that is counted has its lines under its callers, and may well have run.
+    for function in report.unsearched.iter().filter(|f| !f.counted && f.line > 0) {
+        let record = records.entry(&function.file).or_default();
+        record.functions.insert(&function.name, (function.line, false));
+        function.lines.iter().chain([&function.line]).for_each(|&line| record.line(line, false));
+    }
     for branch in report.distinct_branches().into_iter().map(|distinct| distinct.branch) {
         // The format cannot say "proved", and a proved branch must not count against anyone.
         if branch.status != Status::Unreachable && branch.line > 0 {
@@ -41,6 +48,9 @@ pub(crate) fn render(report: &Report) -> String {
     }
     let sources = Sources::of(report);
     let mut text = TEST_NAME.to_owned();
+    for reason in unsearched::commonest_reasons(report) {
+        text += &format!("#not searched: {reason}\n");
+    }
     for (file, record) in records {
         let path = sources.get(file).map(|source| source.path.to_string_lossy());
         text += &format!("SF:{}\n", printable(path.as_deref().unwrap_or(file)));

@@ -7,3 +7,4 @@ pub(crate) mod page;
 pub(crate) mod replay;
 pub(crate) mod source;
 pub(crate) mod text;
+mod unsearched;

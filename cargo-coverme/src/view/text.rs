@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use anstyle::Style;
 
-use super::answers;
 use super::page::{BOLD, CYAN, DIM, GREEN, PLAIN, Page, RED, YELLOW};
+use super::{answers, unsearched};
 use crate::report::words::{self, counted, grouped, printable, some_of};
 use crate::report::{Distinct, FindingKind, Place, Report, Status, Totals};
 
@@ -167,7 +167,17 @@ fn table(page: &mut Page<'_>) {
 
 fn summary(page: &mut Page<'_>, headline: &str) {
     let report = page.report;
-    page.paragraph((PLAIN, ""), BOLD, headline);
+    match report.unsearched_count() {
+        None => page.paragraph((PLAIN, ""), BOLD, headline),
+        Some(count) => {
+            page.paragraph((PLAIN, ""), BOLD, &format!("{headline}, {count}"));
+            for reason in unsearched::commonest_reasons(report) {
+                page.paragraph((YELLOW.bold(), "not searched "), PLAIN, &reason);
+            }
+            let advice = "`cargo coverme list`, with the same selection, says why each is skipped";
+            page.paragraph((PLAIN, ""), DIM, advice);
+        }
+    }
     page.line(&[(DIM, &words::effort(report))]);
     if report.interrupted {
         page.line(&[(YELLOW.bold(), "interrupted"), (PLAIN, ": these results are partial")]);

@@ -25,4 +25,5 @@ mod shards;
 mod signatures;
 mod support;
 mod toolchain;
+mod unsearched;
 mod views;

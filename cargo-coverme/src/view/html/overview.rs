@@ -36,6 +36,7 @@ pub(super) fn render(site: &Site) -> Markup {
                     li.open { (grouped(totals.open as u64)) " open" }
                 }
             }
+            (unsearched(site))
             p.dim { (counted(totals.inputs, "input")) " for " (words::effort(report)) }
             @if report.interrupted {
                 p.warning { "The search was interrupted, so these results are partial." }
@@ -55,6 +56,36 @@ pub(super) fn render(site: &Site) -> Markup {
                 }
             }
             (table(site))
+        }
+    }
+}
+
+/// Each kind of reason is a line, which unfolds into its functions.
+fn unsearched(site: &Site) -> Markup {
+    html! {
+        @if let Some(count) = site.report.unsearched_count() {
+            div #unsearched .warning {
+                p { b { (count) } }
+                @for (kind, group) in site.report.unsearched_by_kind() {
+                    details {
+                        summary { (grouped(group.len() as u64)) " " (kind.phrase()) }
+                        ul {
+                            @for function in group {
+                                li {
+                                    code { (words::printable(&function.name)) } " "
+                                    span.dim { (words::printable(&function.file)) ":" (function.line) }
+                                    br;
+                                    (words::printable(&function.reason))
+                                    @if function.counted {
+                                        ". Its branches are counted under its callers."
+                                    }
+                                }
+                                "\n"
+                            }
+                        }
+                    }
+                }
+            }
         }
     }
 }
