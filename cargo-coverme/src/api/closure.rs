@@ -12,8 +12,8 @@ struct Closure<F> {
     least: Option<(f64, Vec<f64>)>,
 }
 
-/// The engine knows no negative distance, and adding an offset would round small values away. So
-/// one goal leads down to zero, and a second from there on.
+/// The engine has no negative distances, and adding an offset would round small values away. So one
+/// goal minimises down to zero, and a second goal minimises below zero.
 impl<F: FnMut(&[f64]) -> f64> Objective for Closure<F> {
     fn goals(&self) -> usize {
         2

@@ -12,7 +12,8 @@ pub struct Condition<'a> {
 }
 
 impl Condition<'_> {
-    /// The number in its branch ids: 1 for `1T` and `1F`. `cargo coverme list --function F` shows them.
+    /// The number in its branch ids: 1 for `1T` and `1F`. `cargo coverme list --function F` shows
+    /// them.
     pub fn number(&self) -> usize {
         self.number
     }

@@ -43,7 +43,7 @@ impl Cover {
         let proving = proving.filter(|_| !report.interrupted);
         let proved =
             proving.map(|proving| proving.settle(&session, &entries, &left_out, &mut report));
-        // A solver that fails must not cost the search.
+        // The report is delivered even if the solver failed, so that the search is not lost.
         let verdict = self.delivery.deliver(&session, &report);
         proved.transpose().and(verdict)
     }

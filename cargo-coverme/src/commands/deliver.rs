@@ -33,7 +33,7 @@ impl Delivery {
 
     pub(crate) fn deliver(&self, session: &Session, report: &Report) -> Result<Verdict> {
         let folder = self.output.as_ref().unwrap_or(&session.project.folder);
-        // A report with nothing in it is not worth the one before.
+        // An interrupted run with no results must not replace the previous report.
         let is_worth_saving = !(report.interrupted && report.functions.is_empty());
         let saved = is_worth_saving.then(|| report::save(report, folder)).transpose();
         // Shown even if it could not be saved, so that the search is not lost.

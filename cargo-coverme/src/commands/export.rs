@@ -89,8 +89,8 @@ impl Export {
     }
 }
 
-/// The origin of the tests at `path`. Every search replaces the saved report, so those from another
-/// command are not given up for these.
+/// The origin of the tests that are now at `path`. Tests from another command are not overwritten,
+/// since the report that they came from has been replaced.
 fn replaced(path: &Path, new: &Origin) -> Result<Option<Origin>> {
     if !path.is_file() {
         return Ok(None);

@@ -77,7 +77,7 @@ fn call(request: Request, arguments: &[String]) -> Result<Verdict> {
     let answer =
         supervise::each(&session, "Replaying", &entries, |job| replay::traced(job, &point))?.pop();
     let (mut function, path) = answer.flatten().ok_or_else(Error::interrupted)?;
-    // It is the command that was just typed.
+    // The command to reproduce a finding would be the one that the user just typed.
     function.findings.iter_mut().for_each(|finding| finding.reproduce.clear());
     let returned = function.inputs.iter().any(|input| input.outcome == Outcome::Returned);
     let mut report = Report { functions: vec![function], ..Report::default() };

@@ -34,7 +34,7 @@ pub(crate) fn destination(to: &Path, name: &str) -> PathBuf {
     if is_folder { to.join(name) } else { to.to_owned() }
 }
 
-/// Writes `text`, unless `objection` has one to losing what `path` holds now.
+/// Writes `text`, unless `objection` gives a reason to keep what `path` holds now.
 pub(crate) fn write(
     path: &Path,
     text: &str,

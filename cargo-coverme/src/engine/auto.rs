@@ -1,7 +1,8 @@
 //! The default method: basin hopping in the bit space of the input, for many goals at once.
 //!
-//! Effort goes to the goal that has had least of it, and within a goal to the tactic that has had
-//! least. So a newly reached goal is tried at once, and a dead one starves nothing.
+//! Effort goes to the goal that has had the least so far, and within that goal to the tactic that
+//! has had the least. So a newly reached goal is tried at once, and an impossible goal cannot
+//! starve the others.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -14,6 +15,7 @@ use super::system::Solver;
 use super::valley::Valley;
 use super::{Axis, Objective, Point, Random, Rank, line};
 
+/// A way to work on one goal.
 #[derive(Clone, Copy, PartialEq)]
 enum Tactic {
     /// Local search on the goal's own distance.
@@ -26,23 +28,24 @@ enum Tactic {
     Sample,
 }
 
-/// Each with its share of a goal's effort.
+/// Each tactic with its share of a goal's effort.
 const TACTICS: [(Tactic, u64); 4] =
     [(Tactic::Descend, 6), (Tactic::Hop, 3), (Tactic::Solve, 10), (Tactic::Sample, 14)];
-/// The work that drawing is charged before it starts, so that the others go first.
+/// Sampling starts with this much work counted against it, so that the other tactics go first.
 const SAMPLING_DELAY: u64 = 512;
-/// Where the target itself is slow, a draw is no cheaper than a hop, and learns less. Its work then
-/// counts so many times.
+/// If the target itself is slow, a sample costs as much as a hop and tells us less. The work of
+/// sampling is then multiplied by this.
 const SLOW_SAMPLING_RATE: u64 = 4;
 /// One part in this many of all work is spent on no goal in particular.
 const EXPLORATION: u64 = 6;
 const HOPS_PER_VISIT: usize = 48;
-/// Each round of exploration tries one of the code's own numbers for every so much work done.
+/// Each round of exploration tries one of the code's constants per this much work done so far.
 const WORK_PER_CONSTANT: u64 = 64;
 
 /// For each tactic: the work that it has had, or `None` if the objective does not allow it.
 type Effort = [Option<u64>; TACTICS.len()];
 
+/// The state of the default method during one search.
 struct Auto<'s, 'a, O> {
     search: &'s mut Search<'a, O>,
     point: Point,
@@ -77,7 +80,8 @@ pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
         let Some(Reverse((served, goal))) = next else {
             auto.explore()?;
             explored += auto.search.work - before;
-            // The list ends, and grows in worth as the easy goals go, so it is not rationed alike.
+            // The constants are finite in number and matter more once the easy goals are solved, so
+            // they do not count against the share for exploration.
             for _ in 0..(before / WORK_PER_CONSTANT).min(8 * HOPS_PER_VISIT as u64) {
                 if !auto.try_next_constant()? {
                     break;
@@ -150,8 +154,8 @@ impl<O: Objective> Auto<'_, '_, O> {
         Ok(())
     }
 
-    /// Code that corrects its result at listed inputs is only covered by those very inputs. Each is
-    /// tried with both signs, and in both orders. Returns false when all have been.
+    /// Tries the code's next constant, with both signs and in both orders. Code that corrects its
+    /// result at listed inputs is covered only by those inputs. Returns false if none is left.
     fn try_next_constant(&mut self) -> Step<bool> {
         let index = self.constants_tried;
         let (mut hopper, point) = self.hopper();

@@ -10,6 +10,7 @@ use super::special::Special;
 use super::{Axis, Constants, Number, Problem, Random, Rank};
 use crate::float::{Format, low_bits, merge};
 
+/// Makes the random moves of basin hopping.
 pub(super) struct Hopper<'a> {
     axes: &'a [Axis],
     constants: &'a Constants,
@@ -21,12 +22,12 @@ impl<'a> Hopper<'a> {
         Self { axes: &problem.axes, constants: &problem.constants, random }
     }
 
-    /// A new point that owes nothing to earlier ones.
+    /// Fills `point` with new values that do not depend on earlier points.
     pub fn fresh(&mut self, point: &mut [Rank]) {
         if self.random.one_in(8) {
             return self.round(point);
         }
-        // With many axes, one wild value is enough to hide all the others.
+        // With many axes, one extreme value can drown the effect of all the others.
         let tame = self.random.below(4) < point.len().min(3);
         let scale = self.random.pick(&[1.0, 1.0, 4.0, 10.0, 10.0, 100.0, 1e3]);
         let positive = self.random.one_in(2);
@@ -41,7 +42,7 @@ impl<'a> Hopper<'a> {
         }
     }
 
-    /// Numbers with which arithmetic is exact, so that terms cancel to nothing and sides tie.
+    /// Picks numbers with which arithmetic is exact, so that terms cancel and sides are equal.
     fn round(&mut self, point: &mut [Rank]) {
         let most = self.random.pick(&[2, 4, 8, 64]);
         for (rank, axis) in point.iter_mut().zip(self.axes) {

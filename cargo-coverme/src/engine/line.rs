@@ -91,7 +91,8 @@ impl<F: FnMut(u64) -> Step<Measure>> Line<'_, F> {
     fn find_slope(&mut self, random: &mut Random) -> Step<Option<Probe>> {
         let origin = self.best;
         let top = self.top_power();
-        // Half the mantissa balances rounding against curvature; the rest catch coarser views.
+        // A step of half the mantissa balances rounding error against curvature. The larger steps
+        // are for code that looks only at the high bits.
         let powers: &[u32] = match (self.axis.number.is_float(), top) {
             (true, 33..) => &[26, 40, 52, 62, 0],
             (true, _) => &[11, 23, 30, 0],
@@ -116,7 +117,7 @@ impl<F: FnMut(u64) -> Step<Measure>> Line<'_, F> {
         Ok(None)
     }
 
-    /// Where the line through `near` and `far` crosses zero, by one of three ways to draw it.
+    /// Where the line through `near` and `far` crosses zero. `way` picks one of three fits.
     fn crossing(&self, near: Probe, far: Probe, way: usize) -> Option<u64> {
         let (here, there) = match way {
             2 => (near.signed_distance(), far.signed_distance()),
@@ -155,7 +156,7 @@ impl<F: FnMut(u64) -> Step<Measure>> Line<'_, F> {
                 way = (way + 1) % 3;
             }
             let Some(better) = better else { break };
-            // Slow progress means that this way of drawing the line does not fit.
+            // Slow progress means that this way of fitting the line does not suit the function.
             if better.measure.distance > 0.5 * near.measure.distance {
                 way = (way + 1) % 3;
             }
@@ -194,7 +195,8 @@ impl<F: FnMut(u64) -> Step<Measure>> Line<'_, F> {
     }
 
     fn step_by_powers(&mut self) -> Step {
-        /// Crossing the whole axis by doubling takes fewer; more is a slope too shallow to follow.
+        /// Doubling steps cross a whole axis in fewer moves than this. A slope that needs more is
+        /// too shallow to follow.
         const MAX_MOVES: u32 = 160;
         let top = self.top_power() as i32;
         let (mut power, mut direction, mut moves, mut streak) = (top, 1, 0, 0);

@@ -66,12 +66,13 @@ impl Method {
     }
 }
 
+/// The limits that end a search.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Budget {
     pub max_evaluations: Option<u64>,
     pub max_time: Option<Duration>,
-    /// How much work may pass with no progress, for one goal on one axis; the search allows more
-    /// for more of either. `None` goes on to the other limits.
+    /// How much work may pass with no progress, for one goal on one axis. More goals or axes get
+    /// more. With `None`, only the other limits end the search.
     pub patience: Option<u64>,
 }
 
@@ -85,7 +86,7 @@ impl Budget {
         Self { max_evaluations, max_time, patience: unlimited.then_some(Self::PATIENCE) }
     }
 
-    /// With a `share` of any stated limit.
+    /// This budget, with any limit that the user gave cut down to `share` of it.
     pub fn part(self, share: f64) -> Self {
         let time = |most: Duration| Duration::try_from_secs_f64(most.as_secs_f64() * share);
         Self {

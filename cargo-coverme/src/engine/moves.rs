@@ -45,7 +45,7 @@ weighted! {
 }
 
 weighted! {
-    /// A kind of number that owes nothing to the one before.
+    /// A kind of new number that does not depend on the old one.
     Fresh {
         Special: 1,
         Constant: 2,

@@ -43,8 +43,8 @@ pub(crate) trait Objective {
     /// Appends at most one reading for each goal that `point` says something about.
     fn evaluate(&mut self, point: &[Rank], readings: &mut Vec<Reading>) -> u64;
 
-    /// Runs up to `count` points, each made by `next` from the last, only to see whether one meets a
-    /// goal. `None` if that is no cheaper than [`Self::evaluate`].
+    /// Runs up to `count` points, each made by `next` from the last, only to see whether one meets
+    /// a goal. `None` if that is no cheaper than [`Self::evaluate`].
     fn sample(
         &mut self,
         _point: &mut [Rank],

@@ -1,9 +1,9 @@
 //! Algorithm 1 of Fu and Su, step 3: basin hopping over the reals from random starting points.
 //!
-//! The paper leaves two distributions open. It drew starting points from a property-testing
-//! library, so ours mix special values, small numbers and random bits as such libraries do. A
-//! perturbation is SciPy's default half of the time, and otherwise drawn as a starting point is,
-//! since adding 0.5 does not move a large number.
+//! The paper leaves two distributions open. It took starting points from a property-testing
+//! library, so ours mix special values, small numbers and random bits as such libraries do. Half of
+//! the perturbations are SciPy's default. The rest are chosen like starting points, since adding
+//! 0.5 does not move a large number.
 
 use super::search::{Search, Step, Stop};
 use super::special::Special;

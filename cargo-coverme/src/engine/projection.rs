@@ -8,7 +8,8 @@ pub(super) struct Row {
     pub equality: bool,
 }
 
-/// What is left of a gradient that the earlier ones nearly span is rounding noise.
+/// If less than this remains of a gradient once the earlier ones are projected out, the remainder
+/// is only rounding noise.
 const DEPENDENT: f64 = 1e-6;
 
 pub(super) fn dot(left: &[f64], right: &[f64]) -> f64 {

@@ -1,15 +1,15 @@
 //! Sampling: random bits in a fixed field of a point, for goals that only chance meets.
 //!
 //! No distance leads to the rare case of a rounding test, so all that counts is tries per second.
-//! Samples are several times cheaper than other evaluations: they take no distances, and they mostly
-//! follow one path, which the processor predicts.
+//! Samples are several times cheaper than other evaluations: they take no distances, and they
+//! mostly follow one path, which the processor predicts.
 
 use super::search::{Search, Step};
 use super::{Axis, Number, Objective, Random, Rank};
 use crate::float;
 
 const SAMPLES_PER_VISIT: u64 = 256;
-/// About so many axes change at most.
+/// The rough limit on how many axes are sampled at once.
 const MAX_AXES: usize = 8;
 
 /// The bits of one axis that are sampled, and the rank that gives the others.

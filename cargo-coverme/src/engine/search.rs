@@ -20,7 +20,7 @@ pub(super) enum Stop {
 
 pub(super) type Step<T = ()> = Result<T, Stop>;
 
-/// What one evaluation says about whatever is being minimised.
+/// What one evaluation says about the goal in focus.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Measure {
     pub distance: f64,
@@ -35,7 +35,7 @@ impl Measure {
     }
 }
 
-/// Per goal, the closest point and then a few others that reach it by other ways.
+/// How many points are kept per goal: the closest, and a few that reach it by other paths.
 const SLOTS: usize = 5;
 /// How much work passes between looks at the clock and the interrupt.
 const POLL_WORK: u64 = 4096;
@@ -46,6 +46,7 @@ const PROGRESS: f64 = 0.95;
 /// The work of an evaluation that has a short loop or two.
 const USUAL_COST: f32 = 8.0;
 
+/// The state of one search. Every method evaluates its points through this.
 pub(super) struct Search<'a, O> {
     pub objective: &'a mut O,
     pub problem: &'a Problem,
@@ -126,11 +127,11 @@ impl<'a, O: Objective> Search<'a, O> {
         count: u64,
         next: impl FnMut(&mut [Rank]),
     ) -> Step<bool> {
-        // One is kept back for the evaluation.
+        // One evaluation of the budget is kept back for the promising point.
         let count = count.min((self.max_evaluations - self.evaluations).saturating_sub(1));
         let Some(sampled) = self.objective.sample(point, count, next) else { return Ok(false) };
         self.evaluations += sampled.evaluations;
-        // Where the budget counts evaluations, these are as dear as any.
+        // If the budget limits evaluations, a sample counts as a full one.
         let is_counted = self.settings.budget.max_evaluations.is_some();
         self.work += sampled.work.max(if is_counted { 4 * sampled.evaluations } else { 0 });
         if sampled.is_promising {
@@ -163,7 +164,7 @@ impl<'a, O: Objective> Search<'a, O> {
             if distance < best {
                 self.improve(goal, distance, point);
             } else if keeps_others && best != 0.0 && best < f64::INFINITY {
-                // An equal point takes over, so that the closest drifts across a plateau.
+                // An equally close point replaces the closest, so the search can cross a plateau.
                 let slot = self.random.below(SLOTS - 1) + usize::from(distance != best);
                 self.store(goal, slot, point);
             }

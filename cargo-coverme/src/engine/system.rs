@@ -30,7 +30,7 @@ fn find(conditions: &[Condition], key: u32, hint: usize) -> Option<&Condition> {
     conditions.get(hint).filter(matches).or_else(|| conditions.iter().find(matches))
 }
 
-/// Buffers that outlive one solve, so that none allocates.
+/// Solves a system of conditions. It reuses its buffers, so that solving does not allocate.
 #[derive(Default)]
 pub(super) struct Solver {
     /// The conditions at the current point.
@@ -168,7 +168,7 @@ impl Solver {
         terms.sum()
     }
 
-    /// Goes as much of the step as helps. Returns whether any of it did.
+    /// Takes as much of the step as helps. Returns whether the point moved.
     fn take_step<O: Objective>(
         &mut self,
         search: &mut Search<'_, O>,

@@ -7,7 +7,7 @@ use super::{Number, Objective, Point, Rank};
 
 const MAX_AXES: usize = 32;
 const MAX_STEPS: usize = 200;
-/// So many steps in a row that each gain less than a hundredth end the descent.
+/// The descent ends after this many steps in a row that each gain less than 1%.
 const MAX_IDLE: usize = 4;
 
 /// Buffers that outlive one descent. Vectors are in units of each axis's starting size.
@@ -116,7 +116,7 @@ impl Valley {
     fn learn_curvature(&mut self) {
         let (width, curvature) = (self.step.len(), dot(&self.step, &self.change));
         if curvature.is_nan() || curvature <= 0.0 {
-            // The slope did not ease over the step, so longer ones are in order.
+            // The slope did not flatten over this step, so the next steps should be longer.
             return self.inverse.iter_mut().for_each(|entry| *entry *= 2.0);
         }
         self.product.clear();

@@ -18,6 +18,7 @@ pub(crate) struct Contract {
     pub args: BTreeMap<String, Rules>,
 }
 
+/// What a contract says about one argument.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Rules {
@@ -31,7 +32,7 @@ pub(crate) struct Rules {
 }
 
 impl Contract {
-    /// Refuses one table's rules where some of them could only be ignored.
+    /// Refuses a table in which some rules would have to be ignored.
     pub fn check(&self) -> Result<(), String> {
         for (name, rules) in &self.args {
             let given = [rules.range.is_some(), rules.value.is_some(), rules.values.is_some()];
@@ -45,7 +46,7 @@ impl Contract {
         Ok(())
     }
 
-    /// Adds `later`, which wins where both speak.
+    /// Adds the rules of `later`, which win where both set the same key.
     pub fn extend(&mut self, later: &Self) {
         self.skip = later.skip.or(self.skip);
         self.finite = later.finite.or(self.finite);

@@ -12,6 +12,7 @@ use crate::report::Value;
 /// The most elements of a slice or a paired array, and those of a guessed buffer, by default.
 pub(crate) const DEFAULT_LENGTH: usize = 16;
 
+/// Why a function has no layout.
 #[derive(Clone, Debug)]
 pub(crate) enum Obstacle {
     /// The function cannot be searched, and why.
@@ -20,6 +21,7 @@ pub(crate) enum Obstacle {
     Contract(String),
 }
 
+/// The axes of an entry point, and how a point becomes its arguments.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Layout {
     pub axes: Vec<Axis>,
@@ -42,6 +44,7 @@ pub(crate) struct Argument {
     pub cells: Vec<Cell>,
 }
 
+/// The memory that a pointer or slice argument refers to.
 #[derive(Clone, Debug)]
 pub(crate) struct Buffer {
     pub declared: String,
@@ -61,6 +64,7 @@ pub(crate) enum Length {
     Axis(usize, Number),
 }
 
+/// One number within an argument, and where its value comes from.
 #[derive(Clone, Debug)]
 pub(crate) struct Cell {
     pub offset: usize,

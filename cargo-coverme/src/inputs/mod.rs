@@ -1,4 +1,4 @@
-//! Between points of the search space and the arguments of a function.
+//! Converts between points of the search space and the arguments of a function.
 
 mod contract;
 mod layout;

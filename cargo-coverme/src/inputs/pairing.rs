@@ -6,7 +6,7 @@ use super::shape::Shape;
 use crate::engine::{Axis, Number, Point, Rank};
 
 pub(crate) struct Pairing {
-    /// What both contracts allow, as each function ranks it.
+    /// For each function, its axes cut down to the values that both contracts allow.
     pub axes: [Vec<Axis>; 2],
     /// How many of the numbers that a call gives back are compared, at most.
     pub compared: usize,
@@ -18,7 +18,7 @@ fn convert(rank: u64, from: Number, to: Number) -> i128 {
     i128::from(rank) - zero(from) + zero(to)
 }
 
-/// Integers of any type go together.
+/// A name for the kind of number. All integer types are one kind.
 fn kind(scalar: &Scalar) -> String {
     if scalar.is_float() { scalar.kind() } else { "integer".to_owned() }
 }

@@ -1,7 +1,7 @@
-//! The common form of most questions: goals that each want something of the operands at one site.
+//! The common form of most questions: goals that are each about the operands at one site.
 //!
-//! An objective of this form only says what its distances are. It gets the rest from here: sites
-//! that go quiet once their goals are solved, and the conditions that lead to each goal.
+//! Such a question only defines its distances. This module does the rest: it disarms a site once
+//! its goals are solved, and measures the conditions that lead to each goal.
 
 use super::goals::SiteGoals;
 use super::steer::Steering;
@@ -12,12 +12,14 @@ use crate::worker::{Call, Ending, STEPS_PER_WORK, Target};
 
 /// The distance of a goal that was met by a call which then did not return.
 const MET_IN_VAIN: f64 = 0.5;
-/// What a sampled call costs beside its own steps and hooks, and how many of those hooks make a step.
+/// The steps that a sample costs on top of the call's own steps and hooks.
 const STEPS_PER_SAMPLE: u64 = 2;
+/// This many hook calls in a sample cost one step.
 const SAMPLED_EVENTS_PER_STEP: u64 = 4;
 /// Sampling ends early if calls take more than this on average, since it then saves nothing.
 const MAX_SAMPLED_STEPS: u64 = 8;
 
+/// The engine's objective for a set of [`SiteGoals`].
 pub(crate) struct AtSites<'t, 'a, G> {
     target: &'t mut Target<'a>,
     watch: Watch<'t, G>,
@@ -25,8 +27,8 @@ pub(crate) struct AtSites<'t, 'a, G> {
     /// `None` if calls must not be steered.
     steering: Option<Steering<'t>>,
     wanted_residual: Option<u32>,
-    /// The last point that [`Self::nearest`] ran, and its answer for every goal. In a large function
-    /// one point is often the closest to thousands.
+    /// The last point that [`Self::nearest`] ran, and its answer for every goal. In a large
+    /// function one point is often the closest to thousands.
     reviewed: (Option<Point>, Vec<Option<Nearest>>),
     /// What [`Self::nearest`] has cost so far.
     pub review_steps: u64,
@@ -76,7 +78,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
         self.reviewed.1[goal as usize]
     }
 
-    /// Turns what the watch has heard of `call` into readings, and gives the work of both.
+    /// Turns the events of `call` into readings. Returns the work of the call and its hooks.
     #[inline(always)]
     fn read(&mut self, point: &[Rank], call: Call, readings: &mut Vec<Reading>) -> u64 {
         if call.is_void {

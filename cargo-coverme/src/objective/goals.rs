@@ -2,6 +2,7 @@
 
 use crate::program::{Event, SiteId, Test};
 
+/// Goals that are each about the operands at one site.
 pub(crate) trait SiteGoals {
     /// The site of each goal.
     fn sites(&self) -> Vec<SiteId>;

@@ -14,6 +14,7 @@ const WINDOW: usize = 24;
 const EARLIER_ROUNDS: u32 = 64;
 const FURTHER_ROUNDS: u32 = 32;
 
+/// An outcome that steering forces at a site.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Pin {
     pub site: SiteId,
@@ -41,8 +42,8 @@ impl Passage {
 /// How many pinned flags had to be forced, and then the goal's distance. Less is better.
 type Score = (usize, u64);
 
-/// Whether making a site go the other way leaves memory alone, as far as we can tell. A bounds
-/// check, a pointer test or a drop flag does not.
+/// Whether forcing a site the other way is safe for memory, as far as we can tell. It is not safe
+/// for a bounds check, a pointer test or a drop flag.
 fn may_pin(site: &Site) -> bool {
     match &site.test {
         Test::Compare(comparison) => {
@@ -59,7 +60,8 @@ fn compares(site: &Site, is_wanted: impl Fn(Operands) -> bool) -> bool {
     matches!(site.test, Test::Compare(comparison) if is_wanted(comparison.operands))
 }
 
-/// What ends a loop by counting often also bounds an array. In Rust's `for` that is a guide.
+/// Whether `site` ends a loop by counting. Such a test often also bounds an array index. In Rust's
+/// `for`, the site is a guide.
 fn is_counter(site: &Site) -> bool {
     let is_index = site.role == Role::Guide && compares(site, |o| o == Operands::Unsigned);
     site.in_loop && !compares(site, Operands::is_float) && (site.exit.is_some() || is_index)
@@ -69,7 +71,7 @@ struct Planner<'a, F> {
     program: &'a Program,
     random: &'a mut Random,
     pins: Vec<Pin>,
-    /// Of the last call, up to the goal.
+    /// The passages of the last call, up to the goal.
     passages: Vec<Passage>,
     trace: F,
 }
@@ -241,8 +243,8 @@ impl<F: FnMut(&[Pin], &mut Vec<Passage>) -> Option<u64>> Planner<'_, F> {
         }
     }
 
-    /// Pins the comparisons that already go the right way and that a flag depends on, so that the
-    /// engine does not undo them unawares.
+    /// Pins the comparisons that a flag depends on and that already go the right way, so that the
+    /// engine does not break them by accident.
     fn pin_supports(&mut self) {
         let best = self.attempt();
         for passage in self.loose_passages() {

@@ -1,8 +1,8 @@
 //! Measures all the conditions on the way to a goal, by making calls take a chosen path.
 //!
-//! In a plain call, the first condition that fails hides all later ones. A *pin* makes a site have
-//! the outcome that we want, whatever its operands say, and notes how far they were from it. The
-//! engine then sees every condition at every point. Nothing else is believed of a steered call.
+//! In a plain call, the first condition that fails hides all later ones. A *pin* forces a site to
+//! the outcome that we want, and records how far its operands were from that outcome. The engine
+//! then sees every condition at every point. A steered call is used for nothing else.
 
 use std::collections::HashMap;
 
@@ -28,6 +28,7 @@ struct Run {
     has_steered: bool,
 }
 
+/// The observer that applies the pins during one call.
 struct Steered<'s, 'a, G> {
     watch: &'s mut Watch<'a, G>,
     aim: (u32, SiteId),
@@ -93,6 +94,7 @@ impl<G: SiteGoals> Observer for Steered<'_, '_, G> {
     }
 }
 
+/// Plans the pins for a goal, and measures the pinned conditions.
 pub(super) struct Steering<'a> {
     program: &'a Program,
     scope: &'a Scope,

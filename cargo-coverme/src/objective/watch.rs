@@ -4,13 +4,13 @@ use super::goals::SiteGoals;
 use crate::program::{Event, Program, SiteId};
 use crate::worker::Observer;
 
-/// Hooks cost about this many to a unit of work.
+/// About this many hook calls cost one unit of work.
 const EVENTS_PER_WORK: u64 = 3;
 
-/// An event, after its distance from a goal.
+/// A distance from a goal, and the event that had it.
 pub(super) type Nearest = (u64, Event);
 
-/// Hears the sites of one call, and keeps the nearest event for each open goal.
+/// Observes one call, and keeps the nearest event for each open goal.
 pub(super) struct Watch<'a, G> {
     pub program: &'a Program,
     pub goals: G,
@@ -44,7 +44,7 @@ impl<G: SiteGoals> Observer for Watch<'_, G> {
     }
 }
 
-/// Hears only whether a call meets an open goal.
+/// The observer for sampling. It only checks whether a call meets an open goal.
 pub(super) struct SampleWatch<'s, 'a, G> {
     pub watch: &'s Watch<'a, G>,
     pub met: Option<u32>,
@@ -95,7 +95,7 @@ impl<'a, G> Watch<'a, G> {
         start < end
     }
 
-    /// Forgets the last call, and gives the work that hearing it took.
+    /// Forgets the last call, and returns the work that observing it took.
     #[inline(always)]
     pub fn discard(&mut self) -> u64 {
         self.touched.iter().for_each(|&goal| self.nearest[goal as usize] = None);

@@ -11,7 +11,7 @@ use super::table::{self, Operation};
 pub(crate) struct Comparison {
     pub operands: Operands,
     pub bits: u32,
-    /// When its outcome is 1.
+    /// The relation that holds when the outcome is 1.
     pub relation: Relation,
 }
 
@@ -90,7 +90,7 @@ impl Switch {
 pub(crate) enum Test {
     Compare(Comparison),
     Overflow(Checked),
-    /// A truth value with no comparison in sight.
+    /// A truth value whose comparison, if it has one, the pass could not see.
     Flag,
     Switch(Box<Switch>),
     Operation(Box<Operation>),
@@ -99,7 +99,8 @@ pub(crate) enum Test {
 /// What a hook reports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Event {
-    /// A condition's outcome in the lowest bit, the value for a switch, and the result for an operation.
+    /// A condition's outcome in the lowest bit, the value for a switch, and the result for an
+    /// operation.
     pub value: u64,
     pub left: u64,
     pub right: u64,

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::{Branch, FunctionId, Program, Scope, SiteId};
 
-/// What leads onto a line with no further condition in between.
+/// The ways onto a line, called ramps. After one, no further condition comes before the line.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Ramps {
     /// The entry point starts on the way there.

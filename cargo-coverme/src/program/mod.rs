@@ -56,10 +56,10 @@ pub(crate) struct Function {
     pub line: u32,
     pub is_public: bool,
     pub is_unsafe: bool,
-    /// By a derive or another crate's macro.
+    /// Whether a derive or another crate's macro generated it.
     pub is_generated: bool,
     pub signature: Signature,
-    /// The entry is the first.
+    /// The entry block comes first.
     pub blocks: Vec<Block>,
     pub sites: Range<SiteId>,
     pub floats: Vec<f64>,
@@ -74,7 +74,7 @@ pub(crate) struct Function {
     pub writes: Vec<usize>,
     /// Nothing that it does, or has a system library do, can be seen by a later call.
     pub keeps_no_state: bool,
-    /// Stateless, and unable to damage its process however it is steered.
+    /// It keeps no state, and cannot damage its process however it is steered.
     pub is_self_contained: bool,
 }
 
@@ -88,6 +88,7 @@ pub(crate) struct Block {
     pub returns: bool,
 }
 
+/// A place where the pass has put a hook: a condition, or a floating-point operation.
 pub(crate) struct Site {
     pub function: FunctionId,
     pub block: u32,

@@ -53,7 +53,7 @@ pub(super) fn identify(
         !function.local && !function.hidden
     } else {
         let is_unexported = |(p, line): &(_, u32)| *line == function.line && p == path;
-        // In `pub trait T { fn provided() {} }` the word is the trait's.
+        // In `pub trait T { fn provided() {} }`, the method gets its `pub` from the trait.
         let owner = name.split('<').next().unwrap_or_default().rsplit("::").nth(1);
         (says("pub") && !unit.unexported.iter().any(is_unexported))
             || owner.is_some_and(|owner| unit.public_traits.iter().any(|other| other == owner))

@@ -1,4 +1,4 @@
-//! The part of the program that one entry point answers for.
+//! An entry point and its helpers: the code whose branches count for that entry point.
 
 use serde::{Deserialize, Serialize};
 

@@ -16,6 +16,7 @@ const SHORTENING_QUERIES: u32 = 12;
 /// For a query that only shortens a proof or saves time, and whose answer is not needed.
 const SIDE_QUERY_SECONDS: u32 = 1;
 
+/// Sends queries to the solver.
 pub(super) struct Asker<'a> {
     pub solver: &'a Solver,
     pub seconds: u32,
@@ -33,7 +34,7 @@ pub(super) enum Outcome {
     Proved(Evidence),
     /// The model allows the branch. The real code need not.
     Possible,
-    /// With the query that was too hard.
+    /// The solver ran out of time on this query.
     TimedOut(String),
 }
 
@@ -147,8 +148,9 @@ impl<'a> Attempt<'a> {
             budget = if answer == Answer::Unknown { budget / 4 } else { budget - 1 };
             Ok(answer == Answer::Unsat)
         };
-        // The solver has said that `kept` and `rest` conflict. Find how few of `rest`, from its end,
-        // are enough, by doubling and then bisecting. The first of those is needed, so it is kept.
+        // The solver has said that `kept` and `rest` conflict. Find how few of `rest`, from its
+        // end, are enough, by doubling and then bisecting. The first of those is needed, so it is
+        // kept.
         let (mut kept, mut rest) = (Vec::new(), 0..self.conditions.len());
         while !rest.is_empty() {
             let (mut too_few, mut enough) = (kept.is_empty().then_some(0), rest.len());

@@ -1,4 +1,4 @@
-//! Between the search's view of an entry point's arguments and the prover's, which is their frame.
+//! Converts between the search's points and the prover's view of the arguments, their frame.
 
 use crate::engine::{Axis, Point, Rank};
 use crate::inputs::{Argument, Cell, DEFAULT_LENGTH, Layout, Length, Scalar};

@@ -1,8 +1,8 @@
 //! Proves that a branch cannot be taken, by asking an SMT solver about the code's IR.
 //!
 //! `settle` takes a report through it all. `link` reads the modules, `encode` turns the way to a
-//! branch into terms, `query` slices them and `attempt` asks. Only `unsat` is ever believed: a model
-//! is a hint for the search.
+//! branch into terms, `query` slices them and `attempt` asks. Only `unsat` is ever believed: a
+//! model is a hint for the search.
 
 mod attempt;
 mod cases;
@@ -54,6 +54,7 @@ struct Question {
     taken_elsewhere: bool,
 }
 
+/// What supports one proof.
 #[derive(Clone, Default)]
 struct Evidence {
     /// What cannot all hold. An item of several steps stands for the ways through them.
@@ -83,7 +84,7 @@ struct Prover<'a> {
 struct History {
     /// Within its own function, by whether floats round to nearest.
     alone: HashMap<bool, Outcome>,
-    /// It stays covered or open in the totals whatever else is proved, so little more is spent.
+    /// No further proof can change this step in the totals, so little more time is spent on it.
     is_decided: bool,
 }
 

@@ -14,7 +14,7 @@ use crate::select::Entry;
 use crate::session::Session;
 use crate::supervise;
 
-/// Keeps a function's new result if it only gains.
+/// Searches again from the solver's models. A new result is kept only if it loses nothing.
 pub(super) fn run(
     session: &Session,
     entries: &[Entry],

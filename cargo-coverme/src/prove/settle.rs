@@ -190,7 +190,7 @@ impl Proving {
             }
             saturate(session, entries[entry].function, function);
         }
-        // The proofs are worth more than their copies.
+        // Failing to save a query is only a warning, so that the proofs are not lost.
         saved.unwrap_or_else(|error| session.progress().warn(error));
         let fault =
             format!("the prover refuted branches that an input takes: {}", wrong.join(", "));

@@ -14,14 +14,16 @@ pub(crate) struct Pen<'p> {
     pub pen: &'p dyn Fn(f64, usize, SiteId, Event) -> f64,
 }
 
-/// The least point, `r` there, and the evaluations that it took.
+/// The point with the lowest `r`, that `r`, and the number of evaluations made.
 pub(crate) type Least = (Point, f64, u64);
 
+/// The objective that minimises the caller's `r`.
 struct Penned<'t, 'a> {
     target: &'t mut Target<'a>,
     recorder: Recorder<'t>,
 }
 
+/// Runs the caller's pen at each condition of a call.
 struct Recorder<'p> {
     pen: &'p Pen<'p>,
     /// The scope's conditions, by number.
@@ -101,7 +103,7 @@ pub(crate) fn run(job: &Job<'_>, pen: &Pen<'_>) -> Result<Option<Least>> {
     let r = job.isolate(|mut runner| {
         let mut recorder = Recorder::new(job, pen);
         recorder.sites.iter().for_each(|&site| runner.library.arm(site, true));
-        // As bits, since JSON has no infinity.
+        // `r` is sent as bits, since JSON has no infinity.
         recorder
             .record(|mut pen| runner.run(&point, TRIAL_FUEL, &mut pen).0 == Ending::Returned)
             .map(f64::to_bits)

@@ -71,7 +71,7 @@ pub(crate) struct Place<'a> {
 }
 
 impl Branch {
-    /// The same under every entry point.
+    /// The branch's id within its own function, which is the same under every entry point.
     pub(crate) fn id_in_function(&self) -> &str {
         self.local_id.as_deref().unwrap_or(&self.id)
     }
@@ -87,7 +87,8 @@ impl Branch {
             == (&other.file, &other.function, other.condition())
     }
 
-    /// Lower is further. Open beats unreachable: a proof holds for one entry point only.
+    /// Lower means that the search got further. Open comes before unreachable, because a proof
+    /// holds for one entry point only.
     fn rank(&self) -> (u8, f64) {
         match (self.status, &self.closest) {
             (Status::Covered, _) => (u8::from(!self.saturated), 0.0),

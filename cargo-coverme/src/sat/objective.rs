@@ -61,6 +61,7 @@ impl Probe {
     }
 }
 
+/// The objective whose one goal is a model of the formula.
 pub(super) struct Satisfy<'a> {
     graph: &'a Graph,
     space: &'a Space,
@@ -83,7 +84,7 @@ impl<'a> Satisfy<'a> {
         Self { graph, space, program, machine, point, only, plan: Vec::new(), work: 0 }
     }
 
-    /// Returns the work.
+    /// Evaluates the formula at `point`, and returns the work that this took.
     pub fn move_to(&mut self, point: &[Rank]) -> u64 {
         for (variable, (held, &rank)) in self.point.iter_mut().zip(point).enumerate() {
             if *held != rank {

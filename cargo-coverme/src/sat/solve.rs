@@ -81,7 +81,7 @@ pub(super) struct Solver<'a> {
     work: u64,
 }
 
-/// How one round goes about it. No one way suits every formula, so rounds take turns.
+/// The strategy of one round. No strategy suits every formula, so the rounds vary it.
 struct Round {
     metric: Metric,
     zeros: Zeros,
@@ -131,9 +131,9 @@ const FEWEST_STAGES: usize = 8;
 const MAX_SCREENING: u64 = 1 << 20;
 /// Compiling and simplifying a term take about as much work as this.
 const WORK_TO_PREPARE: u64 = 8;
-/// A formula is one question where a crate is hundreds, so it gets that many times the patience.
+/// How many times the usual patience a formula gets. It is one search, where a crate is hundreds.
 const PATIENCES: u64 = 100;
-/// For a finite model when another is in hand. It is small because there may be none.
+/// The patience for finding a finite model once another is known. It is small, as none may exist.
 const FINITE_PATIENCE: u64 = 5_000;
 
 impl Solver<'_> {

@@ -6,7 +6,7 @@ use crate::float::Format;
 
 pub(super) const LANES: usize = 16;
 const KEPT: usize = 4;
-/// A batch takes about as long as so many single points.
+/// A batch takes about as long as this many single points.
 pub(super) const BATCH_COST: u64 = 6;
 
 /// The best few points of up to `batches` batches, best first, and the number of batches run.
@@ -45,8 +45,8 @@ pub(super) fn everyday(axes: &[Axis], random: &mut Random) -> Point {
     axes.iter().map(|axis| Style::EVERYDAY.draw(axis, &[], random)).collect()
 }
 
-/// How the coordinates of a point are drawn. They share one style because formulas repeat
-/// themselves: what suits one variable tends to suit its hundred siblings.
+/// How the coordinates of a point are chosen. They share one style because formulas repeat
+/// themselves: what suits one variable tends to suit the others.
 #[derive(Clone, Copy)]
 struct Style {
     /// Magnitudes lie within so many powers of two of 1.

@@ -26,7 +26,7 @@ pub(crate) fn ordinary_entry(session: &Session, id: FunctionId) -> Option<Entry>
 }
 
 fn reaches_branch(session: &Session, entry: FunctionId) -> bool {
-    // Without arguments there is no aiming at a check.
+    // A function with no arguments gives the search no way to make a check fail.
     let has_inputs = !session.program.functions[entry].signature.parameters.is_empty();
     let is_aim = |site| match session.program.site(site).role {
         Role::Branch => true,
@@ -91,8 +91,8 @@ pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidat
     ids.into_iter().map(|id| candidate(session, id, named.get(&id) == Some(&true), needs)).collect()
 }
 
-/// Those of `ids` that `--function` asks for, and whether it insists on each: it does where it
-/// matches nothing but private, unsafe or generated functions.
+/// The functions among `ids` that `--function` names, each with whether to take it even though it
+/// would be skipped. That is so if a pattern matches only private, unsafe or generated functions.
 fn named(
     session: &Session,
     ids: &[FunctionId],

@@ -9,6 +9,7 @@ use crate::program::{FunctionId, Generic, Scope};
 use crate::report::{Language, Report, SkipKind, Source, Unsearched};
 use crate::session::Session;
 
+/// The functions that were selected but are not searched.
 pub(crate) struct LeftOut {
     /// Those of this shard, each with the path of its file.
     unsearched: Vec<(Unsearched, PathBuf)>,
@@ -41,7 +42,7 @@ impl LeftOut {
             for callee in program.reach(id, |callee| !searched.contains(name(callee))) {
                 left_out.add_caller(name(callee), name(id));
             }
-            // A private function answers only for itself, since its helpers are listed too.
+            // A private function counts only its own code, since its helpers are listed too.
             let scope = match function.is_public {
                 true => session.scope(id),
                 false => Scope::new(program, id, |f| name(f).contains("{{closure}}")),

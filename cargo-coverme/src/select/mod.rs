@@ -27,6 +27,7 @@ pub(crate) enum Needs {
     Nothing,
 }
 
+/// An entry point that has been chosen for a search.
 pub(crate) struct Entry {
     pub function: FunctionId,
     pub layout: Layout,
@@ -39,6 +40,7 @@ pub(crate) struct Skip {
     pub reason: String,
 }
 
+/// A function that passed the filters, whether or not it can be searched.
 pub(crate) struct Candidate {
     pub function: FunctionId,
     pub layout: Result<Layout, Skip>,

@@ -24,6 +24,7 @@ use crate::report::{Report, Source};
 use crate::toolchain::Toolchain;
 use crate::worker::Library;
 
+/// The loaded library, with the user's options and settings.
 pub(crate) struct Session {
     pub request: Request,
     pub project: Project,
@@ -123,7 +124,8 @@ impl Session {
         contract
     }
 
-    /// It depends on no filter, so that a function's results are the same alone as among others.
+    /// Finds which functions count as helpers. It ignores the filters, so that a function's results
+    /// are the same alone as among others.
     fn find_helpers(&self) -> Vec<bool> {
         let callees = self.request.selection.callees.or(self.settings.callees).unwrap_or_default();
         let is_helper = |function: &Function| {

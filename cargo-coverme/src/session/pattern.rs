@@ -26,7 +26,7 @@ impl FromStr for Pattern {
 }
 
 impl Pattern {
-    /// The one of `names` that this is most likely a slip for.
+    /// The one of `names` that this pattern most likely misspells.
     pub fn most_like<'n>(&self, names: impl Iterator<Item = &'n str>) -> Option<&'n str> {
         let last = |name: &str| name.rsplit("::").next().unwrap_or_default().to_owned();
         let typed = last(self.text());
@@ -52,7 +52,7 @@ impl Pattern {
         self.matches(text) || tails.any(|tail| self.matches(tail))
     }
 
-    /// By its whole name, or without its modules, its generic arguments or its file.
+    /// Whether this matches the function's name, whole or without modules, generics or file.
     pub fn names(&self, function: &Function) -> bool {
         let name = function.name.as_str();
         let mut depth = 0;

@@ -24,6 +24,7 @@ struct Table {
     allow: Vec<Allowance>,
 }
 
+/// A contract from the settings, with the pattern of the functions that it applies to.
 pub(crate) struct Clause {
     /// The table that it is in, for messages.
     pub origin: String,
@@ -39,13 +40,13 @@ pub(crate) struct Settings {
     pub max_evaluations: Option<u64>,
     pub max_time: Option<Duration>,
     pub callees: Option<Callees>,
-    /// A later one wins.
+    /// If several clauses set the same key, the later one wins.
     pub clauses: Vec<Clause>,
     pub allow: Vec<Allowance>,
 }
 
 impl Settings {
-    /// A dependency's own settings yield to the workspace's, and those to a member's.
+    /// A member's settings override the workspace's, which override a dependency's own.
     pub fn read(project: &Project) -> Result<Self> {
         let tables = |members| {
             let packages = project.packages.iter().filter(move |p| p.is_member == members);

@@ -15,9 +15,9 @@ use crate::program::{Branch, CountedBranch, Coverage, Flow, Role};
 use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status};
 use crate::worker::{Ending, interrupt};
 
-/// Fewer do for the trial that comes first, since it hears every site.
+/// The fuel of an input's first trial. It is small because that trial observes every site.
 const FIRST_FUEL: u64 = 1 << 18;
-/// A loop that is seen to be stuck is still given so many steps, in case it has a surprise in store.
+/// A loop that looks stuck still gets this many steps, in case it ends after all.
 const STUCK_FUEL: u64 = 1 << 23;
 /// The steps after which a call that gives no sign either way is a hang, and how many calls of one
 /// entry point get so long.
@@ -26,6 +26,7 @@ const LONG_WAITS: u32 = 1;
 /// For checking inputs after Ctrl-C. What is not checked by then is left out, to save the rest.
 const TIME_AFTER_INTERRUPT: Duration = Duration::from_millis(200);
 
+/// What trials have shown about one entry point.
 pub(crate) struct Evidence<'j, 'a> {
     job: &'j Job<'a>,
     inputs: Vec<Input>,
@@ -42,7 +43,7 @@ pub(crate) struct Evidence<'j, 'a> {
     long_waits: u32,
     /// Whether an input is worth listing for its coverage alone.
     wants_coverage: bool,
-    /// A note for each, in case it is not found to be endless too.
+    /// A note for each slow loop, to report unless the loop also turns out to be endless.
     slow_loops: HashMap<(String, u32), String>,
     interrupted: Option<Instant>,
     pub evaluations: u64,
@@ -75,7 +76,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
         }
     }
 
-    /// One that lists only what it is told to keep, and what fails.
+    /// Evidence that lists only the inputs that it is told to keep, and those that fail.
     pub fn for_answers(job: &'j Job<'a>) -> Self {
         Self { wants_coverage: false, ..Self::new(job) }
     }
@@ -119,7 +120,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
         Ok(())
     }
 
-    /// Tries again whatever failed during a search, and saves what a dead one had found.
+    /// Runs trials of the inputs that failed in a search, and of those rescued from dead attempts.
     pub fn investigate<T>(&mut self, searched: &Searched<T>) -> Result<()> {
         self.evaluations += searched.evaluations;
         for point in searched.rescued.iter().chain(&searched.fatal) {
@@ -243,7 +244,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
         Ok(Some(Verdict { trial, outcome, finding }))
     }
 
-    /// For a call that ran out of fuel. `None` if it does end, given much more.
+    /// Runs a call that ran out of fuel again with much more. `None` if it then ends.
     fn wait_for(
         &mut self,
         point: &[Rank],

@@ -22,7 +22,7 @@ fn signal_name(signal: i32) -> String {
     }
 }
 
-/// For a trial that crashed, exited, panicked or stood still.
+/// The finding for a trial that crashed, exited, panicked or timed out.
 pub(super) fn finding(job: &Job<'_>, trial: &Trial, point: &[Rank]) -> Finding {
     let failure = &trial.failure;
     let said = failure.said.as_ref().map(|said| said.2.clone());

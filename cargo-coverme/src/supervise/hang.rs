@@ -22,6 +22,7 @@ pub(super) const QUICK_STEPS: u64 = 1 << 21;
 /// A loop that needs more steps than this, minutes of them, is as good as endless.
 const ENDLESS_STEPS: f64 = 1e11;
 
+/// Whether and when a long call is expected to end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Prognosis {
     /// It ends within [`QUICK_STEPS`].
@@ -103,7 +104,7 @@ fn trend(site: &Site, samples: [Event; 3]) -> Prognosis {
     }
 }
 
-/// For a point whose call has already run out of fuel once.
+/// Predicts whether the call at `point` ends. It has already run out of fuel once.
 pub(super) fn diagnose(job: &Job<'_>, point: &[Rank]) -> Result<Diagnosis> {
     let diagnosis = job.isolate(|mut runner| {
         if runner.run(point, QUICK_STEPS, &mut |_, _| ()).0 != Ending::OutOfFuel {
@@ -155,8 +156,8 @@ fn is_on_cycle(job: &Job<'_>, site: &Site) -> bool {
 }
 
 fn judge(job: &Job<'_>, tallies: &[Tallies]) -> Diagnosis {
-    // A function that is entered again and again is not where the call is stuck, unless that
-    // is in an outer call of the same function. For each: its highest place on the stack.
+    // A function that is entered again and again is not where the call is stuck, unless the call is
+    // stuck in an outer call of it. This maps each such function to its highest stack address.
     let mut revolving = HashMap::new();
     for (&id, last) in &tallies[2] {
         let site = job.program.site(id);
@@ -226,7 +227,7 @@ fn judge(job: &Job<'_>, tallies: &[Tallies]) -> Diagnosis {
     Diagnosis { prognosis, site: place.map(|each| each.id) }
 }
 
-/// Whether the call is still running after `fuel` steps, with nothing listening to slow it.
+/// Whether the call is still running after `fuel` steps, with no site armed to slow it down.
 pub(super) fn outlasts(job: &Job<'_>, point: &[Rank], fuel: u64) -> Result<bool> {
     let ending = job.isolate(|mut runner| runner.run(point, fuel, &mut |_, _| ()).0)?;
     Ok(matches!(ending, Ok(Ending::OutOfFuel)))

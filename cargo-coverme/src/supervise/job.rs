@@ -28,6 +28,7 @@ pub(crate) struct EarlierCall<'a> {
     pub times: u32,
 }
 
+/// One entry point, with what is needed to search it and to run its trials.
 #[derive(Clone)]
 pub(crate) struct Job<'a> {
     pub session: &'a Session,
@@ -38,7 +39,7 @@ pub(crate) struct Job<'a> {
     /// Where the search and the first trials run.
     host: Host,
     pub(super) budget: Budget,
-    /// Made first in every process.
+    /// A call to make first in every process.
     pub(super) setup: Option<EarlierCall<'a>>,
 }
 
@@ -67,7 +68,7 @@ impl<'a> Job<'a> {
         Self { setup: Some(setup.clone()), host: Host::Disposable, ..self.clone() }
     }
 
-    /// Makes the calls of `setup`, and leaves what they wrote. Only for a process that may be lost.
+    /// Makes an [`EarlierCall`] and keeps what it wrote. Use this only in a disposable process.
     pub fn set_up(&self, setup: &EarlierCall<'_>) -> Result<(), String> {
         // The call may keep a pointer into its buffers, so they are never unmapped.
         let mut runner = ManuallyDrop::new(Job::new(self.session, setup.entry).runner()?);
@@ -85,7 +86,7 @@ impl<'a> Job<'a> {
         Self { host: if is_self_contained { Host::Lasting } else { Host::Disposable }, ..job }
     }
 
-    /// Only for a process that may be lost.
+    /// A runner for the entry point. Use this only in a disposable process.
     pub fn runner(&self) -> Result<Runner<'a>, String> {
         self.runner_in(Host::Disposable)
     }
@@ -107,7 +108,8 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// As [`Self::isolate`], but self-contained code runs in this process. `work` must heed an interrupt.
+    /// Like [`Self::isolate`], but self-contained code runs in this process. So `work` must stop by
+    /// itself on an interrupt.
     pub fn run_here_if_safe<T: Serialize + DeserializeOwned>(
         &self,
         work: impl FnOnce(Runner<'a>) -> T,

@@ -20,7 +20,7 @@ const MAX_DEATHS_AFTER_SETUP: usize = 2;
 
 const MAX_TABLE_ENTRIES: usize = 1 << 15;
 
-/// What one go at a search is given.
+/// The settings and starting points for one attempt at a search.
 pub(crate) struct Attempt<'a> {
     pub problem: Problem,
     pub settings: engine::Settings<'a>,
@@ -38,8 +38,9 @@ impl Attempt<'_> {
     }
 }
 
+/// The result of a search, over all its attempts.
 pub(crate) struct Searched<T> {
-    /// `None` if no attempt lived to give one.
+    /// `None` if every attempt died before it finished.
     pub answer: Option<T>,
     /// The points that attempts had saved when they died.
     pub rescued: Vec<Point>,
@@ -105,15 +106,15 @@ pub(crate) fn search<T: Serialize + DeserializeOwned>(
         let new_fence = recent.take(5).find_map(|p| fence(job, p).filter(|f| !fences.contains(f)));
         fences.extend(new_fence);
     }
-    // The same panic every time is no accident of the target's making.
+    // The same panic in every attempt is our own bug, not damage done by the target.
     if faults.len() == MAX_DEATHS && faults.iter().all(|fault| *fault == faults[0]) {
         return Err(Error::build(faults.remove(0)));
     }
     Ok(searched)
 }
 
-/// The last turn that `point` takes, if its process does not survive it. Later attempts stop
-/// each call there, so that they live to search the rest.
+/// The last branch that `point` takes, if the call kills its process. Later attempts stop each call
+/// at that branch, so that they survive to search the rest.
 fn fence(job: &Job<'_>, point: &[Rank]) -> Option<(SiteId, bool)> {
     let trial =
         job.layout.holds(point).then(|| trial::run(job, point, TRIAL_FUEL, &HashSet::new()));
@@ -122,7 +123,7 @@ fn fence(job: &Job<'_>, point: &[Rank]) -> Option<(SiteId, bool)> {
 }
 
 fn attempt(job: &Job<'_>, starts: Vec<Point>, budget: Budget, deaths: usize) -> Attempt<'static> {
-    // By name, so that a function's search is the same whatever else is searched.
+    // The seed depends on the name, so a function's search is the same whatever else is searched.
     let seed =
         xxhash_rust::xxh3::xxh3_64_with_seed(job.function.name.as_bytes(), job.session.seed());
     Attempt {

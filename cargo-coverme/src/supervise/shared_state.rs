@@ -1,4 +1,5 @@
-//! The earlier calls that could change what an entry point does: those that write a global it reads.
+//! The earlier calls that could change what an entry point does: those that write a global it
+//! reads.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -8,7 +9,7 @@ use crate::program::{Function, FunctionId};
 use crate::select::{self, Entry};
 
 const MAX_WRITERS: usize = 4;
-/// Given to all of a writer's arguments at once. The first is a size that is neither trivial nor large.
+/// Values to give to all of a writer's arguments at once. The first is a modest size.
 const PLAIN: [f64; 6] = [4.0, 1.0, 0.0, -1.0, 12.0, 100.0];
 const MAX_CONSTANTS: usize = 12;
 
@@ -17,7 +18,7 @@ const MAX_CONSTANTS: usize = 12;
 pub(crate) struct SharedState {
     /// The entry points that may write a global which it reads, the most direct first.
     pub writers: Vec<Entry>,
-    /// It may write one itself.
+    /// Whether the entry point may itself write a global that it reads.
     pub is_own_writer: bool,
     /// The numbers in the functions that use those globals.
     constants: Vec<f64>,
@@ -66,7 +67,7 @@ impl SharedState {
     }
 }
 
-/// Those nearest to zero, since a mode or a size is seldom large.
+/// The constants of `functions` nearest to zero, since a mode or a size is seldom large.
 fn constants<'a>(functions: impl Iterator<Item = &'a Function>) -> Vec<f64> {
     let numbers = |f: &'a Function| f.integers.iter().map(|&n| n as f64).chain(f.floats.clone());
     let mut constants: Vec<f64> = functions.flat_map(numbers).collect();

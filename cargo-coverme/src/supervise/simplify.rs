@@ -5,7 +5,7 @@ use crate::worker::{Ending, Target, interrupt};
 
 /// Tried first, in this order.
 const PLAIN: [f64; 9] = [0.0, 1.0, 2.0, -1.0, -2.0, 0.5, 3.0, 10.0, -0.5];
-/// An extreme size is seldom needed to the full, so these are tried in its place.
+/// Magnitudes to try in place of an extreme one, which is seldom needed in full.
 const SIZES: [f64; 14] =
     [1e2, 1e-2, 1e3, 1e-3, 1e6, 1e-6, 1e10, 1e-10, 1e20, 1e-20, 1e100, 1e-100, 1e300, 1e-300];
 /// Past this many axes, only the first few plain values are tried.
@@ -44,7 +44,7 @@ fn simpler(axis: Axis, rank: u64) -> impl Iterator<Item = u64> {
         .take_while(move |&other| other != rank)
 }
 
-/// Simplifies each axis of `point` as far as `holds` allows. It gives the steps that it took too.
+/// Simplifies each axis of `point` while `holds` stays true. `holds` also returns its steps.
 pub(crate) fn simplify(
     axes: &[Axis],
     point: &mut [Rank],

@@ -15,6 +15,7 @@ use crate::program::{Branch, Role, SiteId};
 use crate::report::Value;
 use crate::worker::{CallLog, Death, Ending, Failure, Runner, forget_last_error};
 
+/// What one run of one input showed.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Trial {
     pub ending: Ending,
@@ -34,7 +35,7 @@ impl Trial {
         Self { ending, failure, taken, last: None, result: None, outputs, is_lost: false }
     }
 
-    /// From how the process died, and how the call had ended if it got so far.
+    /// The trial of a process that died, made from its death and from the call's ending, if any.
     fn lost(death: Death, ended: Option<(Ending, (i32, u64))>) -> Result<Self> {
         let (fate, code) = match death {
             Death::Interrupted => return Err(Error::interrupted()),
@@ -47,7 +48,8 @@ impl Trial {
         };
         let (ending, failure) = match ended {
             None => (fate, Failure { code, ..Failure::default() }),
-            // If the process only had no way to answer, the call has merely closed our files.
+            // A process that merely exited could not report because the call closed our files. Any
+            // other death after the call returned means that the call damaged it.
             Some((Ending::Returned, _)) if fate != Ending::Exited => {
                 (Ending::Signalled, Failure { code, is_damage: true, ..Failure::default() })
             }
@@ -85,7 +87,7 @@ impl<'j, 'a> Listener<'j, 'a> {
     fn observe(&self, runner: &mut Runner<'_>, point: &[Rank], fuel: u64) -> Trial {
         /// A long call is sped up by no longer listening to sites that have nothing new to say.
         const LONG: u64 = 1 << 16;
-        /// A very long one, by listening to none. What it goes on to cover is not claimed.
+        /// After this many steps no site is observed. What the call covers later is not claimed.
         const VERY_LONG: u64 = 1 << 23;
         let (library, Job { program, layout, .. }) = (runner.library, self.job);
         self.call_log.clear();
@@ -136,9 +138,9 @@ pub(crate) fn run(
     Ok(listener.with_path(trial, known))
 }
 
-/// The trials of as many of `points` as can share one process, since a fork costs more than
-/// most searches. That is while they return, with no [`underrun`] either, and
-/// only if the code can keep no state.
+/// Runs as many of `points` as can share one process, since a fork costs more than most searches.
+/// They can share it if the code keeps no state, and only while each call returns with no
+/// [`underrun`].
 pub(crate) fn run_together(job: &Job<'_>, points: &[Point], fuel: u64) -> Result<Vec<Trial>> {
     if !job.scope.reached.iter().all(|&id| job.program.functions[id].keeps_no_state) {
         return Ok(Vec::new());
@@ -165,8 +167,8 @@ pub(crate) fn run_together(job: &Job<'_>, points: &[Point], fuel: u64) -> Result
     Ok(trials.unwrap_or_default())
 }
 
-/// The fault of a call that goes before the start of a buffer. A buffer can touch only one of
-/// its guards at a time, and in all other calls that is the one at its end.
+/// Checks whether a call accesses memory before the start of a buffer. A buffer can touch only one
+/// guard page at a time, and in all other calls that is the page after its end.
 pub(super) fn underrun(job: &Job<'_>, point: &[Rank]) -> Result<Option<Failure>> {
     if !job.layout.has_buffers() {
         return Ok(None);

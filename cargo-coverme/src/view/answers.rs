@@ -36,14 +36,14 @@ pub(super) fn render(page: &mut Page<'_>, report: &Report) {
     }
 }
 
-/// The same without colours, if there is any.
+/// The command's own part of the view without colours, if it has such a part.
 pub(super) fn plain(report: &Report) -> Option<String> {
     let mut page = Page::new(report);
     render(&mut page, report);
     Some(anstream::adapter::strip_str(&page.finish()).to_string()).filter(|text| !text.is_empty())
 }
 
-/// Those that failed first, since a terminal shows the end.
+/// The results of `reach`. Failures come first, since a terminal shows the end of the output.
 fn reaches(report: &Report) -> Vec<(&Function, &Reach)> {
     let reaches = report.functions.iter().filter_map(|entry| Some((entry, entry.reach.as_ref()?)));
     let mut reaches: Vec<_> = reaches.collect();

@@ -29,7 +29,7 @@ pub(crate) fn render(report: &Report, width: Option<usize>) -> String {
     page.finish()
 }
 
-/// Whether `contents` is an earlier copy of this view. A page that only quotes one goes on after it.
+/// Whether `contents` is an earlier copy of this view, and not a longer page that quotes one.
 pub(crate) fn wrote(contents: &str) -> bool {
     let is_postscript =
         |line: &&str| line.starts_with("warning: ") || line.starts_with("interrupted: ");

@@ -14,10 +14,10 @@ const PLACE: usize = 3;
 const COUNT: usize = 4;
 const TAKEN: usize = 5;
 
-/// It needs no allocator and no file, since the call may have ruined either.
+/// The record of one call. It uses no allocator and no file, since the call may damage either.
 pub(crate) struct CallLog(Mapping);
 
-/// Zero is left to mean nothing.
+/// Packs a branch into a word that is never zero, so that zero can mean an empty slot.
 fn pack(Branch { site, outcome }: Branch) -> u64 {
     (u64::from(site) + 1) << 32 | u64::from(outcome)
 }

@@ -21,7 +21,7 @@ struct Word {
 }
 
 impl Word {
-    /// `None` unless the whole argument is made of such.
+    /// The words of `argument`. `None` unless every number in it is a `Word`.
     fn all_of(argument: &Argument, layout: &Layout) -> Option<Vec<Self>> {
         let word = |cell: &Cell| {
             let axis = cell.source.ok().filter(|_| cell.scalar.is_word())?;
@@ -78,7 +78,7 @@ impl<'a> Frame<'a> {
         (self.arguments.as_mut_ptr().cast(), self.result.as_mut_ptr().cast())
     }
 
-    /// From now on the element before a buffer is a fault, and not the one after it.
+    /// Guards the start of each buffer from now on, instead of its end.
     pub fn guard_starts(&mut self) {
         self.buffers.iter_mut().flatten().for_each(|memory| memory.guards_start = true);
     }
@@ -113,7 +113,8 @@ impl<'a> Frame<'a> {
             if let (Some(buffer), Some(memory)) = (&argument.buffer, memory) {
                 let count = argument.count(point).min(buffer.capacity);
                 let data = memory.place(count * argument.shape.size);
-                // SAFETY: the parameter is a pointer, or a slice with its two words at these offsets.
+                // SAFETY: the parameter is a pointer, or a slice with its two words at these
+                // offsets.
                 unsafe {
                     start.add(buffer.slice.map_or(0, |at| at.0)).cast::<*mut u8>().write(data);
                     buffer.slice.inspect(|at| start.add(at.1).cast::<usize>().write(count));

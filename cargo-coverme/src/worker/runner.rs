@@ -16,7 +16,7 @@ use crate::inputs::Layout;
 use crate::program::{Event, Program, Scope, SiteId};
 use crate::report::Value;
 
-/// Of processor time, for a call that neither returns nor takes steps, as in a system library.
+/// The processor time allowed to a call that takes no steps, such as one stuck in a system library.
 const TIMEOUT_MILLISECONDS: u32 = 1000;
 
 /// The paper's `pen`: hears of each armed site that a call passes.
@@ -37,6 +37,7 @@ impl<F: FnMut(SiteId, Event)> Observer for F {
     }
 }
 
+/// How a call ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Ending {
     Returned,
@@ -88,6 +89,7 @@ pub(crate) enum Host {
     Lasting,
 }
 
+/// Calls one entry point, and tells an observer of the sites that each call passes.
 pub(crate) struct Runner<'a> {
     pub library: &'a Library,
     pub layout: &'a Layout,
@@ -182,12 +184,12 @@ impl<'a> Runner<'a> {
         self.call.is_hushed = 1;
     }
 
-    /// The steps that allocations have been worth since this was last asked.
+    /// What allocations have cost, in steps, since this was last called.
     pub(super) fn take_surcharge(&mut self) -> u64 {
         std::mem::take(&mut self.call.surcharge)
     }
 
-    /// From now on the element before a buffer is a fault, and not the one after it.
+    /// Guards the start of each buffer from now on, instead of its end.
     pub fn guard_starts(&mut self) {
         self.frame.guard_starts();
     }
@@ -217,7 +219,7 @@ impl<'a> Runner<'a> {
         self.frame.overrun(self.call.fault_address).filter(|_| is_fault)
     }
 
-    /// For the last call, which had this `ending`. Ask at once.
+    /// The details of the last call, which had this `ending`. Call this before any other call runs.
     pub fn failure(&self, ending: Ending) -> Failure {
         let is_out_of_memory = io::Error::last_os_error().kind() == io::ErrorKind::OutOfMemory;
         let call = &self.call;

@@ -9,9 +9,9 @@ use super::{Ending, Journal, Observer, Runner};
 use crate::engine::{Point, Rank};
 use crate::program::SiteId;
 
-/// The steps allowed to a call while calls that were cut off have not used up their share.
+/// The fuel of a call, as long as calls that were cut off have not used up their share of steps.
 const AMPLE_FUEL: u64 = 1 << 17;
-/// The least allowed when they have.
+/// The least fuel that a call gets once that share is used up.
 const SCANT_FUEL: u64 = 512;
 /// That share: one part in this many of all steps, after an allowance.
 const WASTE_SHARE: u64 = 6;
@@ -21,10 +21,10 @@ const WASTE_ALLOWANCE: u64 = 4 * AMPLE_FUEL;
 pub(crate) const STEPS_PER_WORK: u64 = 8;
 const NUMBERS_PER_STEP: u64 = 4;
 const SIGNAL_STEPS: u64 = 1600;
-/// Code that gives up has mostly printed, or failed to allocate, first.
+/// The cost of a call that exits. Such code has usually printed or failed to allocate first.
 const EXIT_STEPS: u64 = 800;
 const TIMEOUT_STEPS: u64 = 1 << 19;
-/// Once one call has stood still, the next ones get little patience.
+/// The shorter timeout that applies once one call has timed out.
 const SHORT_TIMEOUT_MILLISECONDS: u32 = 20;
 
 /// Time that steps do not explain, such as a sleep, is charged too. It is the only part of the
@@ -49,6 +49,7 @@ pub(crate) struct Suspect {
     pub point: Point,
 }
 
+/// What one call during a search did.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Call {
     pub ending: Ending,
@@ -57,6 +58,7 @@ pub(crate) struct Call {
     pub work: u64,
 }
 
+/// An entry point that a search can call repeatedly, with its fuel and its suspects.
 pub(crate) struct Target<'a> {
     pub runner: Runner<'a>,
     pub suspects: Vec<Suspect>,
@@ -129,8 +131,9 @@ impl<'a> Target<'a> {
         Call { ending, is_void, work: 1 + steps / STEPS_PER_WORK }
     }
 
-    /// Makes calls for as long as `next` gives them a point, and they return within `steps` in all.
-    /// Gives how the last one ended, and the steps taken. It keeps its books once, at the end.
+    /// Makes calls while `next` supplies points and the calls return within `steps` in total.
+    /// Returns how the last one ended, and the steps taken. The counters are updated once, at the
+    /// end.
     #[inline(always)]
     pub fn call_samples<O: Observer>(
         &mut self,

@@ -11,7 +11,7 @@ use crate::worker::{Ending, Observer, Target};
 
 /// The distance of a tie that makes no difference.
 const IDLE_TIE: f64 = 0.5;
-/// After each so many idle ties of one comparison, a smaller share of its ties is tried.
+/// Each time this many ties of a comparison have made no difference, fewer of its ties are tried.
 const TRIES: u64 = 4096;
 
 /// Whether `site` is `<`, `<=`, `>` or `>=`, and not the counter within a library's iterator.
@@ -32,6 +32,7 @@ impl Observer for Twin<'_> {
     }
 }
 
+/// The objective that looks for ties whose outcome changes the result.
 pub(crate) struct Decisive<'t, 'a> {
     target: &'t mut Target<'a>,
     program: &'t Program,

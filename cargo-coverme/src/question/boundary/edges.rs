@@ -29,12 +29,13 @@ impl Edges {
     }
 }
 
-/// Where a call is: the side and gap of the visit that came nearest to a tie.
+/// The side and the gap of the visit at which a call came nearest to a tie.
 type Standing = Option<(Side, u64)>;
 
 /// Whether a call failed, and its gap. The least is the best.
 type Demerit = (bool, u64);
 
+/// Moves inputs towards the boundary of one comparison.
 pub(super) struct Surveyor<'t, 'a> {
     target: &'t mut Target<'a>,
     program: &'t Program,
@@ -84,7 +85,7 @@ impl<'t, 'a> Surveyor<'t, 'a> {
             standing = standing.into_iter().chain(Side::of(test, event)).min_by_key(|at| at.1);
         });
         self.spent += (steps + 1).min(STEPS / 8);
-        // The far side of an assertion fails, and is a boundary input all the same.
+        // An input that fails an assertion is still a boundary input of that assertion.
         self.has_failed = ending != Ending::Returned;
         self.spent += if ending == Ending::TimedOut { STEPS } else { 0 };
         standing.filter(|_| !matches!(ending, Ending::OutOfFuel | Ending::TimedOut))

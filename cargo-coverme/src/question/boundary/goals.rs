@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::objective::SiteGoals;
 use crate::program::{Event, Operands, Program, Relation, Role, Scope, SiteId, Test};
 
-/// A side is mostly met by the way, or not at all, as `unsigned < 0` is.
+/// The weight of a goal for unequal operands. It is low because such a goal is usually met in
+/// passing, or is impossible, like `unsigned < 0`.
 const SIDE_WEIGHT: f32 = 0.4;
 
 /// Where the left operand is, seen from the right one.
@@ -26,7 +27,7 @@ impl Side {
         [Relation::LESS, Relation::EQUAL, Relation::GREATER][self as usize]
     }
 
-    /// With how far apart the operands are. `None` if one is NaN.
+    /// The side of `event`, and how far apart its operands are. `None` if one is NaN.
     #[inline]
     pub fn of(test: &Test, event: Event) -> Option<(Self, u64)> {
         let Test::Compare(comparison) = test else { return None };

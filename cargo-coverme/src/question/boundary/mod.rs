@@ -53,7 +53,7 @@ impl Survey {
         let tied =
             sites.iter().zip(edges).filter(|(_, e)| e.points[Side::Equal as usize].is_some());
         let tied: Vec<_> = tied.map(|pair| *pair.0).filter(|&s| has_twin(job.program, s)).collect();
-        // By itself, since a call that is sent the other way may take the process with it.
+        // This search runs separately, since forcing the other outcome may kill the process.
         let mut ties = supervise::search(job, &side_points(&sides), |target, attempt| {
             let tied = if attempt.may_steer { &tied[..] } else { &[] };
             find_ties(job, tied, target, &attempt.stage(share * TIES_SHARE, &[]))
@@ -116,7 +116,7 @@ fn find_ties(
     let best = engine::search(&mut objective, &attempt.problem, &attempt.settings).best;
     let answers = sites.iter().zip(best).filter_map(|(&site, best)| {
         let mut point = best.filter(|best| best.distance == 0.0)?.point;
-        // One that is already listed is better than a simpler one more.
+        // Reusing an input that is already listed is better than adding a simpler one.
         if !attempt.problem.starts.contains(&point) {
             simplify(&job.layout.axes, &mut point, |point| objective.holds(site, point));
         }
@@ -183,7 +183,7 @@ fn comparand(
     Ok(evidence.keep(point)?.map(|input| Comparand { input, left, right }))
 }
 
-/// Each way in a fresh process.
+/// Whether the outcome of a tie at `site` changes the result. Each call has a fresh process.
 fn is_decisive(job: &Job<'_>, site: SiteId, point: &[Rank]) -> Result<bool> {
     if interrupt::is_set() {
         return Ok(false);

@@ -1,11 +1,12 @@
-//! Branch coverage: a goal for every branch, and lesser ones for what may lead to a branch or a panic.
+//! Branch coverage: a goal for every branch, and lesser ones for what may lead to a branch or a
+//! panic.
 
 use std::collections::HashMap;
 
 use crate::objective::SiteGoals;
 use crate::program::{Branch, Event, FunctionId, Operands, Program, Role, Scope, SiteId, Test};
 
-/// Most checks cannot fail, and none counts as coverage.
+/// The weight of a check's goal. It is low since most checks cannot fail, and none is coverage.
 const CHECK_WEIGHT: f32 = 0.3;
 /// For a comparison that is part of an open branch's condition, or may set its flag.
 const NEAR_GUIDE_WEIGHT: f32 = 0.7;

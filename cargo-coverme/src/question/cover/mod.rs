@@ -24,7 +24,7 @@ use crate::worker::Target;
 /// What a search believes, before any of it is checked.
 #[derive(Default, Serialize, Deserialize)]
 struct Found {
-    /// Few and simple.
+    /// A few simple inputs that together take the branches found.
     inputs: Vec<Point>,
     /// For each branch, the point that first took it, whether or not that call returned.
     witnesses: Vec<Option<Point>>,
@@ -34,6 +34,7 @@ struct Found {
     ranges: Vec<PathRange>,
 }
 
+/// The nearest that the search came to a branch that it did not take.
 #[derive(Serialize, Deserialize)]
 struct Miss {
     point: Point,
@@ -152,7 +153,7 @@ fn miss(
     goal: u32,
     mut point: Point,
 ) -> Option<Miss> {
-    /// For all the misses of a function.
+    /// The steps allowed for simplifying all the misses of one function.
     const STEPS: u64 = 1 << 17;
     let (distance, mut event) = objective.nearest(goal, &point).filter(|nearest| nearest.0 > 0)?;
     if objective.review_steps < STEPS {

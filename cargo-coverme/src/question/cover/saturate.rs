@@ -32,6 +32,7 @@ fn branch_distance(test: &Test, outcome: u32, event: Event) -> f64 {
     if squared.is_nan() { f64::MAX } else { squared.clamp(f64::MIN_POSITIVE, f64::MAX) }
 }
 
+/// The objective of the paper's method.
 pub(crate) struct Saturate<'t, 'a> {
     target: &'t mut Target<'a>,
     program: &'t Program,

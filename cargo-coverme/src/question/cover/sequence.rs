@@ -18,7 +18,7 @@ use crate::select::Entry;
 use crate::supervise::{self, EarlierCall, Job, SharedState, TRIAL_FUEL, trial};
 use crate::worker::{Ending, Runner, interrupt};
 
-/// Of a stated limit, what is kept back for this.
+/// The share of a stated budget that is kept back for finding earlier calls.
 pub(super) const SHARE: f64 = 1.0 / 8.0;
 const MAX_SEARCHES: usize = 8;
 /// A writer is given up after so many searches in a row have found nothing. The entry point itself
@@ -33,6 +33,7 @@ const MAX_TIMES: u32 = 1024;
 /// The steps of one call that only shows what the state does, or of all the repeats of one.
 const GLANCE_FUEL: u64 = 1 << 16;
 
+/// Looks for earlier calls on behalf of one entry point.
 struct Sequencer<'j, 'a> {
     job: &'j Job<'a>,
     function: &'j mut report::Function,
@@ -42,8 +43,8 @@ struct Sequencer<'j, 'a> {
     lucky: Vec<(usize, Point)>,
 }
 
-/// Gives a `sequence` to those branches of `function` for which one is found. Returns any inputs met
-/// on the way that take such a branch by themselves.
+/// Gives a `sequence` to those branches of `function` for which one is found. Returns any inputs
+/// met on the way that take such a branch by themselves.
 pub(super) fn find(
     job: &Job<'_>,
     shared: &SharedState,
@@ -109,7 +110,7 @@ impl Sequencer<'_, '_> {
         branches.map(|branch| branch.branch()).collect()
     }
 
-    /// The same call again and again meets caches, counters and what is done only the first time.
+    /// Repeats one call many times, to reach branches on caches, counters and first-time flags.
     fn repeat(&mut self) -> Result<()> {
         let job = self.job;
         let own = Entry { function: job.scope.entry, layout: job.layout.clone() };
@@ -126,8 +127,8 @@ impl Sequencer<'_, '_> {
         Ok(())
     }
 
-    /// Those of one writer's `setups` after which the known inputs meet other operands. Most
-    /// globals are only scratch space, and this spares them a search.
+    /// Keeps the earlier calls of `writer` that change the operands which the known inputs meet.
+    /// Most globals are only scratch space, and this avoids a search for those.
     fn telling<'e>(
         &self,
         writer: &Entry,
@@ -191,7 +192,7 @@ impl Sequencer<'_, '_> {
             let answers: Vec<_> = answers.filter(|b| b.distance == 0.0).map(|b| b.point).collect();
             Tracer::new(target, job.program, &job.scope).condense(&answers, true)
         });
-        // A setup that does not return in a fresh process is of no use, and no fault.
+        // An earlier call that does not return is of no use here, and is not an error.
         let Ok(searched) = searched else { return };
         self.function.evaluations += searched.evaluations;
         let points = searched.answer.unwrap_or(searched.rescued);
@@ -199,7 +200,8 @@ impl Sequencer<'_, '_> {
         sound.take(MAX_KNOWN / 2).for_each(|point| self.confirm(setup, point));
     }
 
-    /// Makes both calls in a fresh process, and credits them with what the second takes only then.
+    /// Makes both calls in a fresh process. The sequence is credited with the branches that the
+    /// second call takes only after the first.
     fn confirm(&mut self, setup: &EarlierCall<'_>, point: &[Rank]) {
         let job = self.job;
         let wanted: Vec<usize> = self.wanted().collect();

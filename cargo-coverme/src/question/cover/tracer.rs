@@ -54,8 +54,8 @@ impl<'t, 'a> Tracer<'t, 'a> {
 
     /// A few simple points that take every branch that `points` do.
     ///
-    /// Simple values often take rare branches. Unless it `may_gain`, they take no others, so that
-    /// a baseline is not credited with what it did not find.
+    /// Simple values often take rare branches. Unless `may_gain` is set, the points take no further
+    /// branches, so that a baseline is not credited with what it did not find.
     pub fn condense(&mut self, points: &[Point], may_gain: bool) -> Vec<Point> {
         let scope = self.scope;
         let sites = || scope.branches.iter().map(|branch| branch.site);

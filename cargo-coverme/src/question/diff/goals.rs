@@ -14,7 +14,7 @@ use crate::program::{Program, Scope, SiteId};
 use crate::report::Mismatch;
 use crate::worker::{Ending, Target};
 
-/// Further pairs all count as one more.
+/// The most pairs of paths that are told apart. All further pairs are treated as one.
 pub(crate) const MAX_PAIRS: usize = 511;
 const WIDENING_WEIGHT: f32 = 0.7;
 
@@ -52,6 +52,7 @@ pub(crate) fn forks<'s>(program: &'s Program, scope: &'s Scope) -> impl Iterator
     scope.branches.iter().map(|branch| branch.site).filter(|&site| !program.site(site).in_loop)
 }
 
+/// The objective that calls both functions and compares their results.
 pub(crate) struct Diff<'t, 'a, 'b> {
     program: &'t Program,
     targets: (&'t mut Target<'a>, &'t mut Target<'b>),
@@ -67,6 +68,7 @@ pub(crate) struct Diff<'t, 'a, 'b> {
     results: [Vec<Numeral>; 2],
 }
 
+/// What both functions did at one point.
 pub(crate) struct Sample {
     /// A hash of both paths.
     pub paths: u64,

@@ -21,9 +21,11 @@ use crate::worker::{Ending, Journal, Suspect, Target, interrupt};
 
 /// What each function's own branches and boundaries get of a stated budget.
 const SURVEY_SHARE: f64 = 0.25;
-/// A last-place difference has no slope, and may take many tries.
+/// How many times the usual patience this search gets. A difference in the last place has no slope,
+/// and may take many tries.
 const PATIENCES: u64 = 4;
 
+/// The two entry points that are compared.
 pub(crate) struct Pair<'a> {
     pub jobs: [Job<'a>; 2],
     pub pairing: &'a Pairing,
@@ -87,7 +89,8 @@ impl Pair<'_> {
 
         let mut functions = evidence.map(Evidence::finish);
         let inputs = |d: &Difference| [0, 1].map(|side| &functions[side].inputs[d.inputs[side]]);
-        // The evidence have waited longer for a call that seemed not to return.
+        // `Evidence` has waited longer for calls that seemed not to return. Drop the differences
+        // that came only from a slow call.
         differences.retain(|(difference, _)| match inputs(difference).map(|input| input.outcome) {
             [Outcome::Slow, _] | [_, Outcome::Slow] => false,
             [Outcome::Returned, Outcome::Returned] => difference.mismatch != Mismatch::Failure,

@@ -9,7 +9,7 @@ use crate::report::FindingKind::{self, DivideByZero, Nan, Overflow, Underflow};
 
 /// For an operand that is already exceptional, so that this operation cannot be the first.
 const TOO_LATE: u64 = u64::MAX;
-/// For goals that are seldom possible or have no slope.
+/// The weight of goals that are seldom possible or have no slope.
 const LONG_SHOT_WEIGHT: f32 = 0.3;
 
 /// Operations that fail alike.
@@ -123,7 +123,7 @@ impl Arithmetic {
         }
     }
 
-    /// A result that is no exception's, to put in the place of one.
+    /// An ordinary value to use in place of an exceptional result.
     pub fn ordinary(self) -> u64 {
         self.result.one()
     }
@@ -175,7 +175,8 @@ impl Arithmetic {
         }
     }
 
-    /// For a tiny result of normal operands: whether it is inexact, as IEEE 754 asks of an underflow.
+    /// For a tiny result of normal operands: whether it is inexact, as IEEE 754 asks of an
+    /// underflow.
     fn loses_bits(self, left: Float, right: Float) -> bool {
         let ((odd, power), (other_odd, other_power)) =
             (self.operand.factors(left.size), self.operand.factors(right.size));
@@ -262,6 +263,7 @@ impl Arithmetic {
     }
 }
 
+/// One kind of exception at one operation.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hazard {
     pub site: SiteId,

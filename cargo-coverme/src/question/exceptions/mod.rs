@@ -18,7 +18,7 @@ use crate::report::{self, Finding, FindingKind};
 use crate::supervise::{self, Attempt, Evidence, Job, TRIAL_FUEL, simplify, simplify_suspects};
 use crate::worker::{Ending, Observer, Runner, Target, interrupt};
 
-/// What finding the paths gets of a stated budget.
+/// The share of a stated budget that goes to covering the branches first.
 const COVER_SHARE: f64 = 0.25;
 
 /// The operations of a scope, and what may go wrong at each.
@@ -171,7 +171,8 @@ fn search(
     answers
 }
 
-/// Takes for each operation and kind the point whose result shows most of it, and simplifies that.
+/// For each operation and kind, picks and simplifies the point whose result best shows the
+/// exception.
 fn choose(
     job: &Job<'_>,
     hazards: &Hazards,

@@ -20,9 +20,10 @@ use crate::supervise::{
 };
 use crate::worker::{Ending, Observer, Target, interrupt};
 
-/// What a path's own search leaves to the one for its single branches, of a stated budget.
+/// The share of a stated budget that goes to searching for a path's branches one by one.
 const SCOUTING_SHARE: f64 = 0.5;
 
+/// What the user asked to reach.
 pub(crate) enum Destination {
     Path(Vec<Branch>),
     Line { file: usize, line: u32, ramps: Ramps },
@@ -30,11 +31,12 @@ pub(crate) enum Destination {
 
 #[derive(Default, Serialize, Deserialize)]
 struct Found {
-    /// The likeliest first.
+    /// Points that may arrive, the likeliest first.
     candidates: Vec<Point>,
     miss: Option<Miss>,
 }
 
+/// The condition that stood in the way, and the input that came nearest to passing it.
 #[derive(Serialize, Deserialize)]
 struct Miss {
     branch: Branch,
@@ -124,7 +126,7 @@ fn conditions<'j>(job: &'j Job<'_>) -> impl Iterator<Item = SiteId> + 'j {
     sites.filter(|&site| job.program.site(site).role != Role::Operation)
 }
 
-/// In a fresh process.
+/// Checks in a fresh process whether `point` arrives at `destination`.
 fn arrives(job: &Job<'_>, destination: &Destination, point: &[Rank]) -> Result<bool> {
     let verdict = job.isolate(|mut runner| {
         conditions(job).for_each(|site| runner.library.arm(site, true));
@@ -203,7 +205,8 @@ fn search(
     found
 }
 
-/// As far as the call gets no less far along a path, and the condition sees the same operands.
+/// Simplifies a miss, as long as the call gets as far along the path and the condition sees the
+/// same operands.
 fn simplify_miss(
     job: &Job<'_>,
     destination: &Destination,
@@ -259,7 +262,7 @@ fn approach(
     Found { candidates: answers.map(|best| best.point).chain(in_vain).collect(), miss }
 }
 
-/// Inputs that take each step by itself are the starts for taking them all.
+/// Searches for each step alone, then starts from those inputs to search for the whole path.
 fn follow(
     job: &Job<'_>,
     steps: &[Branch],

@@ -47,6 +47,7 @@ impl<'p> Walk<'p> {
     }
 }
 
+/// The objective for following a path.
 pub(crate) struct Path<'t, 'a> {
     target: &'t mut Target<'a>,
     program: &'t Program,
@@ -178,7 +179,7 @@ impl Objective for Path<'_, '_> {
         self.target.keep(point);
     }
 
-    /// The steps after the goal often say which of its answers can be carried further.
+    /// Also plans later steps, since they often decide which answers can go further on the path.
     fn plan(&mut self, goal: u32, _point: &[Rank], random: &mut Random) -> Option<u64> {
         self.planned = if random.one_in(2) { goal as usize + 1 } else { self.steps.len() };
         self.may_steer.then_some(1)

@@ -5,11 +5,11 @@ use std::collections::HashMap;
 use crate::objective::SiteGoals;
 use crate::program::{Branch, Event, Flow, Program, Role, Scope, SiteId, Test};
 
-/// For an outcome without which the target cannot be reached from there.
+/// The weight of an outcome that is required to reach the target from its site.
 const GUARD_WEIGHT: f32 = 1.0;
-/// For one of several ways on.
+/// The weight of an outcome that is one of several ways towards the target.
 const WAY_WEIGHT: f32 = 0.3;
-/// For any other, which may be in a helper that computes a condition on the way.
+/// The weight of any other outcome. It may be in a helper that computes a condition on the way.
 const ASIDE_WEIGHT: f32 = 0.05;
 
 #[derive(Clone)]

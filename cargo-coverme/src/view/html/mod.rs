@@ -135,7 +135,8 @@ impl<'a> Site<'a> {
     }
 }
 
-/// Where to start on a function's open branches: one that was reached, and its own before a helper's.
+/// Where to start on a function's open branches: one that was reached, and its own before a
+/// helper's.
 fn first_open(function: &Function) -> Option<&Branch> {
     let open = function.branches.iter().filter(|branch| branch.status == Status::Open);
     open.min_by_key(|branch| (branch.function != function.name, branch.closest.is_none()))
