@@ -10,6 +10,9 @@
 namespace coverme {
 namespace {
 
+// A library function whose symbol starts like this already has the signature of a thunk.
+constexpr const char *OwnThunkPrefix = "coverme_call_";
+
 // Whether the function's body ends up in this object, and the compiler may add code to it.
 bool isInstrumentable(const Function &function) {
   return !function.isDeclarationForLinker() && !function.hasFnAttribute(Attribute::Naked);
@@ -58,7 +61,7 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
     }
   }
 
-  Table table(unit);
+  Table table(module, unit);
   for (const UsersFunction &each : users) {
     exposeComparisons(*each.function);
     table.add(*each.function, each.signature);
@@ -90,7 +93,7 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
   for (Function *function : library) {
     hooks.countSteps(*function, /*atEntry=*/false);
     allowOptimisation(*function, unit);
-    thunks.push_back(nullptr);
+    thunks.push_back(startsWith(function->getName(), OwnThunkPrefix) ? function : nullptr);
   }
   hooks.registerModule(table.finish(), ir, thunks, table.globals());
   // From here on only line numbers are needed, to name the place of a crash.

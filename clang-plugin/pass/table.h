@@ -2,6 +2,7 @@
 #ifndef COVERME_TABLE_H
 #define COVERME_TABLE_H
 
+#include "calls.h"
 #include "data.h"
 #include "operations.h"
 #include "self_contained.h"
@@ -13,7 +14,8 @@ namespace coverme {
 
 class Table {
 public:
-  explicit Table(const Unit &unit) : unit(unit), types(unit), data(unit) {}
+  Table(const Module &module, const Unit &unit)
+      : unit(unit), types(unit), data(unit), calls(unit), holders(calls.describeHolders(module)) {}
 
   // Adds a function that the user wrote.
   void add(Function &function, const Signature &signature) {
@@ -32,12 +34,10 @@ public:
 
   // A library function has no sites, but may call the user's closures and trait methods.
   void addLibrary(Function &function) {
-    SetVector<unsigned> calls;
-    for (const BasicBlock *block : normalBlocks(function)) {
-      collectCalls(*block, [&calls](unsigned symbol) { calls.insert(symbol); });
-    }
+    json::Object block;
+    calls.describe(normalBlocks(function).getArrayRef(), block);
     json::Object description = identify(function);
-    description["blocks"] = json::Array{json::Object{{"calls", json::Array(calls)}}};
+    description["blocks"] = json::Array{std::move(block)};
     functions.push_back(std::move(description));
   }
 
@@ -54,14 +54,15 @@ public:
       paths.push_back(pathOf(file));
     }
     json::Array names;
-    for (const Function *function : symbols.all()) {
-      names.push_back(utf8(function->getName()));
+    for (const GlobalValue *symbol : calls.symbols.all()) {
+      names.push_back(utf8(symbol->getName()));
     }
     std::string text;
     raw_string_ostream stream(text);
     stream << json::Value(json::Object{{"unit", json::Object(unit.description())},
                                        {"files", std::move(paths)},
                                        {"symbols", std::move(names)},
+                                       {"holders", std::move(holders)},
                                        {"functions", std::move(functions)},
                                        {"sites", std::move(described)}});
     stream.flush();
@@ -70,7 +71,7 @@ public:
 
 private:
   json::Object identify(Function &function) {
-    return json::Object{{"symbol", symbols(&function)},
+    return json::Object{{"symbol", calls.symbols(&function)},
                         {"local", function.hasLocalLinkage()},
                         {"keeps_no_state", data.keepsNoState(function)},
                         {"self_contained", isSelfContained(function)}};
@@ -84,22 +85,6 @@ private:
                : name;
   }
 
-  // A function whose address is taken counts as called. Calls on the way to a Rust panic do not
-  // count, or every `Display` implementation would become a helper.
-  template <typename Visit> void collectCalls(const BasicBlock &block, Visit visit) {
-    if (unit.isRust() && !block.isEntryBlock() && fatalCall(&block) != nullptr) {
-      return;
-    }
-    for (const Instruction &instruction : block) {
-      for (const Value *operand : instruction.operand_values()) {
-        const auto *callee = dyn_cast<Function>(operand->stripPointerCastsAndAliases());
-        if (callee != nullptr && !callee->isIntrinsic()) {
-          visit(symbols(callee));
-        }
-      }
-    }
-  }
-
   json::Array describeBlocks(Function &function) {
     const DominatorTree dominators(function);
     const LoopInfo loops(dominators);
@@ -111,8 +96,6 @@ private:
     json::Array described;
     for (BasicBlock *block : blocks) {
       const size_t firstSite = sites.size();
-      json::Array calls;
-      collectCalls(*block, [&calls](unsigned symbol) { calls.push_back(symbol); });
       if (unit.wantsOperations()) {
         collectOperations(*block, sites);
       }
@@ -131,13 +114,10 @@ private:
         }
       }
       json::Object object{{"next", std::move(next)}};
-      const auto addUnlessEmpty = [&object](StringRef key, json::Array array) {
-        if (!array.empty()) {
-          object[key] = std::move(array);
-        }
-      };
-      addUnlessEmpty("calls", std::move(calls));
-      addUnlessEmpty("lines", json::Array(linesOf(*block)));
+      calls.describe(block, object);
+      if (const std::set<unsigned> lines = linesOf(*block); !lines.empty()) {
+        object["lines"] = json::Array(lines);
+      }
       if (isa<ReturnInst>(block->getTerminator())) {
         object["returns"] = true;
       }
@@ -177,8 +157,9 @@ private:
   const Unit &unit;
   Types types;
   DataUse data;
+  Calls calls;
+  json::Array holders;
   Numbering<const DIFile *> files;
-  Numbering<const Function *> symbols;
   json::Array functions;
   std::vector<Site> sites;
 };

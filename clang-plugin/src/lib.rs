@@ -15,6 +15,7 @@ macro_rules! sources {
 pub const SOURCES: &[(&str, &str)] = sources![
     "plugin.cpp",
     "branches.h",
+    "calls.h",
     "compat.h",
     "conditions.h",
     "data.h",

@@ -139,7 +139,8 @@ impl<'a> Flow<'a> {
             .collect()
     }
 
-    /// For each file, the lines that ran and those that did not.
+    /// For each file, the lines that ran and those that did not. A function without a site is in
+    /// neither set if it may have run, but only through a pointer or a library.
     ///
     /// `taken` are the outcomes of calls that returned, so that every block after one was finished.
     /// `also` are sites that other calls reached.
@@ -155,21 +156,24 @@ impl<'a> Flow<'a> {
             pending.extend([self.entries[&function], self.after(self.node_of(site), outcome)]);
         }
         let mut ran = vec![false; self.nodes.len()];
+        let counted: HashSet<FunctionId> = self.scope.counted.iter().copied().collect();
         while let Some(node) = pending.pop() {
             let (function, block) = self.nodes[node];
             // Whether a library called what it was given is not known.
             let is_users = self.program.functions[function].file.is_some();
             if !std::mem::replace(&mut ran[node], true) && is_users {
-                pending.extend(block.calls.iter().filter_map(|callee| self.entries.get(callee)));
+                pending.extend(block.direct_calls.iter().filter_map(|f| self.entries.get(f)));
                 pending.extend(
                     (block.site.is_none() && block.next.len() == 1).then(|| self.after(node, 0)),
                 );
             }
         }
         also.iter().for_each(|&site| ran[self.node_of(site)] = true);
+        let unseen = self.may_have_run_unseen(&ran, &counted);
         let mut files: BTreeMap<usize, [BTreeSet<u32>; 2]> = BTreeMap::new();
         for (node, (function, block)) in self.nodes.iter().enumerate() {
-            if let Some(file) = self.program.functions[*function].file {
+            let is_known = counted.contains(function) && (ran[node] || !unseen.contains(function));
+            if let Some(file) = self.program.functions[*function].file.filter(|_| is_known) {
                 files.entry(file).or_default()[usize::from(!ran[node])].extend(&block.lines);
             }
         }
@@ -177,5 +181,25 @@ impl<'a> Flow<'a> {
             missed.retain(|line| !covered.contains(line));
         }
         files
+    }
+
+    /// The functions that the nodes that `ran` may have called without any site showing it.
+    fn may_have_run_unseen(
+        &self,
+        ran: &[bool],
+        counted: &HashSet<FunctionId>,
+    ) -> HashSet<FunctionId> {
+        let nodes = self.nodes.iter().zip(ran).filter(|(_, ran)| **ran);
+        let mut pending: Vec<_> = nodes.flat_map(|((_, block), _)| &block.calls).copied().collect();
+        let mut unseen = HashSet::new();
+        while let Some(id) = pending.pop() {
+            let function = &self.program.functions[id];
+            let is_silent =
+                !counted.contains(&id) || function.blocks.iter().all(|block| block.site.is_none());
+            if self.entries.contains_key(&id) && is_silent && unseen.insert(id) {
+                pending.extend(function.callees());
+            }
+        }
+        unseen
     }
 }

@@ -39,7 +39,7 @@ pub(crate) fn ramps(program: &Program, scope: &Scope, file: usize, line: u32) ->
         match (index, first_site(program, function)) {
             (1.., _) => {}
             _ if function == scope.entry => ramps.from_start = true,
-            // Better evidence than a caller's, which may only pass the function's address on.
+            // Better evidence than a caller's, since a call through a pointer gives none.
             (_, Some(site)) => {
                 ramps.edges.extend(
                     (0..program.site(site).test.outcomes()).map(|o| Branch { site, outcome: o }),
@@ -47,7 +47,8 @@ pub(crate) fn ramps(program: &Program, scope: &Scope, file: usize, line: u32) ->
             }
             (_, None) => {
                 let callers = counted().flat_map(blocks);
-                pending.extend(callers.filter(|c| c.0.calls.contains(&function)).map(|c| c.1));
+                pending
+                    .extend(callers.filter(|c| c.0.direct_calls.contains(&function)).map(|c| c.1));
             }
         }
     }

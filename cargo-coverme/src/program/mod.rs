@@ -4,6 +4,7 @@ mod authorship;
 mod distance;
 mod flow;
 mod line;
+mod link;
 mod names;
 mod operands;
 mod scope;
@@ -82,8 +83,11 @@ pub(crate) struct Block {
     /// By outcome, if the block ends in a site.
     pub next: Vec<u32>,
     pub site: Option<SiteId>,
-    /// In order; only functions that are in the program.
+    /// What it may call, in order; only functions that are in the program. That includes a function
+    /// whose address it takes, and those in a vtable or another global that it names.
     pub calls: Vec<FunctionId>,
+    /// Those of `calls` that run whenever the block runs to its end.
+    pub direct_calls: Vec<FunctionId>,
     pub lines: Vec<u32>,
     pub returns: bool,
 }
@@ -129,17 +133,12 @@ impl Program {
             Error::build(format!("an instrumented object has a table that we cannot read: {cause}"))
                 .hint("remove target/coverme/build and run again")
         })?;
-        let mut exported = HashMap::new();
-        let all =
-            modules.iter().flat_map(|m| m.functions.iter().map(move |function| (m, function)));
-        for (id, (module, function)) in all.enumerate().filter(|(_, (_, f))| !f.local) {
-            exported.entry(module.symbols[function.symbol].clone()).or_insert(id);
-        }
+        let exports = link::Exports::new(&modules);
         let mut program = Self::default();
         let mut files = HashMap::new();
         let mut sources = authorship::Sources::new(modules.iter().map(|module| &module.unit));
         for module in modules {
-            program.add(module, &exported, &mut files, &mut sources);
+            program.add(module, &exports, &mut files, &mut sources);
         }
         names::disambiguate(&mut program);
         Ok(program)
@@ -148,11 +147,11 @@ impl Program {
     fn add(
         &mut self,
         module: table::Module,
-        exported: &HashMap<String, FunctionId>,
+        exports: &link::Exports,
         known_files: &mut HashMap<PathBuf, usize>,
         sources: &mut authorship::Sources,
     ) {
-        let table::Module { unit, files, symbols, functions, sites } = module;
+        let table::Module { unit, files, symbols, functions, sites, .. } = module;
         let (first_function, first_site) = (self.functions.len(), self.sites.len() as SiteId);
         let number = |path: PathBuf| {
             *known_files.entry(path).or_insert_with_key(|path| {
@@ -161,23 +160,23 @@ impl Program {
             })
         };
         let files: Vec<usize> = files.into_iter().map(number).collect();
-        let mut callees: Vec<_> =
-            symbols.iter().map(|symbol| exported.get(symbol).copied()).collect();
+        let mut callees: Vec<_> = symbols.iter().map(|symbol| exports.behind(symbol)).collect();
         for (index, function) in functions.iter().enumerate() {
-            callees[function.symbol] = Some(first_function + index);
+            callees[function.symbol] = vec![first_function + index];
         }
         for function in functions {
             let symbol = symbols[function.symbol].clone();
             let file = function.file.map(|file| files[file]);
             let path = file.map(|file| self.files[file].as_path());
             let identity = names::identify(&function, &symbol, path, &unit, sources);
-            let mut called = function.blocks.iter().flat_map(|block| &block.calls);
+            let called = || function.blocks.iter().flat_map(table::Block::direct_calls);
             let keeps_no_state = function.keeps_no_state
-                && called.all(|&callee| callees[callee].is_some() || is_pure(&symbols[callee]));
+                && called().all(|callee| !callees[callee].is_empty() || is_pure(&symbols[callee]));
             let blocks = function.blocks.into_iter().map(|block| Block {
+                calls: block.calls.iter().flat_map(|&symbol| &callees[symbol]).copied().collect(),
+                direct_calls: block.direct_calls().flat_map(|s| &callees[s]).copied().collect(),
                 next: block.next,
                 site: None,
-                calls: block.calls.iter().filter_map(|&symbol| callees[symbol]).collect(),
                 lines: block.lines,
                 returns: block.returns || file.is_none(),
             });

@@ -9,7 +9,7 @@ pub(crate) struct Scope {
     pub entry: FunctionId,
     /// The functions whose branches count, the entry first.
     pub counted: Vec<FunctionId>,
-    /// Those, and the library functions through which they are called.
+    /// Those, and the library and generated functions through which they are called.
     pub linked: Vec<FunctionId>,
     /// Everything that the entry may call.
     pub reached: Vec<FunctionId>,
@@ -51,9 +51,12 @@ impl CountedBranch {
 impl Scope {
     /// `counts` says which of the user's functions count as helpers.
     pub fn new(program: &Program, entry: FunctionId, counts: impl Fn(FunctionId) -> bool) -> Self {
-        let is_library = |function: FunctionId| program.functions[function].file.is_none();
-        let linked = program.reach(entry, |function| is_library(function) || counts(function));
-        let counted: Vec<_> = linked.iter().copied().filter(|&f| !is_library(f)).collect();
+        let is_passage = |id: FunctionId| {
+            let function = &program.functions[id];
+            function.file.is_none() || (function.is_generated && id != entry)
+        };
+        let linked = program.reach(entry, |function| is_passage(function) || counts(function));
+        let counted: Vec<_> = linked.iter().copied().filter(|&f| !is_passage(f)).collect();
         let mut branches = Vec::new();
         let mut number = 0;
         for &function in &counted {

@@ -1,5 +1,6 @@
 //! The JSON table that the pass writes into each object file, in the form in which it is stored.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use serde::Deserialize;
@@ -11,6 +12,8 @@ pub(super) struct Module {
     pub unit: Unit,
     pub files: Vec<PathBuf>,
     pub symbols: Vec<String>,
+    /// Each global that other modules can name, with the functions and globals that it holds.
+    pub holders: Vec<(usize, Vec<usize>)>,
     pub functions: Vec<Function>,
     pub sites: Vec<Site>,
 }
@@ -44,9 +47,19 @@ pub(super) struct Function {
 #[serde(default)]
 pub(super) struct Block {
     pub next: Vec<u32>,
+    /// What it calls or names. A global of another module stands for the functions that it holds.
     pub calls: Vec<usize>,
+    /// Those of `calls` that it only names.
+    pub named: Vec<usize>,
     pub lines: Vec<u32>,
     pub returns: bool,
+}
+
+impl Block {
+    pub fn direct_calls(&self) -> impl Iterator<Item = usize> {
+        let named: HashSet<&usize> = self.named.iter().collect();
+        self.calls.iter().copied().filter(move |symbol| !named.contains(symbol))
+    }
 }
 
 #[derive(Deserialize)]

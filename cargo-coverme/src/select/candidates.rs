@@ -32,10 +32,7 @@ fn reaches_branch(session: &Session, entry: FunctionId) -> bool {
         Role::Branch => true,
         role => role == Role::Check && has_inputs,
     };
-    let passes =
-        |f: FunctionId| session.is_helper(f) || session.program.functions[f].file.is_none();
-    session.program.sites_of(&[entry]).any(is_aim)
-        || session.program.sites_of(&session.program.reach(entry, passes)).any(is_aim)
+    session.program.sites_of(&session.scope(entry).counted).any(is_aim)
 }
 
 /// The functions of the selected packages in source order, each once.

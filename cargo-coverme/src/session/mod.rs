@@ -149,7 +149,7 @@ impl Session {
     }
 
     pub fn scope(&self, entry: FunctionId) -> Scope {
-        Scope::new(&self.program, entry, |function| self.helpers[function])
+        Scope::new(&self.program, entry, |function| self.is_helper(function))
     }
 
     /// Lists the files that `report` names, and digests all that were instrumented.

@@ -10,6 +10,7 @@ mod export;
 mod findings;
 mod fixtures;
 mod gcov;
+mod indirect;
 mod interrupt;
 mod library;
 mod manual;
