@@ -41,7 +41,7 @@ impl Export {
             Format::Rust => {
                 let manifest_path = self.saved.manifest_path.as_deref();
                 let crates = Crates::find(&report, manifest_path, path.as_deref())?;
-                export::rust::export(&report, &crates, self.max_ulp)
+                export::rust::export(&report, &crates, self.max_ulp)?
             }
             Format::C => export::c::export(&report, self.max_ulp),
         };

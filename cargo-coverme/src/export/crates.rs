@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{CargoOpt, Metadata, MetadataCommand, Package, Target};
+use cargo_metadata::{CargoOpt, Edition, Metadata, MetadataCommand, Package, PackageId, Target};
 
 use super::Reason;
 use crate::error::{Error, Result};
@@ -13,15 +13,19 @@ use crate::report::{Recipe, Report};
 /// A library, as an integration test sees it.
 pub(super) struct Library {
     pub name: String,
+    pub package: PackageId,
     /// Its `lib.rs`.
     pub root: PathBuf,
 }
 
 pub(crate) struct Crates {
-    home: String,
-    home_has_library: bool,
+    pub(super) home: Package,
+    pub(super) workspace_root: PathBuf,
+    /// The names of the workspace's packages.
+    pub(super) members: Vec<String>,
+    pub(super) home_has_library: bool,
     /// The libraries that a test can use, by package name.
-    libraries: HashMap<String, Library>,
+    pub(super) libraries: HashMap<String, Library>,
 }
 
 impl Crates {
@@ -56,7 +60,11 @@ impl Crates {
         let mut add = |package: &Package, name: Option<&str>| {
             if let Some(target) = package.targets.iter().find(|t| t.is_lib() || t.is_rlib()) {
                 let name = name.unwrap_or(&target.name).replace('-', "_");
-                let library = Library { name, root: target.src_path.clone().into() };
+                let library = Library {
+                    name,
+                    package: package.id.clone(),
+                    root: target.src_path.clone().into(),
+                };
                 libraries.insert(package.name.to_string(), library);
             }
         };
@@ -70,19 +78,25 @@ impl Crates {
         let is_library =
             |t: &Target| t.is_lib() || t.is_rlib() || t.is_cdylib() || t.is_staticlib();
         let home_has_library = home.targets.iter().any(is_library);
-        Self { home: home.name.to_string(), home_has_library, libraries }
+        let workspace_root = metadata.workspace_root.clone().into();
+        let members = metadata.workspace_packages().iter().map(|p| p.name.to_string()).collect();
+        Self { home: home.clone(), workspace_root, members, home_has_library, libraries }
+    }
+
+    pub(super) fn edition(&self) -> Edition {
+        self.home.edition
     }
 
     /// `None` for a package that has no library. Cargo links such a package's C into each test
     /// anyway.
     pub(super) fn library(&self, package: Option<&str>) -> Result<Option<&Library>, Reason> {
-        let package = package.unwrap_or(&self.home);
+        let home = self.home.name.as_str();
+        let package = package.unwrap_or(home);
         match self.libraries.get(package) {
             Some(library) => Ok(Some(library)),
-            None if package != self.home => Err(format!(
-                "{package} is not a direct dependency or dev-dependency of {}",
-                self.home
-            )),
+            None if package != home => {
+                Err(format!("{package} is not a direct dependency or dev-dependency of {home}"))
+            }
             None if self.home_has_library => {
                 Err(format!("a test cannot link {package} until \"rlib\" is in its crate-type"))
             }

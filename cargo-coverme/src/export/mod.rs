@@ -65,6 +65,11 @@ impl Export {
         self.functions += 1;
         self.rows += suite.rows.len();
         self.ignored += suite.faults.len();
+        self.remark(suite);
+    }
+
+    /// Notes what the tests of an exported function leave out.
+    fn remark(&mut self, suite: &suite::Suite) {
         self.omitted.extend(suite.omitted.iter().cloned());
         self.plain.extend(suite.plain.iter().cloned());
         self.unchecked.extend(suite.unchecked_result().map(|_| suite.function.name.clone()));

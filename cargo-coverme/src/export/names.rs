@@ -4,12 +4,12 @@ use std::collections::HashSet;
 
 /// The keywords of Rust and C, C's lower-case macros, and the names that our own code uses.
 const RESERVED: &str = "_ abstract actual alignas alignof as asm async auto await become bool box \
-    branch break case char check_f32 check_f64 const constexpr continue crate default do double \
+    branch break case char check_eq check_f32 check_f64 const constexpr continue crate default do double \
     each_in_a_fresh_process \
     dyn else enum errno expected extern false final float fn for gen goto if impl in inline int \
     let linux long loop macro match mod move mut nullptr override padded priv pub ref register \
-    restrict result return rows self short signed sizeof static static_assert stderr stdin stdout \
-    struct super switch take_turn thread_local trait true try type typedef typeof union unix \
+    restrict result return rows run_test self short signed sizeof static static_assert stderr stdin stdout \
+    struct super switch thread_local trait true try type typedef typeof union unix \
     unsafe unsigned unsized use virtual void volatile where while yield";
 
 /// The identifiers that are already taken in one scope.

@@ -62,7 +62,7 @@ impl Index {
     pub(super) fn read<'a>(root: &Path, functions: impl Iterator<Item = &'a str>) -> Self {
         let mut index = Self::default();
         Reader { index: &mut index }.read_file(root, root.parent().unwrap_or(root), &[], false);
-        for route in functions.map(route_of) {
+        for route in functions.filter(|name| !name.contains("<impl ")).map(route_of) {
             if let Some((name, module)) = route.split_last()
                 && index.scopes.contains_key(module)
                 && !index.traits.contains_key(&(Space::Values, route.clone()))
@@ -86,8 +86,9 @@ impl Index {
         if definition.contains(" as ") || definition.contains(" for ") {
             return Err("it is a method of a trait".into());
         }
+        let (definition, written_at) = &under_its_type(definition);
         let route = route_of(definition);
-        let key = (Space::Values, route.clone());
+        let key = (Space::Values, written_at.clone());
         let method = || {
             let (name, owner) = route.split_last()?;
             let (type_name, module) = owner.split_last()?;
@@ -206,6 +207,21 @@ impl Index {
 
 fn child(route: &[String], name: &str) -> Route {
     route.iter().cloned().chain([name.to_owned()]).collect()
+}
+
+/// A function's path, and the route by which [`Index::traits`] knows it. A method that is written
+/// outside its type's module, `a::m::<impl a::b::Disc>::area`, gives `a::b::Disc::area` and
+/// `[m, Disc, area]`.
+fn under_its_type(definition: &str) -> (String, Route) {
+    let parts = definition.split_once("::<impl ");
+    let parts = parts.and_then(|(module, rest)| Some((module, rest.rsplit_once(">::")?)));
+    let Some((module, (owner, method))) = parts else {
+        return (definition.to_owned(), route_of(definition));
+    };
+    let path = format!("{owner}::{method}");
+    let route = route_of(&path);
+    let written_at = [&route_of(module)[..], &route[route.len().saturating_sub(2)..]].concat();
+    (path, written_at)
 }
 
 /// `a::b::Point<f64>::norm` and `<a::b::Point<f64>>::norm` are both `[b, Point, norm]`.

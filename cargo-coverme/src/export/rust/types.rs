@@ -1,6 +1,7 @@
 //! A shape in Rust: its type, its literals, and the comparison of two of its values.
 
-use super::Needs;
+use super::file::Needs;
+use super::helpers;
 use crate::export::Reason;
 use crate::export::names::{Names, identifier, is_rust_identifier};
 use crate::export::public::Index;
@@ -12,6 +13,9 @@ pub(super) struct Types<'a> {
     /// For a Rust function, its crate, whose own types the tests use. For a C function this is
     /// `None`, and the tests declare `repr(C)` copies of its types.
     pub rust: Option<(&'a str, &'a Index)>,
+    pub max_ulp: u64,
+    /// The name and the fields of each struct in the file that mirrors one of C.
+    pub mirrors: &'a mut Vec<(String, String)>,
     pub needs: Needs,
 }
 
@@ -20,6 +24,12 @@ pub(super) fn tuple(parts: &[String]) -> String {
 }
 
 impl Types<'_> {
+    /// A copy, which gathers the further needs of a single test.
+    pub(super) fn for_one_test(&mut self) -> Types<'_> {
+        let (rust, max_ulp, needs) = (self.rust, self.max_ulp, self.needs.clone());
+        Types { rust, max_ulp, mirrors: self.mirrors, needs }
+    }
+
     pub(super) fn name(&mut self, shape: &Shape) -> Result<String, Reason> {
         let declared = &*shape.declared;
         Ok(match &shape.form {
@@ -88,7 +98,7 @@ impl Types<'_> {
                         format!("{first}; {}", parts.len())
                     }
                     _ if is_copy && !varies && (4..parts.len()).contains(&zeros) => {
-                        self.needs.padded = true;
+                        self.needs.helpers.insert(helpers::PADDED.into());
                         return Ok(format!(
                             "padded(&[{}])",
                             parts[..parts.len() - zeros].join(", ")
@@ -105,17 +115,14 @@ impl Types<'_> {
     pub(super) fn compare(&mut self, shape: &Shape, actual: &str, expected: &str) -> Vec<String> {
         match &shape.form {
             Form::Scalar(scalar) if scalar.is_float() => {
-                self.needs.checks.insert(*scalar);
+                self.needs.helpers.insert(helpers::check_float(*scalar, self.max_ulp));
                 vec![format!("check_{}(branch, {actual}, {expected});", scalar.rust_type())]
             }
-            // An enum need not implement `PartialEq` or `Debug`.
-            Form::Scalar(_) if self.is_enum(shape) => {
-                vec![format!(
-                    r#"assert_eq!({actual} as i128, {expected} as i128, "{{}}", branch);"#
-                )]
-            }
             Form::Scalar(_) => {
-                vec![format!(r#"assert_eq!({actual}, {expected}, "{{}}", branch);"#)]
+                self.needs.helpers.insert(helpers::CHECK_EQ.into());
+                // An enum need not implement `PartialEq` or `Debug`.
+                let cast = if self.is_enum(shape) { " as i128" } else { "" };
+                vec![format!("check_eq(branch, {actual}{cast}, {expected}{cast});")]
             }
             Form::List { element, .. } => {
                 let head =
@@ -138,8 +145,10 @@ impl Types<'_> {
     }
 
     fn is_enum(&self, shape: &Shape) -> bool {
-        let name = shape.declared.rsplit("::").next().unwrap_or("");
-        self.rust.is_some() && name.starts_with(char::is_uppercase)
+        let name = &*shape.declared;
+        let is_primitive =
+            name.is_empty() || ALIASES.contains(&name) || Scalar::named(name).is_some();
+        self.rust.is_some() && !is_primitive
     }
 
     fn field_names(&self, shape: &Shape) -> Result<Vec<String>, Reason> {
@@ -173,7 +182,7 @@ impl Types<'_> {
     fn mirror(&mut self, declared: &str, fields: String) -> String {
         let tag = identifier(declared.rsplit(' ').next().unwrap_or("")).replace('_', "");
         let base = tag[..1].to_ascii_uppercase() + &tag[1..];
-        let structs = &mut self.needs.structs;
+        let structs = &mut *self.mirrors;
         let mut name = base.clone();
         for number in 2.. {
             match structs.iter().find(|(taken, _)| *taken == name) {
@@ -182,6 +191,7 @@ impl Types<'_> {
                 None => structs.push((name.clone(), fields.clone())),
             }
         }
+        self.needs.c_structs.insert(format!("#[repr(C)]\npub struct {name} {{ {fields} }}"));
         format!("c::{name}")
     }
 }

@@ -1,0 +1,205 @@
+//! Has rustc check the file as `cargo test` would, and takes out what it refuses.
+//!
+//! This costs a `cargo check` of the libraries, and a run of rustc for each round. No code is
+//! generated, and no dev-dependency is built unless a test names it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
+use cargo_metadata::{Message, PackageId};
+
+use super::file::{File, Owner, Rendered};
+use super::lints;
+use crate::error::{Error, Result};
+use crate::export::{Crates, Reason};
+use crate::report::Recipe;
+use crate::toolchain::Rustc;
+use crate::{files, progress, shell};
+
+/// Leaves in `file` only what compiles. Gives the name of everything else, with the reason.
+pub(super) fn keep_what_builds(
+    file: &mut File,
+    crates: &Crates,
+    recipe: &Recipe,
+) -> Result<Vec<(String, Reason)>> {
+    let mut omitted = Vec::new();
+    if file.tests.is_empty() {
+        return Ok(omitted);
+    }
+    progress::status("Checking", "that the tests compile");
+    let checker = Checker::new(file, crates, recipe)?;
+    // Cargo hands a test all the package's dependencies, and we hand it only some.
+    const UNUSED: &str = "unused_crate_dependencies";
+    if checker.flags.iter().any(|flag| flag.to_string_lossy().ends_with(UNUSED)) {
+        file.allowed.insert(UNUSED.into());
+    }
+    let mut tried = file.allowed.clone();
+    // An error of one phase of rustc hides those of the next, so this may take several rounds.
+    while !file.tests.is_empty() {
+        let rendered = file.render();
+        let (diagnostics, failure) = checker.run(&rendered)?;
+        let before = (file.allowed.clone(), tried.clone());
+        let mut refused = Vec::new();
+        for diagnostic in &diagnostics {
+            let is_error = diagnostic.level == DiagnosticLevel::Error;
+            match (checker.owner(diagnostic, &rendered), lint(diagnostic)) {
+                // The package forbids this lint, so the code that sets it off has to go.
+                (Owner::Allow(lint), _) => drop(file.allowed.remove(&lint)),
+                (_, Some(lint)) if !before.1.contains(lint) => {
+                    tried.insert(lint.to_owned());
+                    file.allowed.insert(lint.to_owned());
+                }
+                (owner @ (Owner::Tests(_) | Owner::Row(..)), _) if is_error => {
+                    refused
+                        .push((owner, format!("rustc refuses its test: {}", diagnostic.message)));
+                }
+                _ => {}
+            }
+        }
+        if refused.is_empty() && before.0 == file.allowed {
+            return match failure {
+                None => Ok(omitted),
+                Some(text) => Err(Error::build(format!("the tests do not compile\n{text}"))),
+            };
+        }
+        omitted.extend(file.remove(refused));
+    }
+    Ok(omitted)
+}
+
+/// The lint that gave a diagnostic, unless it is one that says that the code is wrong.
+fn lint(diagnostic: &Diagnostic) -> Option<&str> {
+    const WRONG: [&str; 3] = ["overflowing_literals", "invalid_value", "unconditional_panic"];
+    let code = &*diagnostic.code.as_ref()?.code;
+    (!code.starts_with('E') && !WRONG.contains(&code)).then_some(code)
+}
+
+struct Checker {
+    rustc: PathBuf,
+    flags: Vec<OsString>,
+    folder: tempfile::TempDir,
+}
+
+impl Checker {
+    fn new(file: &File, crates: &Crates, recipe: &Recipe) -> Result<Self> {
+        let rustc = Rustc::find()?;
+        let names: BTreeSet<_> = file.tests.iter().flat_map(|test| &test.needs.crates).collect();
+        let libraries = crates.libraries.values().filter(|library| names.contains(&library.name));
+        let checked = Checked::of(libraries.map(|l| &l.package).collect(), crates, recipe)?;
+        let mut flags = vec![format!("--edition={}", crates.edition().as_str())];
+        flags.extend(lints::flags(crates.home.manifest_path.as_ref(), &crates.workspace_root));
+        flags.extend(rustc.config.rustc_flags(&rustc.host)?);
+        let mut flags: Vec<OsString> = flags.into_iter().map(Into::into).collect();
+        let mut add = |flag: String, path: &Path| {
+            flags.push(OsString::from_iter([flag.as_ref(), path.as_os_str()]));
+        };
+        checked.folders.iter().for_each(|folder| add("-Ldependency=".into(), folder));
+        for library in crates.libraries.values() {
+            if let Some(metadata) = checked.metadata.get(&library.package) {
+                add(format!("--extern={}=", library.name), metadata);
+            }
+        }
+        let folder = tempfile::tempdir()
+            .map_err(|cause| Error::io("create a folder in", &std::env::temp_dir(), cause))?;
+        Ok(Self { rustc: rustc.program, flags, folder })
+    }
+
+    fn source(&self) -> PathBuf {
+        self.folder.path().join("coverme.rs")
+    }
+
+    /// Gives what rustc said, and if it failed, the same as text.
+    fn run(&self, rendered: &Rendered) -> Result<(Vec<Diagnostic>, Option<String>)> {
+        files::write_atomically(&self.source(), rendered.text.as_bytes())?;
+        let mut rustc = Command::new(&self.rustc);
+        rustc.arg(self.source()).args(["--test", "--emit=metadata", "--error-format=json"]);
+        rustc.arg("--out-dir").arg(self.folder.path()).args(&self.flags);
+        let output = shell::capture(&mut rustc)?;
+        let (mut diagnostics, mut text) = (Vec::new(), String::new());
+        for line in String::from_utf8_lossy(&output.stderr).lines() {
+            let diagnostic = serde_json::from_str::<Diagnostic>(line).ok();
+            text += diagnostic.as_ref().and_then(|d| d.rendered.as_deref()).unwrap_or(line);
+            diagnostics.extend(diagnostic);
+        }
+        Ok((diagnostics, (!output.status.success()).then_some(text)))
+    }
+
+    fn owner(&self, diagnostic: &Diagnostic, rendered: &Rendered) -> Owner {
+        // A span within a macro leads to the macro's call.
+        fn calls(span: &DiagnosticSpan) -> impl Iterator<Item = &DiagnosticSpan> {
+            std::iter::successors(Some(span), |span| Some(&span.expansion.as_ref()?.span))
+        }
+        let source = self.source();
+        let ours =
+            |span: &&DiagnosticSpan| Path::new(&span.file_name).file_name() == source.file_name();
+        let mut spans: Vec<_> = diagnostic.spans.iter().collect();
+        spans.sort_by_key(|span| !span.is_primary);
+        let span = spans.into_iter().flat_map(calls).find(ours);
+        span.map_or(Owner::File, |span| rendered.owner(span.line_start).clone())
+    }
+}
+
+/// What `cargo check` has made.
+#[derive(Default)]
+struct Checked {
+    /// The `.rmeta` file of each package's library.
+    metadata: BTreeMap<PackageId, PathBuf>,
+    /// Every folder that holds a library.
+    folders: BTreeSet<PathBuf>,
+}
+
+impl Checked {
+    fn of(mut wanted: Vec<&PackageId>, crates: &Crates, recipe: &Recipe) -> Result<Self> {
+        let mut checked = Self::default();
+        let mut features: Vec<_> =
+            recipe.features.iter().map(|f| format!("--features={f}")).collect();
+        features.extend(recipe.all_features.then(|| "--all-features".into()));
+        features.extend(recipe.no_default_features.then(|| "--no-default-features".into()));
+        // The home package decides the features of its dependencies.
+        if !wanted.is_empty() && crates.home_has_library {
+            let mut cargo = cargo_check(crates);
+            // The search may have chosen features of several members.
+            if !features.is_empty() {
+                cargo.args(recipe.workspace.then_some("--workspace"));
+                let members = recipe.packages.iter().filter(|name| crates.members.contains(name));
+                cargo.args(members.map(|name| format!("--package={name}"))).args(features);
+            }
+            checked.add(cargo.args(["--package", &crates.home.id.repr]))?;
+        }
+        wanted.retain(|id| !checked.metadata.contains_key(id));
+        if !wanted.is_empty() {
+            let packages = wanted.iter().map(|id| format!("--package={id}"));
+            checked.add(cargo_check(crates).args(packages))?;
+        }
+        Ok(checked)
+    }
+
+    fn add(&mut self, cargo: &mut Command) -> Result<()> {
+        let messages = shell::output(cargo).map_err(|error| {
+            error.hint("the tests can be checked only when `cargo check` passes")
+        })?;
+        for message in Message::parse_stream(messages.as_bytes()).flatten() {
+            let Message::CompilerArtifact(artifact) = message else { continue };
+            let files = artifact.filenames.iter().map(|file| file.as_std_path());
+            self.folders.extend(files.filter_map(Path::parent).map(Path::to_owned));
+            // A library that was compiled in full is for a build script or a macro.
+            if let [file] = &artifact.filenames[..]
+                && file.extension() == Some("rmeta")
+            {
+                self.metadata.entry(artifact.package_id).or_insert(file.into());
+            }
+        }
+        Ok(())
+    }
+}
+
+fn cargo_check(crates: &Crates) -> Command {
+    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.args(["check", "--lib", "--quiet", "--message-format=json-render-diagnostics"]);
+    // Reading the project has already downloaded its dependencies.
+    cargo.arg("--offline").arg("--manifest-path").arg(&crates.home.manifest_path);
+    cargo
+}
