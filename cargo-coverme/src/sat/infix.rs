@@ -74,7 +74,7 @@ pub(crate) fn parse(source: &Source) -> Result<Script> {
     }
     let formula = parser.require(formula, Sort::Bool)?;
     parser.commands.push(Command::CheckSat(formula));
-    Ok(Script { graph: parser.graph, commands: parser.commands, decimals: true })
+    Ok(Script { graph: parser.graph, commands: parser.commands, is_expression: true })
 }
 
 /// A term, and the bytes of the text that it came from.
@@ -259,8 +259,7 @@ impl<'a> Parser<'a> {
             _ => {
                 return *self.variables.entry(name).or_insert_with(|| {
                     let variable = self.graph.variable(Sort::Float64);
-                    let spelled = if name.is_ascii() { name.into() } else { format!("|{name}|") };
-                    self.commands.push(Command::Declare(spelled, variable));
+                    self.commands.push(Command::Declare(name.into(), variable));
                     variable
                 });
             }

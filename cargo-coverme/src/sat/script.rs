@@ -5,18 +5,18 @@ use std::fmt::Write;
 
 use super::exact;
 use super::solve::{Answer, Options, solve};
-use super::spelling::{literal, sort_name};
+use super::spelling::{literal, sort_name, symbol};
 use super::term::{Graph, Model, Term};
 
 pub(crate) struct Script {
     pub(super) graph: Graph,
     pub(super) commands: Vec<Command>,
-    /// Whether a model repeats each value in decimal, as a comment.
-    pub(super) decimals: bool,
+    /// Its names are not yet SMT-LIB symbols, and a model repeats each with its value in decimal.
+    pub(super) is_expression: bool,
 }
 
 pub(super) enum Command {
-    /// A variable, and its name as a model spells it.
+    /// A variable, and its name as the input spells it.
     Declare(String, Term),
     Assert(Term),
     /// Keeps only the given numbers of variables and assertions, dropping the newest.
@@ -83,8 +83,9 @@ impl Script {
             let sort = self.graph.sort(*variable);
             let value = model.get(variable).copied().unwrap_or(0.0);
             let (sort_name, literal) = (sort_name(sort), literal(sort, value));
-            _ = write!(text, "  (define-fun {name} () {sort_name} {literal})");
-            if self.decimals {
+            let symbol = if self.is_expression { symbol(name) } else { name.clone() };
+            _ = write!(text, "  (define-fun {symbol} () {sort_name} {literal})");
+            if self.is_expression {
                 _ = write!(text, " ; {name} = {value:?}");
             }
             text.push('\n');

@@ -16,6 +16,25 @@ pub(super) fn mode_named(name: &str) -> Option<Mode> {
     Some(Mode::ALL[index])
 }
 
+/// The words that SMT-LIB reserves, as far as an expression could use them as names.
+const RESERVED: &str = "BINARY DECIMAL HEXADECIMAL NUMERAL STRING assert echo exists exit forall \
+                        lambda let match par pop push reset";
+/// The functions of the logic, likewise, and two reserved words that Z3 refuses even in bars.
+const TAKEN: &str = "NaN and distinct fp ite not or to_fp to_fp_unsigned xor _ as";
+
+/// The symbol for a variable of an expression. Bars make a symbol of a reserved word, but `|RNE|`
+/// is still `RNE`. So a name that is taken gets a mark, which no other variable can have.
+pub(super) fn symbol(name: &str) -> String {
+    let is_among = |words: &str| words.split(' ').any(|word| word == name);
+    if is_among(TAKEN) || mode_named(name).is_some() {
+        format!("{name}!")
+    } else if is_among(RESERVED) || !name.is_ascii() {
+        format!("|{name}|")
+    } else {
+        name.to_owned()
+    }
+}
+
 pub(super) fn sort_name(sort: Sort) -> &'static str {
     match sort {
         Sort::Bool => "Bool",

@@ -398,3 +398,15 @@ fn every_operation_in_every_rounding_mode_agrees_with_z3() {
     let disputed: Vec<&String> = disputed.map(|(equation, _)| equation).collect();
     assert!(disputed.is_empty(), "Z3 disputes {disputed:#?}");
 }
+
+#[test]
+fn a_variable_named_like_a_word_of_smtlib_is_printed_as_a_symbol_of_its_own() {
+    let expression = "let == 1 && RNE == 2 && as == 3 && and == 4 && _ == 5 && x == 6";
+    let answer = answer(&["--expr", expression], "");
+    assert!(answer.contains("; let = 1.0") && answer.contains("; RNE = 2.0"), "{answer}");
+    let model: Vec<_> = answer.lines().filter(|line| line.contains("define-fun")).collect();
+    let check = "(assert (fp.lt |let| (fp.abs RNE!) as! and! _! (fp.add RNE x x)))(check-sat)";
+    let script = format!("{}\n{check}", model.join("\n"));
+    assert_eq!(z3(&script), "sat\n");
+    assert!(sat(&[], &script).stdout.starts_with(b"sat\n"));
+}

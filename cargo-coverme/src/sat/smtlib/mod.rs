@@ -44,7 +44,7 @@ pub(crate) fn parse(source: &Source) -> Result<Script> {
         return Err(Error::usage(format!("{} has no `(check-sat)`", source.name))
             .hint("add `(check-sat)` after the assertions"));
     }
-    Ok(Script { graph: reader.scope.graph, commands: reader.commands, decimals: false })
+    Ok(Script { graph: reader.scope.graph, commands: reader.commands, is_expression: false })
 }
 
 struct Reader<'a> {
