@@ -36,6 +36,11 @@ pub(super) enum Outcome {
     Possible,
     /// The solver ran out of time on this query.
     TimedOut(String),
+    /// The solver crashed or gave up on this query.
+    Failed {
+        how: String,
+        query: String,
+    },
 }
 
 enum Reason<'a> {
@@ -96,6 +101,10 @@ impl<'a> Attempt<'a> {
                     outcome = Outcome::TimedOut(query.script() + "(check-sat)\n");
                     break;
                 }
+                Answer::Failed(how) => {
+                    outcome = Outcome::Failed { how, query: query.script() + "(check-sat)\n" };
+                    break;
+                }
                 Answer::Sat(values) if values.len() == inputs.len() => {
                     let model = inputs.iter().zip(values);
                     let in_frame = |(&&(term, offset), bits)| (offset, self.bytes(term, bits));
@@ -108,7 +117,7 @@ impl<'a> Attempt<'a> {
                         match self.confirm(asker, &all, &pinned)? {
                             Answer::Sat(_) => break,
                             Answer::Unsat => {}
-                            Answer::Unknown => may_confirm = false,
+                            Answer::Unknown | Answer::Failed(_) => may_confirm = false,
                         }
                     }
                 }
@@ -145,7 +154,10 @@ impl<'a> Attempt<'a> {
                 return Ok(false);
             }
             let answer = asker.side_query(&self.query(chosen, precision).script())?;
-            budget = if answer == Answer::Unknown { budget / 4 } else { budget - 1 };
+            budget = match answer {
+                Answer::Unknown | Answer::Failed(_) => budget / 4,
+                _ => budget - 1,
+            };
             Ok(answer == Answer::Unsat)
         };
         // The solver has said that `kept` and `rest` conflict. Find how few of `rest`, from its

@@ -12,6 +12,7 @@ use super::{History, Prover, Solver, Step, Verdict, second_search, wording};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::program::{Coverage, Flow, FunctionId};
+use crate::report::words::counted;
 use crate::report::{self, Report, Status};
 use crate::select::{Entry, LeftOut};
 use crate::session::Session;
@@ -59,6 +60,10 @@ impl Proving {
                 count(|outcome| matches!(outcome, Outcome::TimedOut(_))),
             ),
         );
+        if let failed @ 1.. = count(|outcome| matches!(outcome, Outcome::Failed { .. })) {
+            let (name, branches) = (&self.solver.name, counted(failed, "branch"));
+            session.progress().warn(format_args!("{name} failed on {branches}; the notes say how"));
+        }
         if self.audit.is_none() && !interrupt::is_set() {
             second_search::run(session, entries, &answered, report)?;
         }
@@ -109,6 +114,7 @@ impl Proving {
                     Outcome::Proved(_) => "Unreachable",
                     Outcome::Possible => "Not proved",
                     Outcome::TimedOut(_) => "Timed out",
+                    Outcome::Failed { .. } => "Failed",
                 };
                 progress.detail(word, format_args!("{name} in {seconds:.2} s"));
                 bar.inc(1);
@@ -139,7 +145,7 @@ impl Proving {
     ) -> Result<()> {
         let (mut wrong, mut saved) = (Vec::new(), Ok(()));
         for (entry, answers) in cases::by_entry(answered) {
-            let mut timed_out = Vec::new();
+            let (mut timed_out, mut failed) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
             for Answered { case, verdict } in answers {
                 let (name, function) = (case.name(report), &mut report.functions[entry]);
                 let branch = &mut function.branches[case.index];
@@ -150,6 +156,10 @@ impl Proving {
                         if branch.status == Status::Open {
                             timed_out.push(branch.id.clone());
                         }
+                        ("unknown", query)
+                    }
+                    Outcome::Failed { how, query } => {
+                        failed.entry(how).or_default().push(branch.id.clone());
                         ("unknown", query)
                     }
                     Outcome::Proved(evidence)
@@ -188,6 +198,10 @@ impl Proving {
                     "the solver could not decide {ids} in {seconds} s; --prove-time allows more"
                 ));
             }
+            function.notes.extend(failed.into_iter().map(|(how, ids)| {
+                let ids = ids.join(", ");
+                format!("the solver {how} on {ids}; --save-queries keeps the query for another")
+            }));
             saturate(session, entries[entry].function, function);
         }
         // Failing to save a query is only a warning, so that the proofs are not lost.

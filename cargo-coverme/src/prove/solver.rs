@@ -31,8 +31,17 @@ pub(super) enum Answer {
     Unsat,
     /// Holds the values that were asked for.
     Sat(Vec<u128>),
-    /// It gave up, or ran out of time or memory.
+    /// It ran out of time.
     Unknown,
+    /// More time would not help. The words follow "the solver", as in `ran out of memory`.
+    Failed(String),
+}
+
+/// How a solver's process ended.
+enum End {
+    Exited,
+    OutOfTime,
+    Died(i32),
 }
 
 impl Solver {
@@ -82,12 +91,22 @@ impl Solver {
                 wanted.join(" ")
             ),
         };
-        let printed = self.run(&script, seconds, interrupted).map_err(|cause| {
+        let (end, printed) = self.run(&script, seconds, interrupted).map_err(|cause| {
             Error::build(format!("cannot run {}: {cause}", self.program.display()))
         })?;
-        let Some(printed) = printed.filter(|_| !interrupted()) else {
-            return Ok(Answer::Unknown);
-        };
+        let lacks_memory = printed.contains("memory") || printed.contains("bad_alloc");
+        let failed = |how: &str| Ok(Answer::Failed(how.to_owned()));
+        match end {
+            _ if interrupted() => return Ok(Answer::Unknown),
+            End::OutOfTime => return Ok(Answer::Unknown),
+            End::Died(_) if lacks_memory => return failed("ran out of memory"),
+            End::Died(number) => {
+                let signal = Signal::try_from(number)
+                    .map_or_else(|_| format!("signal {number}"), |signal| signal.to_string());
+                return failed(&format!("crashed ({signal})"));
+            }
+            End::Exited => {}
+        }
         // Z3 goes on after an assertion that it cannot read, so the answer must be the first word.
         let mut words = printed
             .split(|c: char| c.is_whitespace() || "()".contains(c))
@@ -95,8 +114,9 @@ impl Solver {
         match words.next() {
             Some("unsat") => Ok(Answer::Unsat),
             Some("sat") => Ok(Answer::Sat(words.filter_map(literal).collect())),
-            Some("unknown" | "timeout") => Ok(Answer::Unknown),
-            _ if printed.contains("memory") || printed.contains("bad_alloc") => Ok(Answer::Unknown),
+            Some("timeout") => Ok(Answer::Unknown),
+            Some("unknown") => failed("gave up"),
+            _ if lacks_memory => failed("ran out of memory"),
             _ => Err(Error::build(format!(
                 "{} did not answer a query, but said: {}",
                 self.name,
@@ -108,13 +128,13 @@ impl Solver {
         }
     }
 
-    /// What the solver printed; `None` if it was killed.
+    /// How the solver ended, and what it printed.
     fn run(
         &self,
         script: &str,
         seconds: u32,
         interrupted: &dyn Fn() -> bool,
-    ) -> io::Result<Option<String>> {
+    ) -> io::Result<(End, String)> {
         let mut input = tempfile::Builder::new().suffix(".smt2").tempfile()?;
         input.write_all(script.as_bytes())?;
         let mut output = tempfile::tempfile()?;
@@ -127,14 +147,15 @@ impl Solver {
         // SAFETY: between fork and exec this only makes system calls, on values that it owns.
         unsafe {
             command.pre_exec(move || {
+                // The soft limit on time sends SIGXCPU, which no crash does.
                 let limits = [
-                    (Resource::RLIMIT_CPU, seconds.into()),
-                    (Resource::RLIMIT_AS, MAX_MEMORY),
-                    (Resource::RLIMIT_CORE, 0),
+                    (Resource::RLIMIT_CPU, seconds.into(), rlim_t::from(seconds) + 1),
+                    (Resource::RLIMIT_AS, MAX_MEMORY, MAX_MEMORY),
+                    (Resource::RLIMIT_CORE, 0, 0),
                 ];
-                for (resource, limit) in limits {
+                for (resource, soft, hard) in limits {
                     // It fails where a lower limit is already set.
-                    let _ = setrlimit(resource, limit, limit);
+                    let _ = setrlimit(resource, soft, hard);
                 }
                 Ok(())
             });
@@ -158,8 +179,16 @@ impl Solver {
         let mut printed = Vec::new();
         output.rewind()?;
         output.read_to_end(&mut printed)?;
-        let killed = status.signal().is_some() || status.code().is_some_and(|code| code > 128);
-        Ok((!killed).then(|| String::from_utf8_lossy(&printed).into_owned()))
+        // A script reports the signal that ended its last command as a status above 128.
+        let by_script = status.code().filter(|&code| code > 128).map(|code| code - 128);
+        let is_late = start.elapsed() >= Duration::from_secs(seconds.into());
+        let end = match status.signal().or(by_script) {
+            None => End::Exited,
+            Some(libc::SIGXCPU) => End::OutOfTime,
+            Some(libc::SIGKILL) if is_late => End::OutOfTime,
+            Some(signal) => End::Died(signal),
+        };
+        Ok((end, String::from_utf8_lossy(&printed).into_owned()))
     }
 }
 

@@ -134,6 +134,23 @@ fn a_time_out_leaves_the_branch_open() {
 }
 
 #[test]
+fn a_solver_that_crashes_or_gives_up_is_not_said_to_have_timed_out() {
+    for (script, how) in [
+        ("echo unsat; kill -SEGV $$", "crashed (SIGSEGV)"),
+        ("sh -c 'kill -ABRT $$'; exit $?", "crashed (SIGABRT)"),
+        ("echo '(error \"out of memory\")'", "ran out of memory"),
+        ("echo unknown", "gave up"),
+    ] {
+        let (_project, mut command) = with_solver(script);
+        let run = Run::of(&mut command).exits(0).says("0 timed out").says("failed on 1 branch");
+        let report = run.report();
+        let (f, notes) = (report.function("f"), report.function("f").notes());
+        assert_eq!(f.branch("1T")["status"], "open");
+        assert!(notes.contains(how) && !notes.contains("--prove-time"), "{notes}");
+    }
+}
+
+#[test]
 fn unsat_after_an_error_is_no_proof_and_the_search_is_kept() {
     let (_project, mut command) = with_solver("echo '(error \"no such sort\")'; echo unsat");
     let report = Run::of(&mut command).exits(3).says("no such sort").report();
