@@ -1,5 +1,6 @@
 //! `report` and the gates, on a format-1 report that is kept as it was written.
 
+use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
@@ -166,6 +167,52 @@ fn genhtml_accepts_the_tracefile_and_agrees_on_the_branches() {
     let run =
         Run::of(&mut genhtml).exits(0).prints("(14 of 15 branches)").prints("(3 of 3 functions)");
     assert_eq!(run.stderr, "");
+}
+
+/// The rules by which genhtml 2 calls a file's record inconsistent. Version 1 checks none of them.
+#[track_caller]
+fn assert_consistent(record: &str) {
+    let rows = |key: &'static str| {
+        record
+            .lines()
+            .filter_map(move |row| Some(row.strip_prefix(key)?.split(',').collect::<Vec<_>>()))
+    };
+    let number = |text: &str| text.parse::<u32>().unwrap();
+    let lines: BTreeMap<u32, bool> =
+        rows("DA:").map(|row| (number(row[0]), row[1] != "0")).collect();
+    for branch in rows("BRDA:") {
+        let is_taken = rows("BRDA:").any(|other| other[0] == branch[0] && other[3] == "1");
+        assert_eq!(lines[&number(branch[0])], is_taken, "line {} in\n{record}", branch[0]);
+    }
+    let mut starts = BTreeMap::<u32, bool>::new();
+    for function in rows("FN:") {
+        let is_hit = rows("FNDA:").any(|count| count == ["1", function[1]]);
+        *starts.entry(number(function[0])).or_default() |= is_hit;
+    }
+    for (&start, &is_hit) in &starts {
+        let end = starts.range(start + 1..).next().map_or(u32::MAX, |(&next, _)| next);
+        assert!(lines.contains_key(&start), "line {start} in\n{record}");
+        assert_eq!(lines.range(start..end).any(|(_, &hit)| hit), is_hit, "{start} in\n{record}");
+    }
+}
+
+#[test]
+fn a_tracefile_is_consistent_when_calls_fail_midline_and_functions_are_not_searched() {
+    let code = "int *volatile nowhere;
+        int faults(int i) { return nowhere[i] > 1 ? 4 : 5; }
+        int skipped(const char *text) {
+          return *text ? 1 : 2;
+        }
+        static int helper(int n) {
+          return n > 3 ? 1 : 2;
+        }
+        int beside(const char *s) { return *s ? 1 : 2; } static int twice(int n) { return 2 * n; }
+        int entry(int n) { return helper(twice(n)); }";
+    let project = Project::new(&[("f.c", code)]);
+    project.run("--source f.c --max-evals 500").exits(0);
+    let run = project.run("report --format lcov").exits(0).prints("FNDA:0,skipped");
+    assert_consistent(&run.prints("DA:7,1").prints("BRF:4").stdout);
+    assert_consistent(&kept().run("report --format lcov").stdout);
 }
 
 #[test]
