@@ -19,9 +19,7 @@ use crate::worker::{Ending, interrupt};
 const FIRST_FUEL: u64 = 1 << 18;
 /// A loop that looks stuck still gets this many steps, in case it ends after all.
 const STUCK_FUEL: u64 = 1 << 23;
-/// The steps after which a call that gives no sign either way is a hang, and how many calls of one
-/// entry point get so long.
-const UNCLEAR_FUEL: u64 = 1 << 28;
+/// How many calls of one entry point that give no clear sign are waited for, to see if they end.
 const LONG_WAITS: u32 = 1;
 /// For checking inputs after Ctrl-C. What is not checked by then is left out, to save the rest.
 const TIME_AFTER_INTERRUPT: Duration = Duration::from_millis(200);
@@ -217,7 +215,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
         let outcome = match trial.ending {
             Ending::Returned => Outcome::Returned,
             Ending::OutOfFuel => Outcome::Slow,
-            Ending::TimedOut => Outcome::Hung,
+            Ending::TimedOut => self.judge_timeout(point, &trial)?,
             Ending::Signalled | Ending::Aborted => Outcome::Crashed,
             Ending::Exited => Outcome::Exited,
             Ending::Panicked => Outcome::Panicked,
@@ -260,38 +258,47 @@ impl<'j, 'a> Evidence<'j, 'a> {
             .map_or_else(|| failure::place_of(job, trial), |site| job.place_of_site(site));
         let mut finding = job.finding(FindingKind::Hang, place, String::new(), point);
         let is_known = self.is_known(&finding);
-        let may_wait = self.long_waits < LONG_WAITS && !is_known && !interrupt::is_set();
-        let (why, fuel) = match diagnosis.prognosis {
-            Prognosis::Frozen => ("this loop makes no progress".to_owned(), STUCK_FUEL),
-            Prognosis::Remote(f64::MAX) => ("this loop gets no nearer its end".into(), STUCK_FUEL),
-            Prognosis::Remote(steps) => {
-                (format!("this loop would take about {steps:.0e} steps"), STUCK_FUEL)
-            }
-            Prognosis::Unclear if may_wait => {
-                self.long_waits += 1;
-                (
-                    format!("still running after {} million steps", UNCLEAR_FUEL / 1_000_000),
-                    UNCLEAR_FUEL,
-                )
-            }
-            Prognosis::Unclear | Prognosis::Slow | Prognosis::Quick => {
-                if !is_known {
-                    let (file, line) = (&finding.file, finding.line);
-                    let note = format!(
-                        "slow: at ({}) the loop at {file}:{line} was stopped after {} million steps",
-                        job.layout.texts(point).join(", "),
-                        QUICK_STEPS / 1_000_000
-                    );
-                    self.slow_loops.entry((finding.file, line)).or_insert(note);
-                }
-                return Ok(Some((Outcome::Slow, None)));
-            }
-        };
-        if !is_known && !hang::outlasts(job, point, fuel)? {
+        let is_suspect = diagnosis.prognosis != Prognosis::Slow;
+        if is_suspect && !is_known && !hang::outlasts(job, point, STUCK_FUEL)? {
             return Ok(None);
         }
-        finding.message = format!("does not return: {why}");
-        Ok(Some((Outcome::Hung, Some(finding))))
+        if let Some(why) = diagnosis.why_endless(job, point)? {
+            finding.message = format!("does not return: {why}");
+            return Ok(Some((Outcome::Hung, Some(finding))));
+        }
+        let mut steps = QUICK_STEPS;
+        if is_suspect && self.long_waits < LONG_WAITS && !is_known && !interrupt::is_set() {
+            (self.long_waits, steps) = (self.long_waits + 1, HANG_FUEL);
+            if !hang::outlasts(job, point, HANG_FUEL)? {
+                return Ok(None);
+            }
+        }
+        let (file, line) = (&finding.file, finding.line);
+        let note = format!(
+            "slow: at ({}) the loop at {file}:{line} was stopped after {} million steps",
+            job.layout.texts(point).join(", "),
+            steps / 1_000_000
+        );
+        self.slow_loops.entry((finding.file, line)).or_insert(note);
+        Ok(Some((Outcome::Slow, None)))
+    }
+
+    /// For a call that took no steps for so long that the clock stopped it.
+    fn judge_timeout(&mut self, point: &[Rank], trial: &Trial) -> Result<Outcome> {
+        let job = self.job;
+        let was_computing = trial.failure.code == libc::SIGPROF;
+        if !was_computing && hang::is_blocked_for_good(job, point)? {
+            return Ok(Outcome::Hung);
+        }
+        let (path, line) = failure::place_of(job, trial);
+        let file = job.session.file_name(&path);
+        let note = format!(
+            "slow: at ({}) the call at {file}:{line} was stopped after a second {}",
+            job.layout.texts(point).join(", "),
+            if was_computing { "outside instrumented code" } else { "of waiting" },
+        );
+        self.slow_loops.entry((file, line)).or_insert(note);
+        Ok(Outcome::Slow)
     }
 
     /// Its `branches` are those of the job's scope, in order.

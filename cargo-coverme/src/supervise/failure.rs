@@ -45,7 +45,7 @@ pub(super) fn finding(job: &Job<'_>, trial: &Trial, point: &[Rank]) -> Finding {
         }
         _ => (
             FindingKind::Hang,
-            "does not return: it stood still, blocked or in a system library".into(),
+            "does not return: it stood still, in a wait that nothing can end".into(),
         ),
     };
     let precondition = trial.last.is_some_and(|Branch { site, outcome }| {

@@ -1,7 +1,8 @@
 //! Tells a call that is slow from one that does not return, mostly without waiting for it.
 //!
 //! The call is stopped at three evenly spaced steps. A loop that is never left in that time is the
-//! stuck one, and the operands of its exits show where it is heading.
+//! stuck one, and the operands of its exits show where it is heading. That can clear a call, but
+//! only `endless` can convict one.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hint::black_box;
@@ -9,18 +10,18 @@ use std::hint::black_box;
 use serde::{Deserialize, Serialize};
 
 use super::Job;
+use super::endless::{self, Endless, StuckLoop};
+use super::fuel::{ENDLESS_STEPS, HANG_FUEL};
 use crate::engine::Rank;
 use crate::error::Result;
-use crate::program::{Event, Operands, Role, Site, SiteId, Test};
-use crate::worker::{Ending, Runner};
+use crate::program::{Event, Function, Operands, Role, Site, SiteId, Test};
+use crate::worker::{Ending, Runner, blocked};
 
 const SPAN: u64 = 1 << 14;
 /// The first spans are passed over, since the call may not have been stuck yet.
 const STOPS: [u64; 3] = [2 * SPAN, 3 * SPAN, 4 * SPAN];
 /// A call that ends within so many steps, some milliseconds of them, is not even slow.
 pub(super) const QUICK_STEPS: u64 = 1 << 21;
-/// A loop that needs more steps than this, minutes of them, is as good as endless.
-const ENDLESS_STEPS: f64 = 1e11;
 
 /// Whether and when a long call is expected to end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,7 +34,9 @@ pub(super) enum Prognosis {
     Frozen,
     /// It would need about this many steps; `f64::MAX` if it is heading the wrong way.
     Remote(f64),
-    /// Only waiting can tell.
+    /// It is in a loop that has no condition at all.
+    Trapped,
+    /// The operands give no sign either way.
     Unclear,
 }
 
@@ -42,6 +45,30 @@ pub(super) struct Diagnosis {
     pub prognosis: Prognosis,
     /// An exit of the stuck loop, if it has one.
     pub site: Option<SiteId>,
+    stuck: Option<StuckLoop>,
+}
+
+impl Diagnosis {
+    fn only(prognosis: Prognosis) -> Self {
+        Self { prognosis, site: None, stuck: None }
+    }
+
+    /// Why the call at `point` does not return, if that can be shown.
+    pub fn why_endless(&self, job: &Job<'_>, point: &[Rank]) -> Result<Option<String>> {
+        let shown = match (&self.prognosis, &self.stuck) {
+            (Prognosis::Trapped, _) => return Ok(Some("a loop has no way out".into())),
+            (Prognosis::Quick | Prognosis::Slow, _) | (_, None) => None,
+            (_, Some(stuck)) => endless::show(job, point, stuck)?,
+        };
+        Ok(shown.map(|shown| match (shown, &self.prognosis) {
+            (Endless::Repeats, _) | (_, Prognosis::Frozen) => "this loop makes no progress".into(),
+            (_, Prognosis::Remote(f64::MAX)) => "this loop gets no nearer its end".into(),
+            (_, Prognosis::Remote(steps)) => {
+                format!("this loop would take about {steps:.0e} steps")
+            }
+            _ => format!("this loop would take more than {ENDLESS_STEPS:e} steps"),
+        }))
+    }
 }
 
 /// What a site had done when a call was stopped.
@@ -108,7 +135,7 @@ fn trend(site: &Site, samples: [Event; 3]) -> Prognosis {
 pub(super) fn diagnose(job: &Job<'_>, point: &[Rank]) -> Result<Diagnosis> {
     let diagnosis = job.isolate(|mut runner| {
         if runner.run(point, QUICK_STEPS, &mut |_, _| ()).0 != Ending::OutOfFuel {
-            return Diagnosis { prognosis: Prognosis::Quick, site: None };
+            return Diagnosis::only(Prognosis::Quick);
         }
         let is_watched = |&site: &SiteId| job.program.site(site).role != Role::Operation;
         let sites = job.program.sites_of(&job.scope.reached).filter(is_watched);
@@ -119,7 +146,7 @@ pub(super) fn diagnose(job: &Job<'_>, point: &[Rank]) -> Result<Diagnosis> {
         }
         judge(job, &tallies)
     })?;
-    Ok(diagnosis.unwrap_or(Diagnosis { prognosis: Prognosis::Unclear, site: None }))
+    Ok(diagnosis.unwrap_or(Diagnosis::only(Prognosis::Unclear)))
 }
 
 fn tally(
@@ -155,7 +182,56 @@ fn is_on_cycle(job: &Job<'_>, site: &Site) -> bool {
     site.in_loop || seen.contains(&site.block)
 }
 
+/// Whether some blocks follow each other for ever, with no condition among them.
+fn has_closed_loop(function: &Function) -> bool {
+    let blocks = &function.blocks;
+    let after = |&block: &u32| {
+        let block = &blocks[block as usize];
+        block.next.first().copied().filter(|_| block.site.is_none() && block.next.len() == 1)
+    };
+    (0..blocks.len() as u32)
+        .any(|b| std::iter::successors(Some(b), after).nth(blocks.len()).is_some())
+}
+
+/// How often a site was visited between the first stop and the last.
+fn late_visits(tallies: &[Tallies], site: SiteId) -> u64 {
+    let visits = |stop: usize| tallies[stop].get(&site).map_or(0, |t| t.visits[0] + t.visits[1]);
+    visits(2).saturating_sub(visits(0))
+}
+
+/// For a call that takes steps and passes no site. A library's loop does so too, and can end.
+fn is_trapped(job: &Job<'_>) -> bool {
+    let mut functions = job.scope.reached.iter().map(|&id| &job.program.functions[id]);
+    let may_loop =
+        |f: &Function| (0..).zip(&f.blocks).any(|(at, b)| b.next.iter().any(|&n| n <= at));
+    functions.clone().any(|function| function.file.is_some() && has_closed_loop(function))
+        && functions.all(|function| function.file.is_some() || !may_loop(function))
+}
+
+/// The loop to examine: that of `exit`, or if it has none, that of the outermost busy site.
+fn stuck_loop(job: &Job<'_>, tallies: &[Tallies], exit: Option<SiteId>) -> Option<StuckLoop> {
+    let busy = || tallies[2].keys().copied().filter(|&site| late_visits(tallies, site) > 0);
+    let anchor = exit.or_else(|| busy().max_by_key(|site| tallies[2][site].stack))?;
+    let is_one_way = |site: &SiteId| {
+        let before = tallies[0].get(site).map_or([0; 2], |tally| tally.visits);
+        job.program.site(*site).function == job.program.site(anchor).function
+            && !matches!(job.program.site(*site).test, Test::Switch(_))
+            && (0..2).any(|side| tallies[2][site].visits[side] == before[side])
+    };
+    let last = &tallies[2][&anchor];
+    Some(StuckLoop {
+        anchor,
+        is_periodic: last.recurs,
+        one_way: busy().filter(is_one_way).collect(),
+        early_turns: last.visits[0] + last.visits[1],
+        steps_per_turn: (STOPS[2] - STOPS[0]) as f64 / late_visits(tallies, anchor) as f64,
+    })
+}
+
 fn judge(job: &Job<'_>, tallies: &[Tallies]) -> Diagnosis {
+    if tallies[2].keys().all(|&site| late_visits(tallies, site) == 0) && is_trapped(job) {
+        return Diagnosis::only(Prognosis::Trapped);
+    }
     // A function that is entered again and again is not where the call is stuck, unless the call is
     // stuck in an outer call of it. This maps each such function to its highest stack address.
     let mut revolving = HashMap::new();
@@ -224,11 +300,18 @@ fn judge(job: &Job<'_>, tallies: &[Tallies]) -> Diagnosis {
         Prognosis::Unclear
     };
     let place = exits().max_by_key(|each| (each.site.role == Role::Branch, each.site.line));
-    Diagnosis { prognosis, site: place.map(|each| each.id) }
+    let site = place.map(|each| each.id);
+    Diagnosis { prognosis, site, stuck: stuck_loop(job, tallies, site) }
 }
 
 /// Whether the call is still running after `fuel` steps, with no site armed to slow it down.
 pub(super) fn outlasts(job: &Job<'_>, point: &[Rank], fuel: u64) -> Result<bool> {
     let ending = job.isolate(|mut runner| runner.run(point, fuel, &mut |_, _| ()).0)?;
     Ok(matches!(ending, Ok(Ending::OutOfFuel)))
+}
+
+/// For a call that the clock has stopped. It may only be asleep, or busy in a system library.
+pub(super) fn is_blocked_for_good(job: &Job<'_>, point: &[Rank]) -> Result<bool> {
+    let ending = job.isolate(|mut runner| blocked::run_watched(&mut runner, point, HANG_FUEL))?;
+    Ok(ending.is_err_and(|death| blocked::was_blocked_for_good(&death)))
 }

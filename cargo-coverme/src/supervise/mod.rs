@@ -3,6 +3,7 @@
 //! A search may be steered, or run in a process that the target has damaged. So nothing that it
 //! finds is reported until a [`trial`] has shown it again.
 
+mod endless;
 mod evidence;
 pub(crate) mod failure;
 mod fuel;

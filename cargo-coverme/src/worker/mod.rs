@@ -1,5 +1,6 @@
 //! Runs the target: in processes that may die, on memory that is guarded, for a bounded time.
 
+pub(crate) mod blocked;
 mod call_log;
 mod frame;
 pub(crate) mod interrupt;
@@ -8,6 +9,7 @@ mod library;
 mod limits;
 mod lines;
 mod memory;
+mod pause;
 mod pool;
 mod process;
 mod runner;
@@ -19,6 +21,7 @@ pub(crate) use call_log::CallLog;
 pub(crate) use journal::Journal;
 pub(crate) use library::Library;
 pub(crate) use lines::source_lines_at;
+pub(crate) use pause::{OtherMemory, Paused};
 pub(crate) use pool::in_parallel;
 pub(crate) use process::{Death, forget_last_error, isolate, leave, silence};
 pub(crate) use runner::{Ending, Failure, Host, Observer, Runner};

@@ -156,9 +156,26 @@ impl<'a> Runner<'a> {
         fuel: u64,
         observer: &mut O,
     ) -> (Ending, u64) {
+        // SAFETY: the pen is for this type of observer, which is borrowed for the whole call.
+        unsafe {
+            self.run_with_pen(point, fuel, Some(pen::<O>), std::ptr::from_mut(observer).cast())
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `observer` must be what `pen` expects, throughout the call.
+    #[inline(always)]
+    pub(super) unsafe fn run_with_pen(
+        &mut self,
+        point: &[Rank],
+        fuel: u64,
+        pen: abi::coverme_pen,
+        observer: *mut c_void,
+    ) -> (Ending, u64) {
         self.frame.fill(point);
-        self.call.pen = Some(pen::<O>);
-        self.call.observer = std::ptr::from_mut(observer).cast();
+        self.call.pen = pen;
+        self.call.observer = observer;
         self.call.fuel = fuel;
         // SAFETY: the thunk is the entry's, and the frame is laid out for it. Whatever else the
         // target does is to a process that was made to bear it, unless the code is self-contained.

@@ -134,6 +134,51 @@ fn a_loop_that_never_ends_is_told_from_one_that_is_slow() {
 }
 
 #[test]
+fn a_loop_that_ends_late_is_no_hang_whatever_its_exit_seems_to_do() {
+    let (_project, report) = search(
+        "#define WHEN if (x != 4) return 0;
+         double reverses(double x) { WHEN double h = 1, v = 3; while (h > 0) { h += v * 1e-9; v -= 4e-9; } return v; }
+         double truncates(double x) { WHEN double t = 0; while (floor(t) < 2) t += 1e-9; return t; }
+         long divides(double x) { WHEN long n = 0; while (n / 3000000000 == 0) n++; return n; }
+         double switches(double x) { WHEN double h = 1, k = 0; while (h > 0) h += ++k < 5e8 ? 1 : -1; return k; }
+         long wraps(double x) { WHEN long n = 1; while ((n & 0x7fffffff) != 0) n++; return n; }
+         long shuffles(double x) { WHEN unsigned long s = 5, n = 0; do { s = (s * 69069 + 1) & 0xffffffff; n++; } while (s != 5); return n; }
+         double global; static void advance(void) { global += 1e-9; }
+         double globally(double x) { WHEN while ((int)global < 1) advance(); return global; }
+         double on_heap(double x) { WHEN volatile double *t = calloc(1, 8); while ((int)*t < 1) *t += 1e-9; return *t; }
+         double in_buffer(double x, volatile double *t) { WHEN *t = 0; while ((int)*t < 1) *t += 1e-9; return *t; }
+         int draws(double x) { WHEN while (rand() / 2147483640 == 0) {} return 1; }
+         int sleeps(double x) { WHEN return sleep(3); }
+         int rings(double x) { WHEN alarm(5); return pause(); }
+         double computes(double x) { WHEN return jn(2000000000, x * 1e9) + jn(2000000001, x * 1e9); }",
+    );
+    assert_eq!(report.names().len(), 13);
+    for function in report.functions() {
+        let is_slow = function.notes().contains("slow: at");
+        assert!(function.findings().is_empty() && is_slow, "{:#}", function.0);
+    }
+}
+
+#[test]
+fn a_loop_is_endless_even_if_other_variables_keep_changing() {
+    let (_project, report) = search(
+        "#define WHEN if (x != 4) return 0;
+         long counts(double x) { WHEN long n = 0; x *= 1e30; while (x > 1) { x -= 1; n++; } return n; }
+         double sums(double x) { WHEN double s = 0; for (double k = 1; k < x * 1e15; k++) s += log(k); return s; }
+         long calls; static double step(double x) { calls++; return -x; }
+         double swings(double x) { WHEN while (fabs(x) > 1) x = step(x); return x; }
+         double on_heap(double x) { WHEN volatile double *p = malloc(8); *p = 1e30; while (*p > 1) *p -= 1; return *p; }
+         int narrow(double x) { WHEN int n = 0; for (unsigned char c = 0; c < x * 100; c++) n ^= c; return n; }
+         int closed(double x) { WHEN for (;;) x += 1; }",
+    );
+    assert_eq!(report.names().len(), 6);
+    for function in report.functions() {
+        let kinds: Vec<_> = function.findings().iter().map(|finding| &finding["kind"]).collect();
+        assert_eq!(kinds, ["hang"], "{}: {}", function.name(), function.notes());
+    }
+}
+
+#[test]
 fn a_call_that_blocks_is_a_hang_even_if_it_hears_no_signal() {
     let (_project, report) = search(
         "int waits(double x) { if (x == 3) pause(); return x * 4 == -29 ? 2 : 0; }
