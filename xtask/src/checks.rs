@@ -10,6 +10,9 @@ use crate::shell::{self, cargo, root};
 /// The oldest LLVM that the plugin supports, one between, and the newest.
 const LLVM_VERSIONS: [u32; 3] = [14, 19, 22];
 
+/// The tests of Rust targets, and those of builds that depend on the layout or the mangling.
+const NIGHTLY_TESTS: [&str; 4] = ["rust::", "both_manglings", "a_second_run", "from_rust_into_c"];
+
 #[derive(clap::Args)]
 pub(crate) struct Options {
     /// Also install LLVM 14, 19 and 22, and run the tests named `*llvm*` under each
@@ -33,6 +36,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     for fixture in own_fixtures()? {
         shell::run(&mut cargo_in_fixture("test", &fixture))?;
     }
+    under_nightly()?;
     if options.all_llvm {
         for version in LLVM_VERSIONS {
             setup::packages(&[&format!("clang-{version}"), &format!("llvm-{version}-dev")])?;
@@ -43,6 +47,25 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Repeats the tests of Rust targets with nightly Rust and cargo's new layout. The tests pass the
+/// choice on to the crates that they build, so this workspace is not rebuilt.
+fn under_nightly() -> Result<()> {
+    let mut rustc = shell::command("rustup");
+    rustc.args(["run", "nightly", "rustc", "-vV"]).env("RUSTUP_AUTO_INSTALL", "0");
+    let Ok(version) = shell::output(&mut rustc) else {
+        eprintln!("No nightly toolchain is installed, so the tests are not repeated under it.");
+        return Ok(());
+    };
+    if !version.contains(&format!("LLVM version: {}.", setup::LLVM)) {
+        eprintln!("The nightly toolchain does not use LLVM {}, so it is left out.", setup::LLVM);
+        return Ok(());
+    }
+    eprintln!("With COVERME_TEST_NIGHTLY=1:");
+    let mut test = cargo();
+    test.args(["test", "--workspace", "--locked", "--test", "cli", "--"]).args(NIGHTLY_TESTS);
+    shell::run(test.env("COVERME_TEST_NIGHTLY", "1"))
 }
 
 /// The fixtures that have code of their own. The others only depend on a published crate.

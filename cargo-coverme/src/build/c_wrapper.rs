@@ -216,12 +216,14 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
     let instrumenter = Instrumenter::from_environment()?;
     let variable = |name| PathBuf::from(std::env::var_os(name).unwrap_or_default());
     let is_for_target = variable("OUT_DIR").starts_with(&instrumenter.target_folder);
-    let record = |object: &Path, inputs: Vec<PathBuf>| {
+    let record = |object: &Path, inputs: Vec<PathBuf>, is_assembly| {
         // Generated files need no record, because they change only when the script runs.
         let inputs = inputs.into_iter().filter(|input| {
             !std::path::absolute(input).is_ok_and(|i| i.starts_with(&instrumenter.target_folder))
         });
-        Record::new(Some(variable("OUT_DIR")), object, inputs).save(&instrumenter.records)
+        let mut record = Record::new(Some(variable("OUT_DIR")), object, inputs);
+        record.is_assembly = is_assembly;
+        record.save(&instrumenter.records)
     };
     let compilations = Compilation::parse(&arguments);
     let mut plain = match compilations.filter(|all| !all.iter().any(|c| is_probe(&c.source))) {
@@ -233,7 +235,7 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
         }
         Some(all) if !is_for_target || all.iter().any(|c| is_assembly(&c.source)) => {
             for Compilation { source, object, .. } in all.into_iter().filter(|_| is_for_target) {
-                record(&object, vec![source])?;
+                record(&object, vec![source.clone()], is_assembly(&source))?;
             }
             let mut clang = plain_clang(&instrumenter, cpp, arguments, |_| true)?;
             clang.args(["-Qunused-arguments", "-Wno-everything"]);
@@ -244,7 +246,7 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
                 let object = compilation.object.clone();
                 let unit = Unit { cpp, package: variable("CARGO_MANIFEST_DIR"), ..Unit::default() };
                 match compilation.run(&instrumenter, unit)? {
-                    Ok(inputs) => record(&object, inputs)?,
+                    Ok(inputs) => record(&object, inputs, false)?,
                     Err(diagnostics) => {
                         // If the write fails, the exit status still reports the failure.
                         let _ = std::io::stderr().write_all(diagnostics.as_bytes());

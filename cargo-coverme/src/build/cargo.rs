@@ -8,17 +8,16 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use cargo_metadata::{Artifact, BuildScript, Message, TargetKind};
+use cargo_metadata::Message;
 use indicatif::ProgressBar;
 use nix::sys::prctl::set_pdeathsig;
 use nix::sys::signal::Signal;
 
 use super::instrument::Instrumenter;
-use super::link::{self, Crates};
-use super::project::{self, Package};
+use super::overrides::Overrides;
 use super::records::Record;
 use super::rust_wrapper::{self, Treatment};
-use super::{Options, Project, c_wrapper};
+use super::{Options, Project, artifacts, c_wrapper, link, project};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::report::Recipe;
@@ -42,7 +41,9 @@ pub(super) fn build(
     toolchain: &Toolchain,
     rustc: &Rustc,
 ) -> Result<(PathBuf, File)> {
-    let identity = format!("{}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"));
+    // Cargo cannot tell a build with operation sites from one without, so each has its own folder.
+    let identity =
+        format!("{}{}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"), options.operations);
     let folder = project.folder.join("build").join(files::digest(identity.as_bytes()));
     let lock = files::lock(&folder)?;
     rustc.config.warning.iter().for_each(|warning| options.progress.warn(warning));
@@ -53,13 +54,17 @@ pub(super) fn build(
         ..Instrumenter::new(toolchain, options.operations, &folder)
     };
     let obstacle = toolchain.rust_obstacle();
-    obstacle.iter().for_each(|obstacle| options.progress.warn(obstacle));
     let treatment = if obstacle.is_some() { Treatment::LinkOnly } else { Treatment::Instrument };
     let build = Build { recipe, options, project, rustc, folder, instrumenter, treatment };
     build.invalidate_edited_c()?;
     let names: Vec<&str> = project.selected().map(|package| package.name.as_str()).collect();
     let messages = options.progress.during("Building", names.join(", "), |bar| build.run(bar))?;
-    let crates = build.collect(&messages)?;
+    let crates = artifacts::collect(&messages, project, &build.instrumenter, options.progress)?;
+    match obstacle {
+        Some(obstacle) if crates.modules.is_empty() => return Err(obstacle),
+        Some(obstacle) => options.progress.warn(format_args!("only C is covered: {obstacle}")),
+        None => {}
+    }
     Ok((link::link_crates(&crates, &build.folder, toolchain, rustc, options.progress)?, lock))
 }
 
@@ -121,18 +126,18 @@ impl Build<'_> {
         {
             cargo.arg("--lib");
         }
-        let profile = format!("profile.{}", if self.recipe.release { "release" } else { "dev" });
-        // Our wrappers ignore this optimisation level. It only makes cargo treat builds with and
-        // without operation sites as different builds.
-        let level = format!("opt-level={}", if self.options.operations { 2 } else { 1 });
-        let mut settings = vec![level.clone(), "lto=false".into(), "debug=1".into()];
+        // Build scripts see the profile's optimisation and debug levels, and CMake defines `NDEBUG`
+        // by them. So those stay as they are, and our wrapper of rustc sets its own.
+        let profile = if self.recipe.release { "release" } else { "dev" };
+        cargo.arg(format!("--config=profile.{profile}.lto=false"));
+        let overrides = Overrides::read(self.project, profile);
         for package in &self.project.packages {
-            let prefix = format!("package.\"{}\"", package.spec());
-            let units = self.treatment.codegen_units(&package.folder);
-            settings.push(format!("{prefix}.codegen-units={units}"));
-            settings.push(format!("{prefix}.{level}"));
+            let (spec, units) =
+                (overrides.spec(package), self.treatment.codegen_units(&package.folder));
+            cargo.arg(format!(
+                "--config=profile.{profile}.package.\"{spec}\".codegen-units={units}"
+            ));
         }
-        cargo.args(settings.iter().map(|setting| format!("--config={profile}.{setting}")));
         self.install_wrappers(&mut cargo)?;
         Ok(cargo)
     }
@@ -202,129 +207,27 @@ impl Build<'_> {
         });
         let status = child.wait().map_err(|cause| shell::cannot_start(&cargo, &cause))?;
         if !status.success() {
-            return Err(Error::build(format!(
-                "the build failed ({status})\n{}",
-                diagnostics.trim()
-            ))
-            .hint("C is compiled with Clang here; -v shows the whole build"));
+            let message = format!("the build failed ({status})\n{}", diagnostics.trim());
+            let error = Error::build(message.trim_end());
+            return Err(hint(&diagnostics).into_iter().fold(error, Error::hint));
         }
         Ok(messages)
-    }
-
-    fn collect(&self, messages: &[Message]) -> Result<Crates> {
-        let host_folder = self.folder.join(if self.recipe.release { "release" } else { "debug" });
-        let target_folder =
-            self.instrumenter.target_folder.join(host_folder.file_name().unwrap_or_default());
-        let dependency_folders = vec![target_folder.join("deps"), host_folder.join("deps")];
-        let mut crates = Crates { dependency_folders, ..Crates::default() };
-        for message in messages {
-            match message {
-                Message::CompilerArtifact(artifact) => self.add_artifact(artifact, &mut crates)?,
-                Message::BuildScriptExecuted(script)
-                    if self.is_for_target(script.out_dir.as_ref()) =>
-                {
-                    self.add_script(script, &mut crates)?;
-                }
-                _ => {}
-            }
-        }
-        // Cargo's order varies between runs, and the library's name is a digest of these lists.
-        for paths in [&mut crates.selected, &mut crates.inputs, &mut crates.native_folders] {
-            paths.sort();
-            paths.dedup();
-        }
-        crates.modules.sort();
-        crates.modules.dedup();
-        Ok(crates)
     }
 
     fn is_for_target(&self, path: &Path) -> bool {
         path.starts_with(&self.instrumenter.target_folder)
     }
+}
 
-    fn selected(&self, id: &cargo_metadata::PackageId) -> Option<&Package> {
-        self.project.selected().find(|package| package.id == id.repr)
-    }
-
-    fn add_artifact(&self, artifact: &Artifact, crates: &mut Crates) -> Result<()> {
-        let files = artifact.filenames.iter().map(|file| file.as_std_path());
-        let code = files.filter(|file| file.extension() != Some("rmeta".as_ref()));
-        let Some(file) = code.min_by_key(|file| file.extension() != Some("rlib".as_ref())) else {
-            return Ok(());
-        };
-        if !self.is_for_target(file) {
-            return Ok(());
-        }
-        let kinds = &artifact.target.kind;
-        let Some(package) = self.selected(&artifact.package_id) else {
-            crates.inputs.push(file.to_owned());
-            return Ok(());
-        };
-        let is_its_binary = package.library_folder.is_none() && kinds.contains(&TargetKind::Bin);
-        if kinds.iter().any(project::is_library) || is_its_binary {
-            crates.selected.push(file.to_owned());
-            let contents = link::contents(file)?;
-            crates.modules.extend(contents.modules);
-            self.warn_of_uninstrumented(package, contents.plain_objects);
-        }
-        Ok(())
-    }
-
-    fn add_script(&self, script: &BuildScript, crates: &mut Crates) -> Result<()> {
-        let folders: Vec<PathBuf> = (script.linked_paths.iter().map(|path| path.as_str()))
-            .map(|path| path.split_once('=').filter(|p| !p.0.contains('/')).map_or(path, |p| p.1))
-            .map(PathBuf::from)
-            .collect();
-        if let Some(package) = self.selected(&script.package_id) {
-            for library in &script.linked_libs {
-                let (kind, name) =
-                    library.as_str().rsplit_once('=').unwrap_or(("", library.as_str()));
-                let built = |extension| {
-                    let mut paths =
-                        folders.iter().map(|f| f.join(format!("lib{name}.{extension}")));
-                    paths.find(|path| self.is_for_target(path) && path.is_file())
-                };
-                // rustc has put an archive into the rlib only if it is marked `static`.
-                if kind.starts_with("static") && !kind.contains("-bundle") {
-                    continue;
-                }
-                if built("so").is_some() && !kind.starts_with("static") {
-                    self.options.progress.warn(format_args!(
-                        "the build script of `{}` links lib{name}.so as a shared library, so that \
-                         code is not covered. Build it as a static one",
-                        package.name
-                    ));
-                } else if let Some(archive) = built("a") {
-                    let contents = link::contents(&archive)?;
-                    crates.modules.extend(contents.modules);
-                    crates.inputs.push(archive);
-                    self.warn_of_uninstrumented(package, contents.plain_objects);
-                }
-            }
-        }
-        crates.native_folders.extend(folders);
-        Ok(())
-    }
-
-    fn warn_of_uninstrumented(&self, package: &Package, mut objects: Vec<String>) {
-        if objects.is_empty() {
-            return;
-        }
-        // Assembly is not instrumented either, but it went through our compiler and so has a
-        // record.
-        let records = Record::all(&self.instrumenter.records);
-        objects.retain(|name| !records.iter().any(|record| record.object.ends_with(name)));
-        if !objects.is_empty() {
-            let more = if objects.len() > 3 { ", …" } else { "" };
-            objects.truncate(3);
-            self.options.progress.warn(format_args!(
-                "the build script of `{}` did not use our compiler for {}{more}, so that code is \
-                 not covered. Compile it with the `cc` crate's default compiler, or with $CC",
-                package.name,
-                objects.join(", ")
-            ));
-        }
-    }
+/// What may explain a failed build, if it failed because of something that we changed.
+fn hint(diagnostics: &str) -> Option<&'static str> {
+    let is_from_clang = |line: &str| {
+        line.contains(c_wrapper::C) && (line.contains("error") || line.contains("Error"))
+            || line.ends_with(" error generated.")
+            || line.ends_with(" errors generated.")
+    };
+    let hint = "C and C++ are compiled with Clang here; -v shows the whole build";
+    diagnostics.lines().any(is_from_clang).then_some(hint)
 }
 
 /// Whether a line of cargo's output is routine, and would only hide the compiler's message.

@@ -1,21 +1,17 @@
 //! Links instrumented code and the runtime into a library that the worker can load.
 
-use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use object::read::archive::ArchiveFile;
-
+use super::artifacts::Crates;
 use super::records::stamp;
+use super::rustc_flags::with_path;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::toolchain::{Rustc, Toolchain};
 use crate::{files, shell};
-
-/// The pass defines one symbol with this prefix in each object that it instruments.
-const MODULE_PREFIX: &str = "coverme_module_";
 
 /// The crate that we link through: it catches panics, and exports the runtime's entry.
 const SHIM: &str = include_str!("shim.rs.in");
@@ -59,53 +55,6 @@ pub(super) fn link_if_stale(
     Ok(library)
 }
 
-/// What an archive holds.
-#[derive(Default)]
-pub(super) struct Contents {
-    /// The symbols that make the linker keep its instrumented members.
-    pub modules: Vec<String>,
-    /// Native objects that the pass never saw.
-    pub plain_objects: Vec<String>,
-}
-
-pub(super) fn contents(archive: &Path) -> Result<Contents> {
-    let bytes = files::read(archive)?;
-    let read = || -> object::Result<Contents> {
-        let archive = ArchiveFile::parse(&*bytes)?;
-        let mut contents = Contents::default();
-        let mut instrumented = HashSet::new();
-        for symbol in archive.symbols()?.into_iter().flatten() {
-            let symbol = symbol?;
-            if symbol.name().starts_with(MODULE_PREFIX.as_bytes()) {
-                contents.modules.push(String::from_utf8_lossy(symbol.name()).into_owned());
-                instrumented.insert(archive.member(symbol.offset())?.file_range());
-            }
-        }
-        for member in archive.members() {
-            let member = member?;
-            let name = String::from_utf8_lossy(member.name());
-            let is_native = name.ends_with(".o") && !name.ends_with(".rcgu.o");
-            if is_native && !instrumented.contains(&member.file_range()) {
-                contents.plain_objects.push(name.into_owned());
-            }
-        }
-        Ok(contents)
-    };
-    read().map_err(|cause| Error::io("read", archive, cause))
-}
-
-/// What cargo built.
-#[derive(Default)]
-pub(super) struct Crates {
-    /// The output of each selected package. It is an rlib, whatever its extension.
-    pub selected: Vec<PathBuf>,
-    /// Every file that could end up in the library.
-    pub inputs: Vec<PathBuf>,
-    pub dependency_folders: Vec<PathBuf>,
-    pub native_folders: Vec<PathBuf>,
-    pub modules: Vec<String>,
-}
-
 pub(super) fn link_crates(
     crates: &Crates,
     folder: &Path,
@@ -113,28 +62,13 @@ pub(super) fn link_crates(
     rustc: &Rustc,
     progress: Progress,
 ) -> Result<PathBuf> {
-    let joined = |prefix: &str, path: &Path| {
-        let mut flag = OsString::from(prefix);
-        flag.push(path);
-        flag
-    };
+    let name = |index| format!("selected{index}");
+    let externs = crates.selected.iter().enumerate().map(|(index, used)| (name(index), used));
+    let mut flags = crates.rustc_flags(externs, rustc, folder)?;
     let mut source = SHIM.to_owned();
-    // rustc refuses to make a shared library with a static C library.
-    let dynamic = |flag: &String| flag.replace("+crt-static", "-crt-static").into();
-    let mut flags: Vec<OsString> =
-        rustc.config.rustc_flags(&rustc.host)?.iter().map(dynamic).collect();
-    for (index, path) in crates.selected.iter().enumerate() {
-        // rustc accepts an rlib only under a name of the form `lib*.rlib`.
-        let rlib = folder.join(format!("libselected{index}.rlib"));
-        symlink(path, &rlib)?;
-        flags.push(joined(&format!("--extern=selected{index}="), &rlib));
-        source.push_str(&format!("extern crate selected{index};\n"));
-    }
-    flags.extend(crates.dependency_folders.iter().map(|path| joined("-Ldependency=", path)));
-    for path in &crates.native_folders {
-        flags.extend([joined("-Lnative=", path), joined("-Clink-arg=-Wl,-rpath=", path)]);
-    }
-    let link_argument = |flag: &OsString| joined("-Clink-arg=", flag.as_ref());
+    source.extend((0..crates.selected.len()).map(|i| format!("extern crate {};\n", name(i))));
+    flags.extend(crates.native_folders.iter().map(|f| with_path("-Clink-arg=-Wl,-rpath=", f)));
+    let link_argument = |flag: &OsString| with_path("-Clink-arg=", flag.as_ref());
     flags.extend(common_flags(toolchain).iter().map(link_argument));
     flags.extend(crates.modules.iter().map(|name| format!("-Clink-arg=-Wl,-u,{name}").into()));
     let shim = folder.join(format!("shim_{}.rs", files::digest(source.as_bytes())));
@@ -149,7 +83,7 @@ pub(super) fn link_crates(
             "--crate-name=coverme_shim",
         ]);
         linker.args(&flags).args(["-Copt-level=1", "-Crelro-level=off", "--cap-lints=allow"]);
-        let inputs = crates.selected.iter().chain(&crates.inputs).cloned();
+        let inputs = crates.selected.iter().map(|used| &used.rlib).chain(&crates.inputs).cloned();
         link_if_stale(folder, linker.args(extra), inputs, progress)
     };
     // The shim must match the crates' panic strategy and handler. The only reliable way to learn
@@ -164,7 +98,13 @@ pub(super) fn link_crates(
     if complains_of(&result, "duplicate lang item") {
         result = link(&["-Cpanic=abort", "--cfg=own_panic_handler"]);
     }
-    result
+    let users = rustc.config.rustc_flags(&rustc.host)?;
+    result.map_err(|error| match users.join(" ") {
+        flags if flags.is_empty() => error,
+        flags => error.hint(format!(
+            "the code is linked as a shared library here, with your flags `{flags}`; try without them"
+        )),
+    })
 }
 
 pub(super) fn symlink(original: &Path, link: &Path) -> Result<()> {

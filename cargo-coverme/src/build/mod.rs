@@ -1,13 +1,17 @@
 //! Builds a Cargo project, or plain C files, into one instrumented shared library.
 
+mod artifacts;
 mod c_wrapper;
 mod cargo;
 mod homes;
 mod instrument;
 mod link;
+mod mangling;
+mod overrides;
 mod project;
 mod records;
 mod rust_wrapper;
+mod rustc_flags;
 mod sources;
 mod visibility;
 

@@ -27,8 +27,7 @@ pub(crate) struct Package {
 }
 
 impl Package {
-    /// The package's name in a profile override. The version is added only where it is needed, as
-    /// the user would do, because cargo refuses two overrides that name one package differently.
+    /// The shortest specification that names this package alone.
     pub fn spec(&self) -> String {
         if self.shares_its_name {
             format!("{}@{}", self.name, self.version)

@@ -15,6 +15,8 @@ pub(super) struct Record {
     /// The `OUT_DIR` of the build script that asked for it, if one did.
     pub script_output: Option<PathBuf>,
     pub object: PathBuf,
+    #[serde(default)]
+    pub is_assembly: bool,
     inputs: Vec<(PathBuf, Stamp)>,
 }
 
@@ -37,7 +39,7 @@ impl Record {
         let inputs = inputs.map(|path| (path.clone(), stamp(&path)));
         let inputs = inputs.filter(|(_, stamp)| stamp.is_some()).collect();
         let object = std::path::absolute(object).unwrap_or_else(|_| object.to_owned());
-        Self { script_output, object, inputs }
+        Self { script_output, object, is_assembly: false, inputs }
     }
 
     fn path(folder: &Path, object: &Path) -> PathBuf {

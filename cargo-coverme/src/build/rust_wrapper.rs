@@ -1,5 +1,5 @@
 //! Wraps rustc. It compiles a selected crate to bitcode, instruments that, and replaces the object
-//! in the rlib. This needs only stable flags.
+//! in the rlib.
 
 use std::ffi::OsString;
 use std::fs;
@@ -10,7 +10,8 @@ use std::process::{Command, ExitCode};
 
 use super::instrument::{Instrumenter, Unit};
 use super::records::prerequisites;
-use super::visibility;
+use super::rustc_flags::{self, CommandLine};
+use super::{mangling, visibility};
 use crate::error::{Error, Result};
 use crate::{files, shell};
 
@@ -65,37 +66,23 @@ struct Invocation {
     suffix: String,
     folder: PathBuf,
     treatment: Option<Treatment>,
-    is_for_target: bool,
+    optimises: bool,
+    has_debug_info: bool,
     sets_debug_assertions: bool,
 }
 
 impl Invocation {
-    fn parse(arguments: &[OsString]) -> Self {
-        const TAKE_VALUES: [&str; 7] = [
-            "-C",
-            "--crate-type",
-            "--crate-name",
-            "--out-dir",
-            "--target",
-            "--cap-lints",
-            "--remap-path-prefix",
-        ];
+    fn parse(flags: &[OsString]) -> Self {
         let mut parsed = Self::default();
-        let mut arguments = arguments.iter();
-        while let Some(argument) = arguments.next() {
-            let mut argument = argument.clone();
-            if TAKE_VALUES.iter().any(|flag| argument == *flag) {
-                argument.push(if argument == "-C" { "" } else { "=" });
-                argument.extend(arguments.next().map(OsString::as_os_str));
-            }
-            let text = argument.to_string_lossy().into_owned();
-            let (flag, value) = text.split_once('=').unwrap_or((&text, ""));
-            match flag {
+        for flag in flags {
+            let (name, value) = rustc_flags::parts(flag);
+            match name {
                 "--crate-name" => parsed.name = value.to_owned(),
                 "-Cextra-filename" => parsed.suffix = value.to_owned(),
                 "--out-dir" => parsed.folder = value.into(),
                 "-Cdebug-assertions" => parsed.sets_debug_assertions = true,
-                "--target" => parsed.is_for_target = true,
+                "-O" | "-Copt-level" => parsed.optimises = value != "0",
+                "-g" | "-Cdebuginfo" => parsed.has_debug_info = !["0", "none"].contains(&value),
                 "--crate-type" => {
                     parsed.crate_types.push(value.to_owned());
                     continue;
@@ -107,13 +94,29 @@ impl Invocation {
                 "--cap-lints"
                 | "--remap-path-prefix"
                 | "-Cincremental"
-                | "-Clto"
-                | "-Cinstrument-coverage" => continue,
+                | "-Cinstrument-coverage"
+                // The rlib keeps its metadata, so that it can be used alone.
+                | "-Zembed-metadata" => continue,
                 _ => {}
             }
-            parsed.arguments.push(argument);
+            parsed.arguments.push(flag.clone());
         }
         parsed
+    }
+
+    /// The flags that keep debug assertions as they were at another optimisation level. Unless they
+    /// are set, rustc enables them only at level 0.
+    fn same_assertions(&self) -> Option<OsString> {
+        let state = if self.optimises { "off" } else { "on" };
+        (!self.sets_debug_assertions).then(|| format!("-Cdebug-assertions={state}").into())
+    }
+
+    /// The flags for code that is called but not instrumented. It should be quick, and a crash in
+    /// it should have a line.
+    fn uninstrumented(&self) -> impl Iterator<Item = OsString> {
+        let level = (!self.optimises).then(|| "-Copt-level=1".into());
+        let lines = (!self.has_debug_info).then(|| "-Cdebuginfo=1".into());
+        [self.same_assertions(), level, lines].into_iter().flatten()
     }
 
     fn output(&self, prefix: &str, extension: &str) -> PathBuf {
@@ -126,20 +129,32 @@ pub(super) fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
     if let Some(wrapper) = &instrumenter.users_rustc_wrapper {
         arguments.insert(0, wrapper.into());
     }
-    let (program, arguments) =
-        arguments.split_first().ok_or(Error::usage("no compiler is named"))?;
-    let mut rustc = Command::new(program);
-    let invocation = Invocation::parse(arguments);
-    let Some(treatment) = invocation.treatment.filter(|_| invocation.is_for_target) else {
-        let cause = rustc.args(arguments).exec();
-        return Err(shell::cannot_start(&rustc, &cause));
+    let line = CommandLine::read(arguments.clone())?;
+    let has = |name| line.flags.iter().any(|flag| rustc_flags::parts(flag).0 == name);
+    if !has("--target") {
+        return pass_on(Command::new(&arguments[0]).args(&arguments[1..]));
+    }
+    let mut flags: Vec<_> =
+        line.flags.iter().cloned().filter_map(rustc_flags::for_shared_library).collect();
+    let invocation = Invocation::parse(&flags);
+    let Some(treatment) = invocation.treatment else {
+        // Without an output folder, cargo is only asking about the target.
+        flags.extend(invocation.uninstrumented().filter(|_| has("--out-dir")));
+        let (mut rustc, file) = line.with(&flags)?;
+        if file.is_none() {
+            return pass_on(&mut rustc);
+        }
+        let status = rustc.status().map_err(|cause| shell::cannot_start(&rustc, &cause))?;
+        return Ok(if status.success() { ExitCode::SUCCESS } else { ExitCode::FAILURE });
     };
-    rustc.args(&invocation.arguments);
+    let (mut rustc, _file) = line.with(&invocation.arguments)?;
     rustc.args(["--crate-type=rlib", "-Ccodegen-units=1", "--cap-lints=allow"]);
     if treatment == Treatment::Instrument {
-        // Cargo omits this flag when it optimises, and `-Copt-level=0` would enable debug assertions.
-        rustc.args((!invocation.sets_debug_assertions).then_some("-Cdebug-assertions=off"));
+        rustc.args(invocation.same_assertions());
         rustc.args(TO_BITCODE).args(["--force-warn", visibility::LINT]);
+        mangling::Request::find(line.rustc(), &flags).add_to(&mut rustc);
+    } else {
+        rustc.args(invocation.uninstrumented());
     }
     let output = shell::capture(&mut rustc)?;
     let (mut unexported, mut diagnostics) = (Vec::new(), String::new());
@@ -159,6 +174,12 @@ pub(super) fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
     // the write fails, cargo reports the missing messages.
     let _ = std::io::stderr().write_all(diagnostics.as_bytes());
     Ok(if output.status.success() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// Replaces this process with `rustc`.
+fn pass_on(rustc: &mut Command) -> Result<ExitCode> {
+    let cause = rustc.exec();
+    Err(shell::cannot_start(rustc, &cause))
 }
 
 fn instrument(

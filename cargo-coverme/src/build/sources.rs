@@ -67,8 +67,14 @@ pub(super) fn build(
             dependencies: None,
         };
         let inputs = job.run(&instrumenter, Unit::default())?.map_err(|diagnostics| {
-            Error::build(format!("cannot compile {}\n{}", source.display(), diagnostics.trim_end()))
-                .hint("flags such as -I and -D go last, after `--`")
+            let (shown, diagnostics) = (source.display(), diagnostics.trim_end());
+            let error = Error::build(format!("cannot compile {shown}\n{diagnostics}"));
+            let lacks_flag = ["file not found", "undeclared", "unknown type name", "#error"];
+            if lacks_flag.iter().any(|words| diagnostics.contains(words)) {
+                error.hint("flags such as -I and -D go last, after `--`")
+            } else {
+                error
+            }
         })?;
         Record::new(None, &object, inputs.into_iter()).save(&instrumenter.records)
     };

@@ -45,6 +45,6 @@ impl Delivery {
         if report.interrupted {
             return Err(Error::interrupted());
         }
-        Ok(self.gates.check(report))
+        self.gates.check(report)
     }
 }

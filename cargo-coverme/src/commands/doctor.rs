@@ -28,13 +28,15 @@ impl Doctor {
         say("rustc", rustc.as_ref().map(describe).map_err(Error::to_string))?;
         let rustc = rustc.ok();
         let llvm = Llvm::find(rustc.as_ref().and_then(|rustc| rustc.llvm_major))?;
-        say("Clang and LLVM", Ok(format!("{} at {}", llvm.version, llvm.clang.display())))?;
+        let caveat = if llvm.is_tested() { "" } else { " (this version is untested)" };
+        say("Clang and LLVM", Ok(format!("{} at {}{caveat}", llvm.version, llvm.clang.display())))?;
         let parts = Parts::build(&llvm, Progress::Normal)?;
         say("plugin", Ok(parts.plugin.display().to_string()))?;
         let toolchain = Toolchain { rustc, llvm, parts };
         if toolchain.rustc.is_some() {
             let ready = "this LLVM reads rustc's bitcode".to_owned();
-            say("Rust targets", toolchain.rust_obstacle().map_or(Ok(ready), Err))?;
+            let obstacle = toolchain.rust_obstacle().map(|obstacle| obstacle.to_string());
+            say("Rust targets", obstacle.map_or(Ok(ready), Err))?;
         }
         let describe = |solver: Solver| format!("{} at {}", solver.name, solver.program.display());
         say("SMT solver", Solver::find().map(describe).map_err(|error| error.to_string()))?;

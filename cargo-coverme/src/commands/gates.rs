@@ -6,6 +6,7 @@ use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
 use super::{Verdict, output};
+use crate::error::{Error, Result};
 use crate::report::words::{counted, printable};
 use crate::report::{Command, FindingKind, Report, SkipKind, Unsearched};
 
@@ -97,7 +98,11 @@ fn unsearched_failures(report: &Report) -> Vec<String> {
 
 impl Gates {
     /// Says on stderr why each gate that fails does.
-    pub(crate) fn check(&self, report: &Report) -> Verdict {
+    pub(crate) fn check(&self, report: &Report) -> Result<Verdict> {
+        if report.rust_left_out && (self.fail_under.is_some() || !self.deny.is_empty()) {
+            return Err(Error::build("no Rust was searched, so this report passes no gate")
+                .hint("`cargo coverme doctor` names a Rust toolchain that fits your LLVM"));
+        }
         self.deny.iter().for_each(|&denied| warn_if_idle(denied, report.command));
         let count = unexcused(report).len();
         if self.fail_under.is_some() && count > 0 && !self.deny.contains(&Denied::Unsearched) {
@@ -110,7 +115,7 @@ impl Gates {
         }
         let failures = self.failures(report);
         failures.iter().for_each(output::failed);
-        if failures.is_empty() { Verdict::Done } else { Verdict::DoesNotHold }
+        Ok(if failures.is_empty() { Verdict::Done } else { Verdict::DoesNotHold })
     }
 
     fn failures(&self, report: &Report) -> Vec<String> {

@@ -33,6 +33,6 @@ impl Merge {
         let shards = counted(self.reports.len(), "shard");
         output::status("Merged", format_args!("{shards} into {}", path.display()));
         output::show(&whole, self.json)?;
-        Ok(self.gates.check(&whole))
+        self.gates.check(&whole)
     }
 }

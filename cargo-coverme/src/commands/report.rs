@@ -73,7 +73,7 @@ impl Show {
             }
             None => output::print(&contents)?,
         }
-        Ok(self.gates.check(&report))
+        self.gates.check(&report)
     }
 }
 

@@ -32,6 +32,9 @@ pub(crate) struct Report {
     /// Ctrl-C ended the search early.
     #[serde(default, skip_serializing_if = "is_default")]
     pub interrupted: bool,
+    /// No LLVM could read rustc's bitcode, so only C was searched.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rust_left_out: bool,
     #[serde(default)]
     pub build: Recipe,
     /// Every file that the report names.

@@ -17,6 +17,7 @@ pub(crate) fn merge(parts: Vec<(PathBuf, Report)>) -> Result<Report> {
     for report in reports {
         whole.search_seconds = whole.search_seconds.max(report.search_seconds);
         whole.interrupted |= report.interrupted;
+        whole.rust_left_out |= report.rust_left_out;
         whole.sources.extend(report.sources);
         whole.functions.extend(report.functions);
         whole.unsearched.extend(report.unsearched);

@@ -163,11 +163,15 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
 fn nothing_instrumented(session: &Session) -> Error {
     let names: Vec<_> = session.project.selected().map(|p| format!("`{}`", p.name)).collect();
     let what = if names.is_empty() { "the sources".to_owned() } else { names.join(", ") };
-    let hint = session.toolchain.rust_obstacle().unwrap_or_else(|| {
+    if let Some(obstacle) = session.toolchain.rust_obstacle() {
+        return obstacle;
+    }
+    let hint = if names.is_empty() {
+        "--source takes the files that hold the functions' bodies"
+    } else {
         "select a dependency with -p NAME; C must be compiled by a build script, into a static \
          library"
-            .to_owned()
-    });
+    };
     Error::usage(format!("nothing was instrumented in {what}: no function is defined there"))
         .hint(hint)
 }

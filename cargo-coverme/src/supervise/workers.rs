@@ -46,6 +46,7 @@ fn report(
         engine: session.request.method.name().to_owned(),
         shard: session.request.selection.shard,
         interrupted: interrupt::is_set(),
+        rust_left_out: session.toolchain.missing_llvm().is_some(),
         build: session.request.recipe.clone(),
         functions: answers.into_iter().flatten().flatten().collect(),
         ..Report::default()

@@ -4,7 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::{Llvm, install_command};
+use super::Llvm;
+use super::advice::install_command;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::{files, shell};

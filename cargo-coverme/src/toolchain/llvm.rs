@@ -4,12 +4,15 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::advice::{install_command, is_packaged};
 use crate::error::{Error, Result};
 use crate::{files, shell};
 
 /// This variable holds a major version, or the path of an `llvm-config`.
-const LLVM_VARIABLE: &str = "COVERME_LLVM";
-const SUPPORTED: RangeInclusive<u32> = 14..=22;
+pub(super) const VARIABLE: &str = "COVERME_LLVM";
+pub(super) const SUPPORTED: RangeInclusive<u32> = 14..=24;
+/// The plugin follows the source of later versions, but has never been run with them.
+pub(super) const NEWEST_TESTED: u32 = 22;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Llvm {
@@ -25,24 +28,12 @@ pub(super) fn major(version: &str) -> Option<u32> {
     version.split('.').next()?.trim().parse().ok()
 }
 
-/// The command that installs Clang and the LLVM headers with this machine's package manager.
-pub(crate) fn install_command(major: u32) -> String {
-    let has = |tool: &str| shell::find(tool).is_some() && shell::find("apt-get").is_none();
-    if has("dnf") {
-        "sudo dnf install clang llvm-devel".to_owned()
-    } else if has("pacman") {
-        "sudo pacman -S clang llvm".to_owned()
-    } else {
-        format!("sudo apt-get install clang-{major} llvm-{major}-dev")
-    }
-}
-
 impl Llvm {
     /// Prefers the version that rustc uses, since an older one cannot read its bitcode.
     pub fn find(rustc_major: Option<u32>) -> Result<Self> {
-        let choice = std::env::var(LLVM_VARIABLE).ok().filter(|choice| !choice.is_empty());
+        let choice = std::env::var(VARIABLE).ok().filter(|choice| !choice.is_empty());
         let chosen_major = choice.as_deref().and_then(|choice| choice.parse().ok());
-        let wanted = chosen_major.or(rustc_major).unwrap_or(*SUPPORTED.end());
+        let wanted = chosen_major.or(rustc_major).unwrap_or(NEWEST_TESTED);
         let versioned = |major| PathBuf::from(format!("llvm-config-{major}"));
         // Distributions other than Debian may have only an `llvm-config` with no version in its
         // name.
@@ -53,13 +44,14 @@ impl Llvm {
             Some(path) if path.contains('/') => names = vec![files::normalise(path.as_ref())],
             Some(name) => names = vec![name.into()],
         }
+        let rank = |llvm: &Self| (llvm.major >= wanted, llvm.is_tested(), llvm.major);
         let mut best: Option<Self> = None;
         let mut faults = Vec::new();
         for config in names.iter().filter_map(shell::find) {
             match Self::at(&config) {
                 Ok(llvm) if llvm.major == wanted => return Ok(llvm),
                 Ok(_) if chosen_major.is_some() => {}
-                Ok(llvm) if best.as_ref().is_none_or(|best| best.major < llvm.major) => {
+                Ok(llvm) if best.as_ref().is_none_or(|best| rank(best) < rank(&llvm)) => {
                     best = Some(llvm);
                 }
                 Ok(_) => {}
@@ -68,8 +60,10 @@ impl Llvm {
         }
         best.ok_or_else(|| {
             let chosen =
-                choice.map(|choice| format!(" for {LLVM_VARIABLE}={choice}")).unwrap_or_default();
+                choice.map(|choice| format!(" for {VARIABLE}={choice}")).unwrap_or_default();
             let faults = faults.concat();
+            let is_available = wanted <= NEWEST_TESTED || is_packaged(wanted);
+            let wanted = if is_available { wanted } else { NEWEST_TESTED };
             Error::build(format!("no Clang with matching LLVM headers was found{chosen}{faults}"))
                 .hint(format!("run: {}", install_command(wanted.max(*SUPPORTED.start()))))
         })
@@ -103,6 +97,10 @@ impl Llvm {
         }
         let (version, flags, host) = (version.to_owned(), flags.to_owned(), host.to_owned());
         Ok(Self { major, version, clang, flags, host, tools: tools.into() })
+    }
+
+    pub fn is_tested(&self) -> bool {
+        self.major <= NEWEST_TESTED
     }
 
     /// The path of one of LLVM's programs, such as `llvm-ar`.

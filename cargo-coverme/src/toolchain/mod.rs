@@ -1,5 +1,6 @@
 //! Finds the compilers on this machine, and builds the plugin and the runtime with them.
 
+mod advice;
 mod cache;
 mod config;
 mod llvm;
@@ -9,9 +10,9 @@ use std::process::Command;
 
 pub(crate) use cache::Parts;
 use config::CargoConfig;
-pub(crate) use llvm::{Llvm, install_command};
+pub(crate) use llvm::Llvm;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::shell;
 
@@ -55,14 +56,18 @@ impl Toolchain {
         Ok(Self { rustc, llvm, parts })
     }
 
-    /// Why Rust functions cannot be instrumented, and what to install; `None` if they can.
-    pub fn rust_obstacle(&self) -> Option<String> {
-        let needed = self.rustc.as_ref()?.llvm_major.filter(|&needed| needed > self.llvm.major)?;
-        Some(format!(
-            "LLVM {} cannot read the bitcode of this rustc, which uses LLVM {needed}, so only C is \
-             covered. For Rust too, run: {}",
-            self.llvm.major,
-            install_command(needed)
-        ))
+    /// The LLVM that rustc uses, if ours is too old to read its bitcode.
+    pub fn missing_llvm(&self) -> Option<u32> {
+        self.rustc.as_ref()?.llvm_major.filter(|&needed| needed > self.llvm.major)
+    }
+
+    /// Why Rust functions cannot be instrumented, and what to do about it; `None` if they can.
+    pub fn rust_obstacle(&self) -> Option<Error> {
+        let present = self.llvm.major;
+        let needed = self.missing_llvm()?;
+        let error = Error::build(format!(
+            "LLVM {present} cannot read the bitcode of this rustc, which uses LLVM {needed}"
+        ));
+        Some(error.hint(format!("to cover Rust, {}", advice::for_newer_rustc(needed, present))))
     }
 }

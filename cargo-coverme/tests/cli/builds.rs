@@ -1,5 +1,7 @@
 //! The many ways in which real projects are built.
 
+mod compilers;
+
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;

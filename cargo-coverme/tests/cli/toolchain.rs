@@ -151,9 +151,32 @@ fn c_is_still_covered_when_llvm_cannot_read_rustcs_bitcode() {
     let newer =
         "[ \"$1\" = -vV ] || exec rustc \"$@\"\nrustc -vV | sed 's/^LLVM.*/LLVM version: 99.0/'";
     script(&project, "newer-rustc", newer);
-    let run = Run::of(project.command("--json").env("RUSTC", project.path("newer-rustc")));
-    let run = run.exits(0).says("only C is covered").says("install clang-99 llvm-99-dev");
+    let with_newer =
+        |arguments| Run::of(project.command(arguments).env("RUSTC", project.path("newer-rustc")));
+    let run = with_newer("--json").exits(0).says("only C is covered").says("cargo +");
+    assert!(!run.stderr.contains("clang-99"), "{}", run.stderr);
     let report = run.report();
     assert_eq!(report.names(), ["f"]);
     assert_eq!(report.function("f").arguments(report.function("f").branch("0T")), ["1.5"]);
+
+    for gated in ["--fail-under 1", "--deny crash", "report --fail-under 1"] {
+        with_newer(gated).exits(3).says("passes no gate");
+    }
+    project.write("build.rs", "fn main() {}");
+    with_newer("").exits(3).says("which uses LLVM 99").says("(unset RUSTC first)");
+
+    let path = format!("{}:{}", project.path("bin").display(), std::env::var("PATH").unwrap());
+    let doctor = || {
+        let mut doctor = project.command("doctor");
+        Run::of(doctor.env("RUSTC", project.path("newer-rustc")).env("PATH", &path)).exits(0)
+    };
+    script(&project, "bin/rustup", "");
+    doctor().prints("run: rustup toolchain install 1.");
+    let rustup = r"case $2 in
+        list) printf 'new-pc (default)\nold-pc\n' ;;
+        new-pc) printf 'host: pc\nrelease: 1.200.0\nLLVM version: 99.0\n' ;;
+        old-pc) printf 'host: pc\nrelease: 1.64.0\nLLVM version: 14.0\n' ;;
+    esac";
+    script(&project, "bin/rustup", rustup);
+    doctor().prints("a toolchain that you have: cargo +old coverme");
 }
