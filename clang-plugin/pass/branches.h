@@ -20,14 +20,14 @@ inline bool isMarkedBranch(const Instruction &terminator) {
 }
 
 inline bool isConditional(const Instruction *terminator) {
-  return isa<BranchInst, SwitchInst>(terminator) && terminator->getNumSuccessors() > 1;
+  return isa<CondBranch, SwitchInst>(terminator) && terminator->getNumSuccessors() > 1;
 }
 
 // Whether a block is only an `unreachable`, like the default of an exhaustive `match`.
 inline bool isImpossible(const BasicBlock *block) {
   return isa<UnreachableInst>(block->getTerminator()) &&
          none_of(*block, [](const Instruction &instruction) {
-           return isa<CallBase>(instruction) && !isa<DbgInfoIntrinsic>(instruction);
+           return isa<CallBase>(instruction) && !instruction.isDebugOrPseudoInst();
          });
 }
 
@@ -83,9 +83,8 @@ inline bool isLogicalMerge(const Value *value) {
 // follows it.
 inline void threadMerge(PHINode &phi) {
   BasicBlock *block = phi.getParent();
-  auto *branch = dyn_cast<BranchInst>(block->getTerminator());
-  if (branch == nullptr || !branch->isConditional() ||
-      strip(branch->getCondition()).value != &phi ||
+  auto *branch = asCondBranch(block->getTerminator());
+  if (branch == nullptr || strip(branch->getCondition()).value != &phi ||
       !all_of(phi.incoming_values(), [](const Use &use) { return isa<ConstantInt>(use); }) ||
       any_of(successors(block), [](BasicBlock *next) { return isa<PHINode>(next->front()); }) ||
       any_of(*block, [block](const Instruction &instruction) {
@@ -120,7 +119,7 @@ inline void branchOnLastOperand(PHINode &phi) {
   from->getTerminator()->eraseFromParent();
   IRBuilder<> builder(from);
   builder.SetCurrentDebugLocation(computed != nullptr ? computed->getDebugLoc() : DebugLoc());
-  BranchInst *branch = builder.CreateCondBr(operand, arm, phi.getParent());
+  CondBranch *branch = builder.CreateCondBr(operand, arm, phi.getParent());
   if (!isLogicalMerge(strip(operand).value)) {
     markBranch(*branch);
   }
@@ -131,7 +130,7 @@ inline void branchOnLastOperand(PHINode &phi) {
 // Whether the author wrote this branch. Clang names blocks after their statement, and the branches
 // that it adds itself, such as those for NaNs in a complex product, have other names.
 inline bool isWrittenByAuthor(const Instruction &terminator) {
-  const auto *branch = dyn_cast<BranchInst>(&terminator);
+  const auto *branch = asCondBranch(&terminator);
   return branch == nullptr ? !startsWith(terminator.getOperand(0)->getName(), "cleanup.dest")
                            : !isLogicalMerge(strip(branch->getCondition()).value) &&
                                  any_of(successors(branch), [](const BasicBlock *next) {
@@ -213,7 +212,7 @@ inline void markBranches(Function &function, const Unit &unit) {
     if (!isConditional(terminator) || !unit.isUsers(terminator->getDebugLoc())) {
       continue;
     }
-    const auto *branch = dyn_cast<BranchInst>(terminator);
+    const auto *branch = asCondBranch(terminator);
     // Blocks of the MIR are named `bbN`; the others are the code generator's own.
     const bool fromMir = all_of(successors(block), [](const BasicBlock *next) {
       return startsWith(next->getName(), "bb") || isImpossible(next);

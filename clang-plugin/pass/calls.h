@@ -3,6 +3,7 @@
 #define COVERME_CALLS_H
 
 #include "data.h"
+#include "self_contained.h"
 
 namespace coverme {
 
@@ -79,6 +80,10 @@ private:
           if (call != nullptr && call->isCallee(&operand)) {
             found.called.insert(function);
           }
+        } else if (function != nullptr && function->getReturnType()->isFloatingPointTy() &&
+                   !isInlineIntrinsic(*function)) {
+          // It may become a call of the math library, and the target may have that function itself.
+          found.all.push_back(function);
         } else if (isa<GlobalVariable, ConstantExpr, ConstantAggregate>(value) && !panics) {
           const Held &held = heldBy(*cast<Constant>(value));
           copy_if(held, std::back_inserter(found.all),

@@ -6,7 +6,6 @@
 #include "compat.h"
 
 #include "llvm/IR/PatternMatch.h"
-#include "llvm/Transforms/Utils/BasicBlockUtils.h"
 
 namespace coverme {
 
@@ -77,7 +76,7 @@ inline bool isComparison(const Value *value) {
 // Makes a branch on `condition` just before `before`, and gives the same truth value back as a phi.
 inline PHINode *branchOn(Value *condition, Instruction *before, const DebugLoc &location) {
   BasicBlock *head = before->getParent();
-  Instruction *arm = SplitBlockAndInsertIfThen(condition, before, /*Unreachable=*/false);
+  Instruction *arm = insertIf(condition, before);
   head->getTerminator()->setDebugLoc(location);
   IRBuilder<> builder(before);
   PHINode *same = builder.CreatePHI(builder.getInt1Ty(), 2);
@@ -92,13 +91,13 @@ inline PHINode *branchOn(Value *condition, Instruction *before, const DebugLoc &
 class ShortCircuit {
 public:
   // Returns the comparisons that it made branches for.
-  static SmallVector<Value *> spread(BranchInst &branch) {
+  static SmallVector<Value *> spread(CondBranch &branch) {
     const Literal root = strip(branch.getCondition());
     if (!isCompound(root.value)) {
       return {};
     }
     BasicBlock *head = branch.getParent();
-    BasicBlock *join = head->splitBasicBlock(&branch);
+    BasicBlock *join = head->splitBasicBlock(branch.getIterator());
     head->getTerminator()->eraseFromParent();
     ShortCircuit circuit(*join, branch.getDebugLoc());
     circuit.test(root.value, head, circuit.arm(), circuit.arm());
@@ -187,11 +186,11 @@ private:
 
 // Gives every comparison of `function` a branch, also one whose result is only stored or returned.
 inline void exposeComparisons(Function &function) {
-  SmallVector<BranchInst *> branches;
+  SmallVector<CondBranch *> branches;
   SmallVector<Instruction *> comparisons;
   for (Instruction &instruction : instructions(function)) {
-    auto *branch = dyn_cast<BranchInst>(&instruction);
-    if (branch != nullptr && branch->isConditional()) {
+    auto *branch = asCondBranch(&instruction);
+    if (branch != nullptr) {
       branches.push_back(branch);
     } else if (isComparison(&instruction) && !instruction.use_empty() &&
                strip(&instruction).value == &instruction) {
@@ -199,7 +198,7 @@ inline void exposeComparisons(Function &function) {
     }
   }
   SmallPtrSet<Value *, 32> exposed;
-  for (BranchInst *branch : branches) {
+  for (CondBranch *branch : branches) {
     exposed.insert(strip(branch->getCondition()).value);
     for (Value *leaf : ShortCircuit::spread(*branch)) {
       exposed.insert(leaf);

@@ -5,21 +5,46 @@
 #include "branches.h"
 
 #include "llvm/Analysis/ValueTracking.h"
+#include "llvm/BinaryFormat/Dwarf.h"
 
 #include <map>
 #include <set>
 
 namespace coverme {
 
+// Whether `user` only works out an address within what its operand points to.
+inline bool derivesAddress(const User *user) {
+  const auto *call = dyn_cast<IntrinsicInst>(user);
+  return isa<GEPOperator, BitCastOperator>(user) ||
+         (call != nullptr && startsWith(call->getCalledFunction()->getName(), "llvm.threadlocal."));
+}
+
 // Whether anything but a load is ever done through `pointer`.
 inline bool mayBeWritten(const Value *pointer) {
   return any_of(pointer->users(), [](const User *user) {
-    return isa<GEPOperator, BitCastOperator>(user) ? mayBeWritten(user) : !isa<LoadInst>(user);
+    return derivesAddress(user) ? mayBeWritten(user) : !isa<LoadInst>(user);
   });
 }
 
 inline bool holdsPointers(const Type *type) {
   return type->isPointerTy() || any_of(type->subtypes(), holdsPointers);
+}
+
+inline bool holdsAddresses(const DINode *node) {
+  if (const auto *derived = dyn_cast_or_null<DIDerivedType>(node)) {
+    return derived->getTag() == dwarf::DW_TAG_pointer_type ||
+           holdsAddresses(derived->getBaseType());
+  }
+  const auto *composite = dyn_cast_or_null<DICompositeType>(node);
+  return composite != nullptr && (holdsAddresses(composite->getBaseType()) ||
+                                  any_of(composite->getElements(), holdsAddresses));
+}
+
+// Whether debug information shows that the global holds nothing but numbers.
+inline bool holdsOnlyNumbers(const GlobalVariable &global) {
+  SmallVector<DIGlobalVariableExpression *, 1> described;
+  global.getDebugInfo(described);
+  return !described.empty() && !holdsAddresses(described.front()->getVariable()->getType());
 }
 
 class DataUse {
@@ -34,8 +59,13 @@ public:
           isa<CmpInst, BinaryOperator, SwitchInst, IntrinsicInst>(instruction);
       for (Value *operand : instruction.operand_values()) {
         const auto *integer = dyn_cast<ConstantInt>(operand);
-        if (integer != nullptr && isAboutValues && integer->getBitWidth() <= 64) {
-          found.integers.insert(integer->getSExtValue());
+        if (integer != nullptr && isAboutValues) {
+          // A wide argument is searched as two words.
+          const APInt &value = integer->getValue();
+          found.integers.insert(value.sextOrTrunc(64).getSExtValue());
+          if (value.getBitWidth() > 64) {
+            found.integers.insert(value.ashr(64).sextOrTrunc(64).getSExtValue());
+          }
         } else if (auto *constant = dyn_cast<Constant>(operand)) {
           visit(constant, found);
         }
@@ -51,9 +81,29 @@ public:
     description["floats"] = json::Array(found.floats);
     description["integers"] = json::Array(found.integers);
     description["tables"] = std::move(tables);
-    description["state"] = json::Array(found.state);
-    description["reads"] = json::Array(found.reads);
-    description["writes"] = json::Array(found.writes);
+    describeState(found, description);
+  }
+
+  // Adds the thread locals of a library function. The user's code reaches its own through such
+  // functions: those that `thread_local!` expands to, and the wrappers that C++ makes.
+  void describeThreadLocals(Function &function, json::Object &description) {
+    Found found;
+    for (Instruction &instruction : instructions(function)) {
+      for (const Use &use : instruction.operands()) {
+        auto *global = globalOf(use);
+        if (global == nullptr || !global->isThreadLocal()) {
+          continue;
+        }
+        noteAccess(use, found);
+        // C++ has a hidden flag that says that the variable is initialised, and it must stay true.
+        if (unit.isRust()) {
+          visitGlobal(*global, found);
+        }
+      }
+    }
+    if (!found.reads.empty() || !found.writes.empty()) {
+      describeState(found, description);
+    }
   }
 
   // Whether the function leaves nothing behind that a later call could see. This does not look into
@@ -93,6 +143,16 @@ private:
     std::set<unsigned> writes;
   };
 
+  static void describeState(const Found &found, json::Object &description) {
+    description["state"] = json::Array(found.state);
+    description["reads"] = json::Array(found.reads);
+    description["writes"] = json::Array(found.writes);
+  }
+
+  static GlobalVariable *globalOf(const Use &use) {
+    return isa<Constant>(use.get()) ? dyn_cast<GlobalVariable>(getUnderlyingObject(use)) : nullptr;
+  }
+
   static unsigned numberWidth(Type *type) {
     while (type->isAggregateType() && type->getNumContainedTypes() > 0) {
       type = type->getContainedType(0);
@@ -125,15 +185,20 @@ private:
   }
 
   [[nodiscard]] bool isListable(const GlobalVariable &global) const {
-    // Rust's thread locals are not reset, because each reset would register their destructors
-    // again.
-    return !(global.isThreadLocal() && unit.isRust()) && !global.hasExternalWeakLinkage() &&
-           global.getValueType()->isSized();
+    // The thread locals of Rust's standard library, such as the keys of a `HashMap`, are its own
+    // affair.
+    const bool isStandard = unit.isRust() && global.isThreadLocal() && global.isDeclaration() &&
+                            global.getName().contains("3std");
+    return !isStandard && !global.hasExternalWeakLinkage() && global.getValueType()->isSized();
+  }
+
+  // A Rust thread local that owns memory is often a large buffer. Each reset would leak it.
+  [[nodiscard]] bool canBeReset(const GlobalVariable &global) const {
+    return !unit.isRust() || !global.isThreadLocal() || holdsOnlyNumbers(global);
   }
 
   void noteAccess(const Use &use, Found &found) {
-    auto *global =
-        isa<Constant>(use.get()) ? dyn_cast<GlobalVariable>(getUnderlyingObject(use)) : nullptr;
+    auto *global = globalOf(use);
     if (global == nullptr || global->isConstant() || !isListable(*global) ||
         (global->hasLocalLinkage() && !isWritten(*global))) {
       return;
@@ -142,7 +207,7 @@ private:
     if (!isa<StoreInst>(user) || use.getOperandNo() != StoreInst::getPointerOperandIndex()) {
       found.reads.insert(numbering(global));
     }
-    if (isa<GEPOperator, BitCastOperator>(user) ? mayBeWritten(user) : !isa<LoadInst>(user)) {
+    if (derivesAddress(user) ? mayBeWritten(user) : !isa<LoadInst>(user)) {
       found.writes.insert(numbering(global));
     }
   }
@@ -152,7 +217,7 @@ private:
     if (!isListable(global)) {
       return;
     }
-    if (isWritten(global)) {
+    if (isWritten(global) && canBeReset(global)) {
       found.state.insert(numbering(&global));
     }
     if (global.hasInitializer() && isa<ConstantFP>(global.getInitializer())) {

@@ -21,6 +21,21 @@ constexpr const char *RegisterHook = "coverme_register";
 // makes the linker keep the archive member.
 constexpr const char *RecordPrefix = "coverme_module_";
 
+// Makes calls from other files reach the module's own `printf` or `exit`, and not the runtime's.
+inline void keepOwnDefinitions(Module &module) {
+  SmallVector<StringRef> names;
+  StringRef(COVERME_WRAPPED).split(names, ' ');
+  for (const StringRef name : names) {
+    GlobalValue *own = module.getNamedValue(name);
+    const std::string wrapper = "__wrap_" + name.str();
+    if (own != nullptr && !own->isDeclarationForLinker() && !own->hasLocalLinkage() &&
+        module.getNamedValue(wrapper) == nullptr) {
+      GlobalAlias::create(GlobalValue::ExternalLinkage, wrapper, own)
+          ->setVisibility(GlobalValue::HiddenVisibility);
+    }
+  }
+}
+
 class Hooks {
 public:
   Hooks(Module &module, size_t siteCount, StringRef key)
@@ -44,7 +59,7 @@ public:
     Instruction *before = isOperation ? site.instruction->getNextNode() : site.instruction;
     Value *outcome = site.instruction;
     if (!isOperation) {
-      auto *branch = dyn_cast<BranchInst>(before);
+      auto *branch = asCondBranch(before);
       outcome =
           branch != nullptr ? branch->getCondition() : cast<SwitchInst>(before)->getCondition();
     }
@@ -52,19 +67,18 @@ public:
     IRBuilder<> builder(before);
     Value *flag = builder.CreateLoad(
         builder.getInt8Ty(), builder.CreateConstGEP2_64(armed->getValueType(), armed, 0, number));
-    builder.SetInsertPoint(
-        SplitBlockAndInsertIfThen(builder.CreateIsNotNull(flag), before, false, rarely));
+    builder.SetInsertPoint(insertIf(builder.CreateIsNotNull(flag), before, rarely));
     builder.setIsFPConstrained(head->getParent()->hasFnAttribute(Attribute::StrictFP));
     const auto [left, right] = operands(site, builder);
     Value *reported = toWord(outcome, isa<SwitchInst>(site.instruction), builder);
-    if (!isOperation && site.left != nullptr) {
+    if (!isOperation && site.right != nullptr) {
       reported = addDroppedSign(site, reported, builder);
     }
     Value *wanted = builder.CreateCall(siteHook, {builder.CreatePointerCast(record, bytes),
                                                   builder.getInt32(number), reported, left, right});
     if (isOperation) {
       steerOperation(*site.instruction, *before, wanted, builder);
-    } else if (outcome->getType()->getIntegerBitWidth() <= 64) {
+    } else {
       wanted = builder.CreateTrunc(wanted, outcome->getType());
       PHINode *merged = IRBuilder<>(before).CreatePHI(outcome->getType(), 2);
       merged->addIncoming(outcome, head);
@@ -162,8 +176,7 @@ private:
     IRBuilder<> builder(&before);
     Value *left = builder.CreateSub(builder.CreateLoad(word, fuel), builder.getInt64(1));
     builder.CreateStore(left, fuel);
-    builder.SetInsertPoint(
-        SplitBlockAndInsertIfThen(builder.CreateIsNull(left), &before, false, rarely));
+    builder.SetInsertPoint(insertIf(builder.CreateIsNull(left), &before, rarely));
     builder.setIsFPConstrained(before.getFunction()->hasFnAttribute(Attribute::StrictFP));
     for (const Instruction &next : *before.getParent()) {
       if (next.getDebugLoc() && next.getDebugLoc().getLine() != 0) {
@@ -228,23 +241,30 @@ private:
     if (site.left == nullptr) {
       return {builder.getInt64(0), builder.getInt64(0)};
     }
+    if (site.right == nullptr) {
+      Value *whole = builder.CreateSExtOrTrunc(site.left, builder.getIntNTy(128));
+      return {builder.CreateTrunc(whole, word),
+              builder.CreateTrunc(builder.CreateLShr(whole, 64), word)};
+    }
     Type *type = site.left->getType();
     if (!type->isIntegerTy() || type->getIntegerBitWidth() <= 64) {
       return {toWord(site.left, site.isSigned, builder),
               toWord(site.right, site.isSigned, builder)};
     }
     // Integers wider than a word are reported as their difference for the greater operand and 0
-    // for the other. A difference above 2^61 is scaled down.
+    // for the other. As in a float, its leading bits are kept, and the number of the others goes
+    // above them.
     Value *less = site.isSigned ? builder.CreateICmpSLT(site.left, site.right)
                                 : builder.CreateICmpULT(site.left, site.right);
     Value *gap = builder.CreateSelect(less, builder.CreateSub(site.right, site.left),
                                       builder.CreateSub(site.left, site.right));
-    constexpr uint64_t Exact = uint64_t{1} << 61;
-    Value *scaled = builder.CreateAdd(builder.CreateLShr(gap, type->getIntegerBitWidth() - 61),
-                                      ConstantInt::get(type, Exact));
-    gap = builder.CreateSelect(builder.CreateICmpULT(gap, ConstantInt::get(type, Exact)), gap,
-                               scaled);
-    gap = builder.CreateTrunc(gap, word);
+    constexpr unsigned Kept = 53;
+    Value *zeros = builder.CreateBinaryIntrinsic(Intrinsic::ctlz, gap, builder.getFalse());
+    Value *dropped = builder.CreateBinaryIntrinsic(
+        Intrinsic::usub_sat, ConstantInt::get(type, type->getIntegerBitWidth() - Kept), zeros);
+    gap = builder.CreateTrunc(
+        builder.CreateAdd(builder.CreateShl(dropped, Kept - 1), builder.CreateLShr(gap, dropped)),
+        word);
     return {builder.CreateSelect(less, builder.getInt64(0), gap),
             builder.CreateSelect(less, gap, builder.getInt64(0))};
   }

@@ -40,7 +40,7 @@ public:
     for (const BasicBlock &block : function) {
       blocks(&block);
       for (const Instruction &instruction : block) {
-        if (!isa<DbgInfoIntrinsic>(instruction)) {
+        if (!instruction.isDebugOrPseudoInst()) {
           values(&instruction);
         }
       }
@@ -156,11 +156,11 @@ private:
       for (const auto &each : choice->cases()) {
         operand(each.getCaseValue());
       }
-    } else if (auto *branch = dyn_cast<BranchInst>(&terminator)) {
+    } else if (auto *branch = asCondBranch(&terminator)) {
       begin("br");
-      if (branch->isConditional()) {
-        operand(branch->getCondition());
-      }
+      operand(branch->getCondition());
+    } else if (isJump(&terminator)) {
+      begin("br");
     } else if (isa<ReturnInst>(terminator)) {
       plain("ret");
     } else {

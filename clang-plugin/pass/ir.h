@@ -9,7 +9,6 @@
 
 #include "llvm/ADT/StringExtras.h"
 #include "llvm/Analysis/ConstantFolding.h"
-#include "llvm/Analysis/TargetLibraryInfo.h"
 #include "llvm/IR/InlineAsm.h"
 
 namespace coverme {
@@ -78,7 +77,8 @@ private:
     return layout.getPointerSizeInBits() == 64 && layout.isLittleEndian() &&
            !function.callsFunctionThatReturnsTwice() &&
            all_of(function, [](const BasicBlock &block) {
-             return isa<BranchInst, SwitchInst, ReturnInst, UnreachableInst, InvokeInst,
+             return isJump(block.getTerminator()) ||
+                    isa<CondBranch, SwitchInst, ReturnInst, UnreachableInst, InvokeInst,
                         ResumeInst>(block.getTerminator());
            });
   }
@@ -89,7 +89,7 @@ private:
     bool setsRounding = false;
     for (const Instruction &instruction : instructions(function)) {
       const auto *call = dyn_cast<CallBase>(&instruction);
-      if (call == nullptr || isa<DbgInfoIntrinsic>(call)) {
+      if (call == nullptr || call->isDebugOrPseudoInst()) {
         continue;
       }
       if (const auto *assembly = dyn_cast<InlineAsm>(call->getCalledOperand())) {
@@ -132,7 +132,7 @@ private:
   void writeBlock(BasicBlock &block, InstructionWriter &writer) {
     json.attributeArray("code", [&] {
       for (Instruction &instruction : block) {
-        if (!isa<DbgInfoIntrinsic>(instruction)) {
+        if (!instruction.isDebugOrPseudoInst()) {
           json.value(writer.write(instruction));
         }
       }
@@ -151,7 +151,7 @@ private:
     json.attributeArray("outcomes", [&] {
       unsigned truth = 1;
       for (BasicBlock *next : successors(&block)) {
-        json.value(isa<BranchInst>(block.getTerminator()) ? truth--
+        json.value(isa<CondBranch>(block.getTerminator()) ? truth--
                                                           : find(targets, next) - targets.begin());
       }
     });
@@ -163,9 +163,8 @@ private:
       json.attribute("name", utf8(symbol.getName()));
     }
     if (const auto *function = dyn_cast<Function>(&symbol)) {
-      LibFunc which{};
       flag("taken", function->hasAddressTaken());
-      flag("standard", function->isDeclaration() && library.getLibFunc(symbol.getName(), which));
+      flag("standard", function->isDeclaration() && isStandardFunction(symbol.getName(), library));
       return;
     }
     auto &global = cast<GlobalVariable>(symbol);

@@ -51,6 +51,9 @@ inline void collectOperations(BasicBlock &block, std::vector<Site> &sites) {
     site.left = operands.front();
     site.right = operands.back()->getType() == site.left->getType() ? operands.back() : site.left;
     site.description["role"] = "operation";
+    if (const auto *call = dyn_cast<CallInst>(&instruction)) {
+      site.description["callee"] = utf8(calleeOf(*call)->getName());
+    }
     site.description["test"] = json::Object{{"kind", "operation"},
                                             {"name", utf8(name)},
                                             {"arity", operands.size()},

@@ -64,7 +64,10 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
   Table table(module, unit);
   for (const UsersFunction &each : users) {
     exposeComparisons(*each.function);
-    table.add(*each.function, each.signature);
+    const NumberedSwitches switches = numberSwitches(*each.function);
+    analyses.invalidate(*each.function, PreservedAnalyses::none());
+    table.add(*each.function, each.signature, switches,
+              analyses.getResult<LoopAnalysis>(*each.function));
   }
   IrWriter writer(module, table.allSites(), unit);
   for (const UsersFunction &each : users) {
@@ -95,18 +98,17 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
     allowOptimisation(*function, unit);
     thunks.push_back(startsWith(function->getName(), OwnThunkPrefix) ? function : nullptr);
   }
+  keepOwnDefinitions(module);
   hooks.registerModule(table.finish(), ir, thunks, table.globals());
   // From here on only line numbers are needed, to name the place of a crash.
   stripNonLineTableDebugInfo(module);
 }
 
-struct InstrumentPass : PassInfoMixin<InstrumentPass> {
+struct InstrumentPass : RequiredPass<InstrumentPass> {
   static PreservedAnalyses run(Module &module, ModuleAnalysisManager &analyses) {
     instrument(module, analyses.getResult<FunctionAnalysisManagerModuleProxy>(module).getManager());
     return PreservedAnalyses::none();
   }
-
-  static bool isRequired() { return true; }
 };
 
 } // namespace

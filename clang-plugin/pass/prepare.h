@@ -16,9 +16,9 @@ namespace coverme {
 // they switch off. Neither should count towards coverage.
 inline void dropConstantBranches(Function &function) {
   for (BasicBlock &block : function) {
-    auto *branch = dyn_cast<BranchInst>(block.getTerminator());
+    auto *branch = asCondBranch(block.getTerminator());
     const auto *choice = dyn_cast<SwitchInst>(block.getTerminator());
-    if ((branch != nullptr && branch->isConditional() && isa<Constant>(branch->getCondition())) ||
+    if ((branch != nullptr && isa<Constant>(branch->getCondition())) ||
         (choice != nullptr && isa<Constant>(choice->getCondition()))) {
       ConstantFoldTerminator(&block);
     }
@@ -39,10 +39,8 @@ inline bool isNeedlessBound(const ICmpInst &bound) {
   const BasicBlock *block = bound.getParent();
   for (unsigned step = 0; step < MaxBlocks && block->getSinglePredecessor() != nullptr; step++) {
     const BasicBlock *next = std::exchange(block, block->getSinglePredecessor());
-    const auto *branch = dyn_cast<BranchInst>(block->getTerminator());
-    const auto *earlier = branch != nullptr && branch->isConditional()
-                              ? dyn_cast<ICmpInst>(branch->getCondition())
-                              : nullptr;
+    const auto *branch = asCondBranch(block->getTerminator());
+    const auto *earlier = branch != nullptr ? dyn_cast<ICmpInst>(branch->getCondition()) : nullptr;
     if (earlier != nullptr && earlier->getOperand(0) == bound.getOperand(1) &&
         isa<ConstantInt>(earlier->getOperand(1))) {
       failing = failing.intersectWith(ConstantRange::makeExactICmpRegion(

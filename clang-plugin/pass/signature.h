@@ -116,7 +116,7 @@ public:
     for (const Parameter &parameter : parameters) {
       json::Object object{{"name", utf8(parameter.name)},
                           {"offset", parameter.offset},
-                          {"type", types.describe(parameter.type)}};
+                          {"type", describeValue(parameter.type, types, /*isResult=*/false)}};
       if (parameter.promoted) {
         object["promoted"] = true;
       }
@@ -132,7 +132,7 @@ public:
     }
     json::Object object{{"parameters", std::move(described)}, {"frame_size", frameSize}};
     if (sizeOf(result) != 0) {
-      object["result"] = types.describe(result);
+      object["result"] = describeValue(result, types, /*isResult=*/true);
     }
     return object;
   }
@@ -157,6 +157,8 @@ private:
     StringRef name;
     const Argument *pointer;
     bool promoted = false;
+    // Its home holds only its address, as for a C++ class with a copy constructor.
+    bool isBehindHome = false;
   };
 
   // Where in the frame one argument of the IR comes from.
@@ -168,17 +170,36 @@ private:
     Type *stored;
   };
 
+  // C++ passes a class with a copy constructor or a destructor by a hidden pointer. C would pass a
+  // struct with the same fields in another way, except as a result too large for the registers.
+  [[nodiscard]] json::Object describeValue(const DIType *declared, const Types &types,
+                                           bool isResult) const {
+    const uint64_t mostInRegisters =
+        Triple(function->getParent()->getTargetTriple()).isX86() ? 16 : 64;
+    const DIType *type = underlying(declared);
+    json::Object object = types.describe(declared);
+    if (type != nullptr && type->isTypePassByReference() &&
+        (!isResult || sizeOf(type) <= mostInRegisters)) {
+      object["passed_unlike_c"] = true;
+    }
+    return object;
+  }
+
   void readParameters(const DISubroutineType &type) {
     bool isResult = true;
     for (const DIType *declared : type.getTypeArray()) {
       if (std::exchange(isResult, false)) {
         result = declared;
       } else if (declared != nullptr) {
+        // A type's size is a multiple of its alignment.
+        const uint64_t size = alignTo(sizeOf(declared), Alignment);
+        frameSize = alignTo(frameSize, std::max(size & -size, Alignment));
         parameters.push_back({declared, frameSize, "", nullptr});
-        frameSize += alignTo(sizeOf(declared), Alignment);
+        frameSize += size;
       }
     }
-    forEachDeclaration(*function, [this](const Value *address, const DILocalVariable *variable) {
+    forEachDeclaration(*function, [this](const Value *address, const DILocalVariable *variable,
+                                         const DIExpression *expression) {
       if (address != nullptr && variable->getArg() != 0 &&
           variable->getArg() <= parameters.size()) {
         homes[address->stripPointerCasts()] = variable->getArg() - 1;
@@ -186,6 +207,7 @@ private:
         parameter.name = variable->getName();
         // A K&R definition's own type has `double` where the source says `float`.
         parameter.type = variable->getType();
+        parameter.isBehindHome = expression->getNumElements() == 1 && expression->startsWithDeref();
       }
     });
     tracksCaller = !parameters.empty() && parameters.back().name.empty() &&
@@ -236,7 +258,9 @@ private:
         const auto home = homes.find(
             store->getPointerOperand()->stripAndAccumulateConstantOffsets(layout, offset, true));
         if (home != homes.end()) {
-          return Origin{home->second, offset.getZExtValue(), store->getValueOperand()->getType()};
+          Type *stored = store->getValueOperand()->getType();
+          return Origin{home->second, offset.getZExtValue(),
+                        parameters[home->second].isBehindHome ? nullptr : stored};
         }
       }
     }

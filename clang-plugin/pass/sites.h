@@ -3,7 +3,7 @@
 #ifndef COVERME_SITES_H
 #define COVERME_SITES_H
 
-#include "branches.h"
+#include "switches.h"
 
 #include "llvm/Analysis/LoopInfo.h"
 
@@ -11,7 +11,7 @@ namespace coverme {
 
 struct Site {
   Instruction *instruction = nullptr;
-  // The operands to report, or null.
+  // The operands to report, or null. A numbered switch has only the first: the value it chooses by.
   Value *left = nullptr;
   Value *right = nullptr;
   bool isSigned = false;
@@ -64,16 +64,32 @@ inline json::Object describeCondition(Value *condition, Site &site) {
   return json::Object{{"kind", "flag"}};
 }
 
-inline json::Object describeSwitch(SwitchInst &choice, Site &site) {
+// The ends of each case are given as text, because a JSON number cannot hold them.
+inline json::Object describeAsWritten(const NumberedSwitch &written) {
+  json::Array cases;
+  for (const Case &each : written.cases) {
+    cases.push_back(json::Array{toString(each.first, 10, /*Signed=*/true),
+                                toString(each.last, 10, /*Signed=*/each.first.sle(each.last))});
+  }
+  return json::Object{{"bits", written.value->getType()->getIntegerBitWidth()},
+                      {"cases", std::move(cases)}};
+}
+
+inline json::Object describeSwitch(SwitchInst &choice, const NumberedSwitches &switches,
+                                   Site &site) {
   Numbering<BasicBlock *> outcomes;
   json::Array cases;
   for (const auto &each : choice.cases()) {
-    cases.push_back(json::Array{each.getCaseValue()->getValue().sextOrTrunc(64).getSExtValue(),
-                                outcomes(each.getCaseSuccessor())});
+    cases.push_back(
+        json::Array{each.getCaseValue()->getSExtValue(), outcomes(each.getCaseSuccessor())});
   }
   json::Object test{{"kind", "switch"}, {"cases", std::move(cases)}};
   if (!isImpossible(choice.getDefaultDest())) {
     test["default"] = outcomes(choice.getDefaultDest());
+  }
+  if (const auto numbered = switches.find(&choice); numbered != switches.end()) {
+    site.left = numbered->second.value;
+    test["written"] = describeAsWritten(numbered->second);
   }
   site.targets.assign(outcomes.all().begin(), outcomes.all().end());
   return test;
@@ -126,8 +142,8 @@ inline void describeRole(Site &site) {
     role = callee->getName().contains("pointer_dereference") ? "inert" : "check";
     site.description["fatal"] = outcome;
     int arithmetic = 1;
-    if (isAssertion(*fatal) && isa<BranchInst>(site.instruction) &&
-        dependsOnlyOnArguments(cast<BranchInst>(site.instruction)->getCondition(), arithmetic)) {
+    if (isAssertion(*fatal) && isa<CondBranch>(site.instruction) &&
+        dependsOnlyOnArguments(cast<CondBranch>(site.instruction)->getCondition(), arithmetic)) {
       site.description["precondition"] = true;
     }
   }
@@ -140,11 +156,12 @@ inline void describeRole(Site &site) {
   site.description["role"] = role;
 }
 
-inline Site conditionSite(Instruction &terminator, const LoopInfo &loops, const Unit &unit) {
+inline Site conditionSite(Instruction &terminator, const NumberedSwitches &switches,
+                          const LoopInfo &loops, const Unit &unit) {
   Site site;
   site.instruction = &terminator;
   site.location = outermost(terminator.getDebugLoc());
-  if (auto *branch = dyn_cast<BranchInst>(&terminator)) {
+  if (auto *branch = asCondBranch(&terminator)) {
     site.targets = {branch->getSuccessor(1), branch->getSuccessor(0)};
     site.description["test"] = describeCondition(branch->getCondition(), site);
     // Clang places a branch at its statement or its `&&`; the comparison is more exact.
@@ -153,7 +170,7 @@ inline Site conditionSite(Instruction &terminator, const LoopInfo &loops, const 
       site.location = condition->getDebugLoc();
     }
   } else {
-    site.description["test"] = describeSwitch(cast<SwitchInst>(terminator), site);
+    site.description["test"] = describeSwitch(cast<SwitchInst>(terminator), switches, site);
   }
   describeRole(site);
   if (const Loop *loop = loops.getLoopFor(terminator.getParent())) {

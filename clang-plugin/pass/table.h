@@ -8,8 +8,6 @@
 #include "self_contained.h"
 #include "signature.h"
 
-#include "llvm/IR/Dominators.h"
-
 namespace coverme {
 
 class Table {
@@ -18,7 +16,8 @@ public:
       : unit(unit), types(unit), data(unit), calls(unit), holders(calls.describeHolders(module)) {}
 
   // Adds a function that the user wrote.
-  void add(Function &function, const Signature &signature) {
+  void add(Function &function, const Signature &signature, const NumberedSwitches &switches,
+           const LoopInfo &loops) {
     const DISubprogram *subprogram = function.getSubprogram();
     json::Object description = identify(function);
     description["name"] = qualifiedName(subprogram);
@@ -27,7 +26,7 @@ public:
     description["hidden"] = function.hasHiddenVisibility();
     description["method"] = isa_and_nonnull<DIType>(subprogram->getScope());
     description["signature"] = signature.describe(types);
-    description["blocks"] = describeBlocks(function);
+    description["blocks"] = describeBlocks(function, switches, loops);
     data.describe(function, description);
     functions.push_back(std::move(description));
   }
@@ -38,6 +37,7 @@ public:
     calls.describe(normalBlocks(function).getArrayRef(), block);
     json::Object description = identify(function);
     description["blocks"] = json::Array{std::move(block)};
+    data.describeThreadLocals(function, description);
     functions.push_back(std::move(description));
   }
 
@@ -85,9 +85,8 @@ private:
                : name;
   }
 
-  json::Array describeBlocks(Function &function) {
-    const DominatorTree dominators(function);
-    const LoopInfo loops(dominators);
+  json::Array describeBlocks(Function &function, const NumberedSwitches &switches,
+                             const LoopInfo &loops) {
     const SetVector<BasicBlock *> blocks = normalBlocks(function);
     Numbering<const BasicBlock *> numbers;
     for (const BasicBlock *block : blocks) {
@@ -101,7 +100,7 @@ private:
       }
       SmallVector<BasicBlock *, 2> targets(successors(block));
       if (isConditional(block->getTerminator())) {
-        sites.push_back(conditionSite(*block->getTerminator(), loops, unit));
+        sites.push_back(conditionSite(*block->getTerminator(), switches, loops, unit));
         targets = sites.back().targets;
       }
       for (size_t site = firstSite; site < sites.size(); site++) {
@@ -143,10 +142,10 @@ private:
       const DILocation *location = outermost(instruction.getDebugLoc());
       // A jump or a merge has the line of a closing brace, which is not a line of code. The
       // exception is a jump that is alone in its block, or that stands for a `return`.
-      const bool isJump = isa<BranchInst>(instruction) && !isConditional(&instruction);
-      const bool isGlue =
-          isa<PHINode, DbgInfoIntrinsic, UnreachableInst>(instruction) ||
-          (isJump && block.size() > 1 && instruction.getSuccessor(0)->getName() != "return");
+      const bool isGlue = isa<PHINode, UnreachableInst>(instruction) ||
+                          instruction.isDebugOrPseudoInst() ||
+                          (isJump(&instruction) && block.size() > 1 &&
+                           instruction.getSuccessor(0)->getName() != "return");
       if (!isGlue && unit.isUsers(location) && location->getFile() == file) {
         lines.insert(location->getLine());
       }

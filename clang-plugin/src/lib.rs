@@ -28,6 +28,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "signature.h",
     "sites.h",
     "source.h",
+    "switches.h",
     "table.h",
     "types.h",
 ];

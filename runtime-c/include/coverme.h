@@ -61,6 +61,11 @@ void coverme_out_of_fuel(void);
 void coverme_panicking(const char *file, uint64_t file_size, uint32_t line, const char *message,
                        uint64_t message_size);
 
+// The linker sends the target's calls of each of these to `__wrap_NAME`. The runtime defines that
+// weakly, and the pass gives the same name to a target's own definition, which then comes first.
+#define COVERME_WRAPPED                                                                            \
+  "malloc calloc printf fprintf exit _exit _Exit quick_exit abort __assert_fail"
+
 // What the optimiser calls.
 
 typedef uint64_t (*coverme_pen)(void *observer, uint32_t site, uint64_t outcome, uint64_t left,
@@ -106,6 +111,7 @@ struct coverme_call {
   uint32_t line;
   // The last instruction run in the target, as an offset into its library; 0 if unknown.
   uint64_t place;
+  // All ones if the processor does not say, as for an address that no memory could have.
   uint64_t fault_address;
   // The fault was at the end of the stack.
   uint32_t stack_overflow;

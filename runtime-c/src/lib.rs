@@ -29,3 +29,8 @@ pub const WRAPPED: [&str; 10] = [
 pub mod abi {
     include!(concat!(env!("OUT_DIR"), "/abi.rs"));
 }
+
+#[test]
+fn the_linker_and_the_pass_agree_on_what_is_wrapped() {
+    assert!(HEADER.contains(&format!("\"{}\"", WRAPPED.join(" "))));
+}

@@ -163,7 +163,7 @@ static void on_fault(int number, siginfo_t *info, void *raw_context) {
   // Walking a corrupted stack can fault again, which re-enters this handler.
   if (!walking_stack) {
     const uintptr_t address = (uintptr_t)info->si_addr;
-    current->fault_address = address;
+    current->fault_address = info->si_code == SI_KERNEL ? UINT64_MAX : address;
     current->stack_overflow = number == SIGSEGV && address + STACK_SLACK < stack_at_call &&
                               address + STACK_SLACK > STACK_POINTER(context);
     walking_stack = 1;
@@ -386,20 +386,22 @@ static void charge_for(size_t size) {
 
 // The linker's --wrap option redirects the target's calls that allocate, print or end the process
 // to these functions.
+#define WRAPPER HIDDEN __attribute__((weak))
+
 void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
 
-HIDDEN void *__wrap_malloc(size_t size) {
+WRAPPER void *__wrap_malloc(size_t size) {
   charge_for(size);
   return __real_malloc(size);
 }
 
-HIDDEN void *__wrap_calloc(size_t count, size_t size) {
+WRAPPER void *__wrap_calloc(size_t count, size_t size) {
   charge_for(count * size);
   return __real_calloc(count, size);
 }
 
-HIDDEN int __wrap_printf(const char *format, ...) {
+WRAPPER int __wrap_printf(const char *format, ...) {
   va_list arguments;
   va_start(arguments, format);
   const int size = print(stdout, format, arguments);
@@ -407,7 +409,7 @@ HIDDEN int __wrap_printf(const char *format, ...) {
   return size;
 }
 
-HIDDEN int __wrap_fprintf(FILE *stream, const char *format, ...) {
+WRAPPER int __wrap_fprintf(FILE *stream, const char *format, ...) {
   va_list arguments;
   va_start(arguments, format);
   const int size = print(stream, format, arguments);
@@ -415,14 +417,14 @@ HIDDEN int __wrap_fprintf(FILE *stream, const char *format, ...) {
   return size;
 }
 
-HIDDEN _Noreturn void __wrap_exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
-HIDDEN _Noreturn void __wrap__exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
-HIDDEN _Noreturn void __wrap__Exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
-HIDDEN _Noreturn void __wrap_quick_exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
-HIDDEN _Noreturn void __wrap_abort(void) { stop(COVERME_ABORTED, SIGABRT, CALLER()); }
+WRAPPER _Noreturn void __wrap_exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+WRAPPER _Noreturn void __wrap__exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+WRAPPER _Noreturn void __wrap__Exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+WRAPPER _Noreturn void __wrap_quick_exit(int status) { stop(COVERME_EXITED, status, CALLER()); }
+WRAPPER _Noreturn void __wrap_abort(void) { stop(COVERME_ABORTED, SIGABRT, CALLER()); }
 
-HIDDEN _Noreturn void __wrap___assert_fail(const char *condition, const char *file, unsigned line,
-                                           const char *function) {
+WRAPPER _Noreturn void __wrap___assert_fail(const char *condition, const char *file, unsigned line,
+                                            const char *function) {
   (void)function;
   if (current != NULL) {
     current->line = line;

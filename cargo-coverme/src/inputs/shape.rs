@@ -11,6 +11,7 @@ pub(super) const MAX_NUMBERS: usize = 4096;
 pub(crate) struct Shape {
     pub declared: String,
     pub size: usize,
+    passed_unlike_c: bool,
     form: Form,
 }
 
@@ -57,7 +58,7 @@ fn float(size: usize) -> Option<Scalar> {
 impl Shape {
     /// The error says what about the type is in the way. A result may have private fields.
     pub fn of(declared: &Type, is_result: bool) -> Result<Self, String> {
-        let Type { name, size, kind } = declared;
+        let Type { name, size, kind, passed_unlike_c } = declared;
         let unsupported = || format!("`{name}` is not made of numbers that we can search");
         let form = match kind {
             Kind::Float => Form::Scalar(float(*size).ok_or_else(unsupported)?),
@@ -72,7 +73,7 @@ impl Shape {
             Kind::Complex => {
                 let form = Form::Scalar(float(size / 2).ok_or_else(unsupported)?);
                 let declared = name.trim_end_matches(" _Complex").to_owned();
-                let half = Self { declared, size: size / 2, form };
+                let half = Self { declared, size: size / 2, passed_unlike_c: false, form };
                 let parts = [("re", 0), ("im", size / 2)];
                 Form::Parts(
                     "complex",
@@ -103,7 +104,7 @@ impl Shape {
             }
             _ => return Err(unsupported()),
         };
-        Ok(Self { declared: name.clone(), size: *size, form })
+        Ok(Self { declared: name.clone(), size: *size, passed_unlike_c: *passed_unlike_c, form })
     }
 
     pub fn is_scalar(&self) -> bool {
@@ -158,7 +159,7 @@ impl Shape {
                     name: name.clone(),
                     ..shape.value(&bytes[*offset..])
                 });
-                let irregular = self.c_alignment().is_none();
+                let irregular = self.passed_unlike_c || self.c_alignment().is_none();
                 Value { irregular, ..aggregate(kind, &self.declared, parts.collect()) }
             }
         }

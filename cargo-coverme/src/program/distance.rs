@@ -5,6 +5,7 @@ use std::hint::select_unpredictable;
 use coverme_runtime::abi;
 
 use super::operands::{Operands, Relation};
+use super::switch::Switch;
 use super::table::{self, Operation};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,40 +54,6 @@ impl Checked {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Switch {
-    /// Each value with its outcome, in ascending order.
-    cases: Vec<(i64, u32)>,
-    /// The same, by outcome.
-    values: Vec<Vec<i64>>,
-    default: Option<u32>,
-}
-
-impl Switch {
-    fn new(mut cases: Vec<(i64, u32)>, default: Option<u32>) -> Self {
-        cases.sort_unstable();
-        let last = cases.iter().map(|case| case.1).chain(default).max();
-        let mut values = vec![Vec::new(); last.map_or(0, |last| last as usize + 1)];
-        cases.iter().for_each(|&(value, outcome)| values[outcome as usize].push(value));
-        Self { cases, values, default }
-    }
-
-    fn case(&self, value: i64) -> Option<u32> {
-        self.cases.binary_search_by_key(&value, |case| case.0).ok().map(|index| self.cases[index].1)
-    }
-
-    /// The nearest value to `value` that has `outcome`.
-    fn nearest(&self, outcome: u32, value: i64) -> i64 {
-        let gap = |step: i64| {
-            let mut values = (0..).map(|count: i64| value.wrapping_add(count * step));
-            values.find(|&value| self.case(value).is_none())
-        };
-        let gaps = [1, -1].into_iter().filter(|_| self.default == Some(outcome)).filter_map(gap);
-        let own = self.values[outcome as usize].iter().copied();
-        own.chain(gaps).min_by_key(|other| other.abs_diff(value)).unwrap_or(value)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Test {
     Compare(Comparison),
     Overflow(Checked),
@@ -131,8 +98,12 @@ impl From<table::Test> for Test {
                 overflow_outcome: (!negated).into(),
             }),
             table::Test::Flag => Self::Flag,
-            table::Test::Switch { cases, default } => {
-                Self::Switch(Switch::new(cases, default).into())
+            table::Test::Switch { cases, default, written } => {
+                let switch = Switch::new(cases, default);
+                Self::Switch(Box::new(match written {
+                    Some(written) => switch.written_as(written),
+                    None => switch,
+                }))
             }
             table::Test::Operation(operation) => Self::Operation(Box::new(operation)),
         }
@@ -142,7 +113,7 @@ impl From<table::Test> for Test {
 impl Test {
     pub fn outcomes(&self) -> u32 {
         match self {
-            Self::Switch(switch) => switch.values.len() as u32,
+            Self::Switch(switch) => switch.outcomes(),
             Self::Operation(_) => 0,
             _ => 2,
         }
@@ -178,9 +149,7 @@ impl Test {
                 let margin = checked.margin(event.left, event.right);
                 (if margin > 0 { margin } else { 1 - margin }).min(u64::MAX.into()) as u64
             }
-            Self::Switch(_) => {
-                (self.value_for(outcome, event) as i64).abs_diff(event.value as i64).max(1)
-            }
+            Self::Switch(switch) => switch.gap(outcome, event).max(1),
             Self::Compare(_) | Self::Flag | Self::Operation(_) => 1,
         }
     }
@@ -205,8 +174,9 @@ impl Test {
                 let margin = checked.margin(event.left, event.right) as f64;
                 (if outcome == checked.overflow_outcome { margin } else { 1.0 - margin }, false)
             }
-            Self::Switch(_) => {
-                (Operands::Signed.difference(event.value, self.value_for(outcome, event)), true)
+            Self::Switch(switch) => {
+                let (actual, wanted) = switch.actual_and_wanted(outcome, event);
+                (actual.saturating_sub(wanted) as f64, true)
             }
             Self::Flag | Self::Operation(_) => (f64::NAN, false),
         }
@@ -247,13 +217,12 @@ impl Test {
                 let verb = if outcome == checked.overflow_outcome { "overflows" } else { "fits" };
                 (format!("{left} {} {right} {verb}", checked.operator), "integer")
             }
-            Self::Switch(switch) if switch.default == Some(outcome) => {
-                (format!("{} is none of the cases", event.value as i64), "integer")
-            }
-            Self::Switch(_) => {
-                let wanted = self.value_for(outcome, event) as i64;
-                (format!("{} == {wanted}", event.value as i64), "integer")
-            }
+            Self::Switch(switch) => match switch.actual_and_wanted(outcome, event) {
+                (actual, _) if switch.default == Some(outcome) => {
+                    (format!("{actual} is none of the cases"), "integer")
+                }
+                (actual, wanted) => (format!("{actual} == {wanted}"), "integer"),
+            },
             Self::Flag | Self::Operation(_) => {
                 (format!("{} == {}", outcome == 0, outcome == 1), "flag")
             }
@@ -272,12 +241,7 @@ impl Test {
     /// For a switch: `case 1, 2` or `default`.
     pub fn label(&self, outcome: u32) -> Option<String> {
         let Self::Switch(switch) = self else { return None };
-        let values = switch.values[outcome as usize].iter().map(i64::to_string);
-        Some(if switch.default == Some(outcome) {
-            "default".to_owned()
-        } else {
-            format!("case {}", values.collect::<Vec<_>>().join(", "))
-        })
+        Some(switch.label(outcome))
     }
 }
 

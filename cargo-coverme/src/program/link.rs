@@ -17,6 +17,24 @@ enum Held {
     Symbol(String),
 }
 
+/// The function of the C library that an intrinsic may be compiled to a call of.
+fn math_function(symbol: &str) -> Option<String> {
+    let name = symbol.strip_prefix("llvm.")?;
+    let mut words = name.trim_start_matches("experimental.constrained.").split('.');
+    let operation = match words.next()? {
+        "fabs" | "copysign" | "sqrt" => return None,
+        "minnum" => "fmin",
+        "maxnum" => "fmax",
+        operation => operation,
+    };
+    let width = match words.next()? {
+        "f32" => "f",
+        "f64" => "",
+        _ => "l",
+    };
+    Some(format!("{operation}{width}"))
+}
+
 impl Exports {
     pub fn new(modules: &[table::Module]) -> Self {
         let (mut exports, mut first) = (Self::default(), 0);
@@ -40,8 +58,12 @@ impl Exports {
         exports
     }
 
-    /// The function of this name, or those that the global of this name leads to.
+    /// The function of this name, or those that the global of this name leads to. For an intrinsic
+    /// such as `llvm.pow.f64`, it is the target's own `pow`.
     pub fn behind(&self, symbol: &str) -> Vec<FunctionId> {
+        if let Some(name) = math_function(symbol) {
+            return self.functions.get(&name).copied().into_iter().collect();
+        }
         let (mut found, mut pending, mut seen) = (Vec::new(), vec![symbol], HashSet::new());
         while let Some(symbol) = pending.pop() {
             found.extend(self.functions.get(symbol));

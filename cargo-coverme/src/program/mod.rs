@@ -8,6 +8,7 @@ mod link;
 mod names;
 mod operands;
 mod scope;
+mod switch;
 mod table;
 
 use std::collections::{HashMap, HashSet};
@@ -214,6 +215,11 @@ impl Program {
                 && !sources.is_written(path, site.line, site.column)
             {
                 site.role = if site.fatal.is_some() { Role::Check } else { Role::Guide };
+            }
+            if let (table::Test::Operation(operation), Some(callee)) =
+                (&mut site.test, &site.callee)
+            {
+                operation.is_own = !exports.behind(callee).is_empty();
             }
             self.add_site(site, first_function, &files);
         }

@@ -73,6 +73,8 @@ pub(super) struct Site {
     pub test: Test,
     pub fatal: Option<u32>,
     pub exit: Option<u32>,
+    /// The symbol that an operation calls.
+    pub callee: Option<String>,
     #[serde(default)]
     pub in_loop: bool,
     #[serde(default)]
@@ -102,8 +104,16 @@ pub(super) enum Test {
     Pointer { predicate: String },
     Overflow { bits: u32, operator: String, signed: bool, negated: bool },
     Flag,
-    Switch { cases: Vec<(i64, u32)>, default: Option<u32> },
+    Switch { cases: Vec<(i64, u32)>, default: Option<u32>, written: Option<WrittenSwitch> },
     Operation(Operation),
+}
+
+/// The source of a switch that the pass made to choose by the number of the matching case.
+#[derive(Deserialize)]
+pub(super) struct WrittenSwitch {
+    pub bits: u32,
+    /// The first and last value of each, in decimal.
+    pub cases: Vec<(String, String)>,
 }
 
 /// A floating-point operation. Its hook reports the first and last float operands, and the result
@@ -115,6 +125,9 @@ pub(crate) struct Operation {
     pub arity: u32,
     pub bits: u32,
     pub result_bits: u32,
+    /// It calls a function of the target, whose name says nothing of what it computes.
+    #[serde(skip)]
+    pub is_own: bool,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -148,6 +161,9 @@ pub(crate) struct Parameter {
 pub(crate) struct Type {
     pub name: String,
     pub size: usize,
+    /// A C++ class that goes by a hidden pointer, where a C struct with its fields would not.
+    #[serde(default)]
+    pub passed_unlike_c: bool,
     #[serde(flatten)]
     pub kind: Kind,
 }

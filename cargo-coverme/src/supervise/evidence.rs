@@ -13,7 +13,7 @@ use crate::engine::{Point, Rank};
 use crate::error::Result;
 use crate::program::{Branch, CountedBranch, Coverage, Flow, Role};
 use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status};
-use crate::worker::{Ending, interrupt};
+use crate::worker::{Ending, Failure, interrupt};
 
 /// The fuel of an input's first trial. It is small because that trial observes every site.
 const FIRST_FUEL: u64 = 1 << 18;
@@ -221,15 +221,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
             Ending::Panicked => Outcome::Panicked,
         };
         let has_failed = !matches!(outcome, Outcome::Returned | Outcome::Slow);
-        let overrun = trial.failure.overrun.map(|index| &job.layout.arguments[index]);
-        if let Some(argument) = overrun.filter(|a| a.buffer.iter().any(|buffer| buffer.is_guessed))
-        {
-            let (name, count) = (&argument.name, argument.count(point));
-            self.note(format!(
-                "missing contract: it goes outside the {count} elements guessed for `{name}`. Give \
-                 `args.{name}.length` a count, or the name of the parameter that holds it, under \
-                 [package.metadata.coverme.functions.NAME] in Cargo.toml"
-            ));
+        if self.blames_guess(&trial.failure, point) {
             return Ok(None);
         }
         if has_failed && trial.failure.is_out_of_memory {
@@ -240,6 +232,27 @@ impl<'j, 'a> Evidence<'j, 'a> {
         }
         let finding = has_failed.then(|| failure::finding(job, &trial, point));
         Ok(Some(Verdict { trial, outcome, finding }))
+    }
+
+    /// Whether a length that we guessed may be the cause of `failure`. If so, a note says it.
+    fn blames_guess(&mut self, failure: &Failure, point: &[Rank]) -> bool {
+        let mut is_blamed = false;
+        for (index, argument) in self.job.layout.arguments.iter().enumerate() {
+            let what = match failure.overrun {
+                _ if !argument.buffer.iter().any(|buffer| buffer.is_guessed) => continue,
+                Some(overrun) if overrun == index => "goes",
+                None if failure.lacks_address => "uses an impossible address, perhaps far",
+                _ => continue,
+            };
+            let (name, count) = (&argument.name, argument.count(point));
+            self.note(format!(
+                "missing contract: it {what} outside the {count} elements guessed for `{name}`. \
+                 Give `args.{name}.length` a count, or the name of the parameter that holds it, \
+                 under [package.metadata.coverme.functions.NAME] in Cargo.toml"
+            ));
+            is_blamed = true;
+        }
+        is_blamed
     }
 
     /// Runs a call that ran out of fuel again with much more. `None` if it then ends.

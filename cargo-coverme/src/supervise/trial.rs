@@ -134,7 +134,12 @@ pub(crate) fn run(
 ) -> Result<Trial> {
     let listener = Listener::new(job)?;
     let trial = job.isolate(|mut runner| listener.observe(&mut runner, point, fuel))?;
-    let trial = trial.or_else(|death| Trial::lost(death, listener.call_log.ending()))?;
+    let mut trial = trial.or_else(|death| Trial::lost(death, listener.call_log.ending()))?;
+    let failure = &mut trial.failure;
+    let is_unexplained = failure.overrun.is_none() && !failure.is_stack_overflow;
+    if trial.ending == Ending::Signalled && is_unexplained && job.layout.has_buffers() {
+        failure.overrun = job.isolate(|mut runner| runner.far_overrun(point, fuel))?.ok().flatten();
+    }
     Ok(listener.with_path(trial, known))
 }
 

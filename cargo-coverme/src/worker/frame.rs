@@ -4,7 +4,7 @@ use std::ffi::c_void;
 use std::hint::select_unpredictable;
 use std::io;
 
-use super::memory::Guarded;
+use super::memory::{Aligned, Guarded};
 use crate::engine::Rank;
 use crate::float::Numeral;
 use crate::inputs::{Argument, Cell, Layout, Leaf};
@@ -39,9 +39,8 @@ pub(super) struct Frame<'a> {
     words: Vec<Word>,
     /// The indices of the arguments that are not in `words`.
     others: Vec<usize>,
-    /// In 16-byte units for alignment, with one to spare for the thunk's whole-register accesses.
-    arguments: Vec<u128>,
-    result: Vec<u128>,
+    arguments: Aligned,
+    result: Aligned,
     result_leaves: Vec<Leaf>,
     /// For each argument that has one.
     buffers: Vec<Option<Guarded>>,
@@ -49,7 +48,6 @@ pub(super) struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     pub fn new(layout: &'a Layout) -> io::Result<Self> {
-        let room = |size: usize| vec![0; size.div_ceil(16) + 1];
         let buffer = |argument: &Argument| {
             let size = argument.buffer.as_ref().map(|b| b.capacity * argument.shape.size);
             size.map(Guarded::new).transpose()
@@ -66,8 +64,8 @@ impl<'a> Frame<'a> {
             layout,
             words,
             others,
-            arguments: room(layout.frame_size),
-            result: room(layout.result_size),
+            arguments: Aligned::new(layout.frame_size),
+            result: Aligned::new(layout.result_size),
             result_leaves: layout.result.iter().flat_map(|shape| shape.leaves()).collect(),
             buffers,
         })
@@ -75,7 +73,7 @@ impl<'a> Frame<'a> {
 
     /// Where the arguments and the result are. They never move.
     pub fn addresses(&mut self) -> (*mut c_void, *mut c_void) {
-        (self.arguments.as_mut_ptr().cast(), self.result.as_mut_ptr().cast())
+        (self.arguments.start().cast(), self.result.start().cast())
     }
 
     /// Guards the start of each buffer from now on, instead of its end.
@@ -83,10 +81,20 @@ impl<'a> Frame<'a> {
         self.buffers.iter_mut().flatten().for_each(|memory| memory.guards_start = true);
     }
 
+    /// Moves the buffer that an argument has at `point` to its other guard, and gives how far.
+    pub fn move_buffer(&mut self, index: usize, point: &[Rank]) -> u64 {
+        let argument = &self.layout.arguments[index];
+        let Some(memory) = &mut self.buffers[index] else { return 0 };
+        let size = argument.count(point) * argument.shape.size;
+        let before = memory.place(size) as u64;
+        memory.guards_start = !memory.guards_start;
+        (memory.place(size) as u64).wrapping_sub(before)
+    }
+
     /// Writes everything again each time, since the last call may have changed any of it.
     #[inline(always)]
     pub fn fill(&mut self, point: &[Rank]) {
-        let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
+        let frame = self.arguments.start();
         for word in &self.words {
             let (to, rank) = (frame.wrapping_add(word.offset), point[word.axis]);
             let [clear, set] = word.flips;
@@ -106,7 +114,7 @@ impl<'a> Frame<'a> {
     }
 
     fn fill_others(&mut self, point: &[Rank]) {
-        let frame: *mut u8 = self.arguments.as_mut_ptr().cast();
+        let frame = self.arguments.start();
         for &index in &self.others {
             let (argument, memory) = (&self.layout.arguments[index], &self.buffers[index]);
             let mut start = frame.wrapping_add(argument.offset);
@@ -136,8 +144,8 @@ impl<'a> Frame<'a> {
     }
 
     pub fn result(&self) -> &[u8] {
-        // SAFETY: the vector is at least that long, and any bytes are valid.
-        unsafe { std::slice::from_raw_parts(self.result.as_ptr().cast(), self.layout.result_size) }
+        // SAFETY: the memory is at least that long, and any bytes are valid.
+        unsafe { std::slice::from_raw_parts(self.result.start(), self.layout.result_size) }
     }
 
     /// What the last call, at `point`, left behind its writable pointers.

@@ -1,4 +1,4 @@
-//! Memory mappings that are shared between processes or surrounded by guard pages.
+//! Memory that is shared between processes, strictly aligned, or surrounded by guard pages.
 
 use std::io;
 use std::num::NonZeroUsize;
@@ -47,6 +47,29 @@ impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: the mapping is ours, and whatever points into it borrows from us.
         let _ = unsafe { munmap(self.start.cast(), self.size) };
+    }
+}
+
+/// Zeroed memory that is aligned for any type that fits in it.
+pub(super) struct Aligned {
+    start: *mut u8,
+    _storage: Vec<u8>,
+}
+
+impl Aligned {
+    pub fn new(size: usize) -> Self {
+        /// A thunk may load or store a whole register where a value fills only part of it.
+        const SPARE: usize = 32;
+        // No type is aligned more strictly than its size.
+        let alignment = 1 << (size + SPARE).ilog2();
+        let mut storage = vec![0; size + SPARE + alignment];
+        let start = storage.as_mut_ptr().map_addr(|address| address.next_multiple_of(alignment));
+        Self { start, _storage: storage }
+    }
+
+    #[inline]
+    pub fn start(&self) -> *mut u8 {
+        self.start
     }
 }
 

@@ -76,6 +76,8 @@ pub(crate) struct Failure {
     pub is_out_of_memory: bool,
     /// The argument whose buffer it ran off.
     pub overrun: Option<usize>,
+    /// A fault for which the processor gives no address, as when no memory could have it.
+    pub lacks_address: bool,
     /// The call returned, and then its process crashed.
     pub is_damage: bool,
 }
@@ -226,14 +228,47 @@ impl<'a> Runner<'a> {
             })
         } else if ending == Ending::Signalled && call.stack_overflow != 0 {
             u64::MAX
+        } else if self.lacks_address(ending) {
+            // A fault at the same place with an address can tell more.
+            !call.place - 1
         } else {
             call.place
         }
     }
 
+    /// The address that the last call could not access, if that is how it ended.
+    fn fault(&self, ending: Ending) -> Option<u64> {
+        let is_fault = [libc::SIGSEGV, libc::SIGBUS].contains(&self.call.code);
+        (ending == Ending::Signalled && is_fault).then_some(self.call.fault_address)
+    }
+
+    fn lacks_address(&self, ending: Ending) -> bool {
+        self.fault(ending) == Some(u64::MAX)
+    }
+
     pub fn overrun(&self, ending: Ending) -> Option<usize> {
-        let is_fault = ending == Ending::Signalled && self.call.code == libc::SIGSEGV;
-        self.frame.overrun(self.call.fault_address).filter(|_| is_fault)
+        self.frame.overrun(self.fault(ending)?)
+    }
+
+    /// The argument whose buffer a call indexes beyond even its guards. Such a fault moves with the
+    /// buffer.
+    pub fn far_overrun(&mut self, point: &[Rank], fuel: u64) -> Option<usize> {
+        let fault = |runner: &mut Self| {
+            let (ending, _) = runner.run(point, fuel, &mut |_, _| ());
+            runner.fault(ending)
+        };
+        let mut before = fault(self)?;
+        for index in 0..self.layout.arguments.len() {
+            let step = self.frame.move_buffer(index, point);
+            if step != 0 {
+                let after = fault(self)?;
+                if after == before.wrapping_add(step) {
+                    return Some(index);
+                }
+                before = after;
+            }
+        }
+        None
     }
 
     /// The details of the last call, which had this `ending`. Call this before any other call runs.
@@ -248,6 +283,7 @@ impl<'a> Runner<'a> {
             is_stack_overflow: ending == Ending::Signalled && call.stack_overflow != 0,
             is_out_of_memory,
             overrun: self.overrun(ending),
+            lacks_address: self.lacks_address(ending),
             is_damage: false,
         }
     }

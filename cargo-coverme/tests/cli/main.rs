@@ -1,5 +1,6 @@
 //! The command line, as a user meets it.
 
+mod awkward;
 mod boundary;
 mod builds;
 mod contracts;

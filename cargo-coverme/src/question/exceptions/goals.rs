@@ -103,7 +103,8 @@ impl Arithmetic {
         let name = operation.name.as_str();
         let family = Family::named(name).or_else(|| Family::named(name.strip_suffix('f')?));
         let (operand, result) = (format(operation.bits), format(operation.result_bits));
-        Self { family: family.unwrap_or(Family::Opaque), operand, result }
+        let family = family.filter(|_| !operation.is_own).unwrap_or(Family::Opaque);
+        Self { family, operand, result }
     }
 
     pub fn is_opaque(self) -> bool {

@@ -7,7 +7,13 @@ use super::*;
 use crate::engine::Random;
 
 fn arithmetic(name: &str, bits: u32, result_bits: u32) -> Arithmetic {
-    Arithmetic::new(&Operation { name: name.to_owned(), arity: 2, bits, result_bits })
+    Arithmetic::new(&Operation {
+        name: name.to_owned(),
+        arity: 2,
+        bits,
+        result_bits,
+        is_own: false,
+    })
 }
 
 /// Often special, and often with few bits, so that a tiny result may be exact.
