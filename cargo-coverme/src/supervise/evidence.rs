@@ -230,6 +230,15 @@ impl<'j, 'a> Evidence<'j, 'a> {
             self.note(note.to_owned());
             return Ok(None);
         }
+        if let Some(note) = job
+            .session
+            .library
+            .explain_exit(trial.failure.code)
+            .filter(|_| trial.is_lost && trial.ending == Ending::Exited)
+        {
+            self.note(note);
+            return Ok(None);
+        }
         let finding = has_failed.then(|| failure::finding(job, &trial, point));
         Ok(Some(Verdict { trial, outcome, finding }))
     }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use coverme_runtime::abi;
 use libloading::os::unix;
+use object::{Object, ObjectSymbol};
 
 use super::process::{isolate, redirect, silence};
 use crate::error::{Error, Result};
@@ -15,6 +16,8 @@ use crate::program::{FunctionId, Program, SiteId};
 /// The loaded library. It is never unloaded, so references into it are `'static`.
 pub(crate) struct Library {
     pub path: PathBuf,
+    /// The functions that the code names and nothing defines.
+    undefined: Vec<String>,
     pub(super) runtime: &'static abi::coverme_runtime,
     /// In the order of the program's modules.
     modules: Vec<&'static abi::coverme_module>,
@@ -23,19 +26,21 @@ pub(crate) struct Library {
 }
 
 impl Library {
+    const HOW_TO_DEFINE: &str = "add its file to the build, or link its library";
+
     pub fn load(path: &Path) -> Result<(Self, Program)> {
         // Loading runs the target's constructors, which may crash or block, so a child tries first.
         let trial = isolate(|| {
             silence().map_err(|cause| cause.to_string())?;
             open(path).map(drop)
         })?;
-        let runtime = trial
+        let (runtime, undefined) = trial
             .unwrap_or_else(|death| Err(format!("it ended the process while loading ({death})")))
             .and_then(|()| silenced(|| open(path)).map_err(|cause| cause.to_string())?)
             .map_err(|cause| {
                 let error = Error::build(format!("cannot load the instrumented code: {cause}"));
                 if cause.contains("undefined symbol") {
-                    error.hint("add the --source file that defines it, or its library after `--`")
+                    error.hint(format!("to define it, {}", Self::HOW_TO_DEFINE))
                 } else {
                     error
                 }
@@ -58,7 +63,21 @@ impl Library {
             switches.extend((0..module.sites.len()).map(|site| record.armed.wrapping_add(site)));
         }
         let modules = records.into_iter().map(|record| &*record).collect();
-        Ok((Self { path: path.to_owned(), runtime, modules, switches }, program))
+        Ok((Self { path: path.to_owned(), undefined, runtime, modules, switches }, program))
+    }
+
+    /// A note for a process that ended with `status` unseen by the runtime, if the dynamic loader
+    /// ended it for calling a function that nothing defines.
+    pub fn explain_exit(&self, status: i32) -> Option<String> {
+        const LOADER_FAILED: i32 = 127;
+        (status == LOADER_FAILED && !self.undefined.is_empty()).then(|| {
+            format!(
+                "undefined symbol: some inputs call a function that nothing defines, and are left \
+                 out. The build lacks `{}`; {}",
+                self.undefined.join("`, `"),
+                Self::HOW_TO_DEFINE
+            )
+        })
     }
 
     /// Each module's code, for the prover.
@@ -125,7 +144,8 @@ impl Library {
     }
 }
 
-fn open(path: &Path) -> Result<&'static abi::coverme_runtime, String> {
+/// Gives the library's runtime, and the functions that are left undefined.
+fn open(path: &Path) -> Result<(&'static abi::coverme_runtime, Vec<String>), String> {
     type Open = unsafe extern "C" fn(*const c_void) -> *const abi::coverme_runtime;
     // SAFETY: this is the library that we built, and it defines one of the two entries as the
     // header says. Loading it locally keeps its `sin` away from ours.
@@ -133,15 +153,33 @@ fn open(path: &Path) -> Result<&'static abi::coverme_runtime, String> {
         let load = |binding| unix::Library::open(Some(path), binding | unix::RTLD_LOCAL);
         // Binding every symbol now saves each child from looking them up. Lazy binding is the
         // fallback for code that refers to an undefined function which it never calls.
-        let library = load(unix::RTLD_NOW).or_else(|_| load(unix::RTLD_LAZY));
+        let bound = load(unix::RTLD_NOW);
+        let is_whole = bound.is_ok();
+        let library = bound.or_else(|_| load(unix::RTLD_LAZY));
         let library = std::mem::ManuallyDrop::new(library.map_err(|cause| cause.to_string())?);
         let open =
             library.get::<Open>(b"coverme_open_rust").or_else(|_| library.get(b"coverme_open"));
         let runtime = open.map_err(|cause| cause.to_string())?(std::ptr::null());
         // Flush what constructors printed while the output is still silenced.
         libc::fflush(std::ptr::null_mut());
-        Ok(&*runtime)
+        Ok((&*runtime, if is_whole { Vec::new() } else { undefined(path, &library) }))
     }
+}
+
+fn undefined(path: &Path, library: &unix::Library) -> Vec<String> {
+    let bytes = std::fs::read(path).unwrap_or_default();
+    let Ok(file) = object::File::parse(&*bytes) else { return Vec::new() };
+    let is_defined = |name: &str| {
+        // SAFETY: the address is not used.
+        let is_in = |scope: &unix::Library| unsafe { scope.get::<*const c_void>(name.as_bytes()) };
+        is_in(library).is_ok() || is_in(&unix::Library::this()).is_ok()
+    };
+    let needed = file.dynamic_symbols().filter(|symbol| symbol.is_undefined() && !symbol.is_weak());
+    let names = needed.filter_map(|symbol| symbol.name().ok());
+    let mut names: Vec<_> =
+        names.filter(|name| !name.is_empty() && !is_defined(name)).map(str::to_owned).collect();
+    names.sort();
+    names
 }
 
 fn silenced<T>(work: impl FnOnce() -> T) -> io::Result<T> {

@@ -1,7 +1,7 @@
 //! Newer versions of cargo and rustc, and the flags and profiles that change what they do.
 
 use super::{answer, c, command, package, run, rust, with_c};
-use crate::support::{Project, Run};
+use crate::support::{Project, Run, items};
 
 const MACRO: &str = "#[proc_macro]
 pub fn seven(_: proc_macro::TokenStream) -> proc_macro::TokenStream { \"7.0\".parse().unwrap() }";
@@ -142,6 +142,22 @@ fn a_build_script_that_turns_to_gcc_after_a_good_run_is_named() {
     let script = r#"fn main() { cc::Build::new().compiler("gcc").file("f.c").compile("f"); }"#;
     project.write("build.rs", script);
     run(&project, "").exits(0).says("the build script of `turning` did not use our compiler");
+}
+
+#[test]
+fn a_call_of_an_undefined_function_is_named_and_is_no_finding() {
+    let source = "#include <stdlib.h>
+double absent(double);
+double f(double x) { return x > 1 ? absent(x) : 0; }
+int quits(int n) { if (n == 5) exit(127); return 0; }";
+    let report = Project::new(&[("f.c", source)]).report("--source f.c");
+    let f = report.function("f");
+    assert!(f.findings().is_empty() && f.notes().contains("`absent`"), "{:#}", f.0);
+    assert_eq!(f.open(), ["0T"]);
+    assert_eq!(
+        items(&report.function("quits").0["findings"])[0]["message"],
+        "exit(127) was called"
+    );
 }
 
 #[test]
