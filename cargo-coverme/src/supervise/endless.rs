@@ -151,11 +151,9 @@ impl<'j, 'a> Experiment<'j, 'a> {
     }
 
     fn measure(&mut self, call: &Paused<'_>) -> Progress {
-        /// A repeat is looked for after each of so many turns, and later at the end of a window.
-        const SHORT_PERIOD: u64 = 64;
         let is_due = self.samples.is_empty() || self.pauses == self.window;
         // After a leap the state is no longer the call's own, so a repeat would prove nothing.
-        let may_repeat = self.window == FIRST_WINDOW && (is_due || self.pauses <= SHORT_PERIOD);
+        let may_repeat = self.window == FIRST_WINDOW;
         if !is_due && !may_repeat {
             return Continue(());
         }
@@ -198,13 +196,17 @@ impl<'j, 'a> Experiment<'j, 'a> {
 fn ahead(words: [u64; 3], windows: f64) -> Option<u64> {
     /// An integer that grows by more than this in a window is not a count.
     const MAX_COUNT: u64 = 1 << 40;
+    const LOW_HALF: u64 = u32::MAX as u64;
     let [first, second, third] = words;
     // Small integers and addresses read as subnormal floats, and negative integers as NaNs.
     let floats = words.map(f64::from_bits);
     if floats.iter().all(|float| float.is_normal()) {
         let (early, late) = (floats[1] - floats[0], floats[2] - floats[1]);
         let turns_round = early != 0.0 && late != 0.0 && (early < 0.0) != (late < 0.0);
-        return (!turns_round).then(|| (floats[2] + late * windows).to_bits());
+        // The word may be a `float` and its neighbour, which must then stay as it is.
+        let kept = if words.iter().all(|&word| word as u32 == third as u32) { LOW_HALF } else { 0 };
+        let moved = (floats[2] + late * windows).to_bits();
+        return (!turns_round).then_some(moved & !kept | third & kept);
     }
     let [early, late] = [(first, second), (second, third)].map(|(a, b)| b.wrapping_sub(a) as i64);
     let leap = if late.unsigned_abs() > MAX_COUNT { 0 } else { late.wrapping_mul(windows as i64) };

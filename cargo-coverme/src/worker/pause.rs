@@ -43,6 +43,12 @@ impl Runner<'_> {
         fuel: u64,
         visit: &mut Visitor<'_>,
     ) {
+        unsafe extern "C" {
+            static stdout: *mut libc::FILE;
+        }
+        // Without a buffer, a loop that prints a warning in each turn changes no memory by it.
+        // SAFETY: the stream is the C library's own, and no other thread is using it.
+        unsafe { libc::setvbuf(stdout, std::ptr::null_mut(), libc::_IONBF, 0) };
         let library = self.library;
         let functions = reached.iter().map(|&id| &program.functions[id]);
         let globals = functions.flat_map(|f| f.state.iter().map(|&g| library.global(f.module, g)));

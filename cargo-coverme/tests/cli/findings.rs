@@ -169,9 +169,10 @@ fn a_loop_is_endless_even_if_other_variables_keep_changing() {
          double swings(double x) { WHEN while (fabs(x) > 1) x = step(x); return x; }
          double on_heap(double x) { WHEN volatile double *p = malloc(8); *p = 1e30; while (*p > 1) *p -= 1; return *p; }
          int narrow(double x) { WHEN int n = 0; for (unsigned char c = 0; c < x * 100; c++) n ^= c; return n; }
+         int warns(double x) { WHEN while (x > 1) printf(\"x is %g\\n\", x); return 1; }
          int closed(double x) { WHEN for (;;) x += 1; }",
     );
-    assert_eq!(report.names().len(), 6);
+    assert_eq!(report.names().len(), 7);
     for function in report.functions() {
         let kinds: Vec<_> = function.findings().iter().map(|finding| &finding["kind"]).collect();
         assert_eq!(kinds, ["hang"], "{}: {}", function.name(), function.notes());
