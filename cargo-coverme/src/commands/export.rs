@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::saved::{self, Saved};
 use super::{Verdict, output};
 use crate::error::{Error, Result};
-use crate::export::{self, Crates, Origin};
+use crate::export::{self, Options, Origin};
 use crate::files;
 use crate::report::words::{counted, printable};
 
@@ -20,6 +20,9 @@ pub(crate) struct Export {
     /// Let a result differ from the recorded one by this many units in the last place
     #[arg(long, value_name = "N", default_value_t = 0)]
     max_ulp: u64,
+    /// Write every row, without first checking that the tests build and that those of C pass
+    #[arg(long)]
+    no_verify: bool,
     #[command(flatten)]
     saved: Saved,
 }
@@ -37,13 +40,15 @@ impl Export {
         let report = self.saved.load()?;
         let name = if self.format == Format::Rust { "coverme.rs" } else { "coverme.c" };
         let path = self.to.as_deref().map(|to| saved::destination(to, name));
+        let options = Options {
+            max_ulp: self.max_ulp,
+            verify: !self.no_verify,
+            manifest_path: self.saved.manifest_path.as_deref(),
+            to: path.as_deref(),
+        };
         let tests = match self.format {
-            Format::Rust => {
-                let manifest_path = self.saved.manifest_path.as_deref();
-                let crates = Crates::find(&report, manifest_path, path.as_deref())?;
-                export::rust::export(&report, &crates, self.max_ulp)?
-            }
-            Format::C => export::c::export(&report, self.max_ulp),
+            Format::Rust => export::rust(&report, &options)?,
+            Format::C => export::c(&report, &options)?,
         };
         let origin = Origin::of(&report, &tests);
         output::status("Exporting", format_args!("the report of `{}`", origin.command));
@@ -66,6 +71,11 @@ impl Export {
                 "result not checked: {}: only results made of plain numbers are recorded",
                 tests.unchecked.join(", ")
             )));
+        }
+        if report.build.release && self.format == Format::Rust {
+            output::warn(
+                "the search used --release, so only `cargo test --release` runs these tests",
+            );
         }
         if tests.functions == 0 {
             return Err(Error::usage("the report has no function that can be exported"));

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use cargo_metadata::{CargoOpt, Edition, Metadata, MetadataCommand, Package, PackageId, Target};
 
-use super::Reason;
+use super::{Options, Reason};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::report::{Recipe, Report};
@@ -18,7 +18,7 @@ pub(super) struct Library {
     pub root: PathBuf,
 }
 
-pub(crate) struct Crates {
+pub(super) struct Crates {
     pub(super) home: Package,
     pub(super) workspace_root: PathBuf,
     /// The names of the workspace's packages.
@@ -29,12 +29,10 @@ pub(crate) struct Crates {
 }
 
 impl Crates {
-    /// Finds the package for tests that are written to `to`. If `manifest_path` is given, it
-    /// overrides the one in the report.
-    pub(crate) fn find(
+    /// Finds the package that the tests are written to.
+    pub(super) fn find(
         report: &Report,
-        manifest_path: Option<&Path>,
-        to: Option<&Path>,
+        &Options { manifest_path, to, .. }: &Options,
     ) -> Result<Self> {
         if !report.build.sources.is_empty() {
             return Err(Error::usage("this report is of plain C files, which no crate links")

@@ -1,25 +1,43 @@
 //! Regression tests written from a report. They need nothing of ours to run.
 
-pub(crate) mod c;
+mod c;
+mod checked;
 mod crates;
+mod leeway;
 mod names;
 mod public;
-pub(crate) mod rust;
+mod rust;
 mod scalar;
 mod shape;
 mod suite;
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
-pub(crate) use crates::Crates;
+pub(crate) use c::export as c;
+use crates::Crates;
+pub(crate) use rust::export as rust;
+use suite::Suite;
 
+use crate::error::{Error, Result};
 use crate::files;
-use crate::report::{Command, Report};
+use crate::report::{Command, Function, Report};
 
 /// Why something cannot be exported.
 type Reason = String;
 
 const STAMP: &str = "Written by `cargo coverme export`, checksum ";
+
+/// What the user asked of `export`.
+pub(crate) struct Options<'a> {
+    pub max_ulp: u64,
+    /// Whether to compile the tests, run those of C, and leave out what fails.
+    pub verify: bool,
+    /// Overrides the manifest that the report names.
+    pub manifest_path: Option<&'a Path>,
+    /// Where the tests will be written.
+    pub to: Option<&'a Path>,
+}
 
 /// A file of tests, and an account of it.
 #[derive(Default)]
@@ -61,7 +79,24 @@ impl Origin {
 }
 
 impl Export {
-    fn count(&mut self, suite: &suite::Suite) {
+    /// The suite of each function that has one, and that `wanted` does not refuse.
+    fn suites<'a>(
+        &mut self,
+        report: &'a Report,
+        max_ulp: u64,
+        wanted: impl Fn(&Function) -> Result<(), Reason>,
+    ) -> Vec<Suite<'a>> {
+        let mut suites = Vec::new();
+        for function in &report.functions {
+            match wanted(function).and_then(|()| Suite::of(function, max_ulp)) {
+                Ok(suite) => suites.push(suite),
+                Err(reason) => self.omitted.push((function.name.clone(), reason)),
+            }
+        }
+        suites
+    }
+
+    fn count(&mut self, suite: &Suite) {
         self.functions += 1;
         self.rows += suite.rows.len();
         self.ignored += suite.faults.len();
@@ -69,7 +104,7 @@ impl Export {
     }
 
     /// Notes what the tests of an exported function leave out.
-    fn remark(&mut self, suite: &suite::Suite) {
+    fn remark(&mut self, suite: &Suite) {
         self.omitted.extend(suite.omitted.iter().cloned());
         self.plain.extend(suite.plain.iter().cloned());
         self.unchecked.extend(suite.unchecked_result().map(|_| suite.function.name.clone()));
@@ -97,6 +132,12 @@ pub(crate) fn objection(contents: &str) -> Option<&'static str> {
         }
         Some(_) => None,
     }
+}
+
+/// A folder in which to try the tests out. It is removed when it is dropped.
+fn scratch_folder() -> Result<tempfile::TempDir> {
+    tempfile::tempdir()
+        .map_err(|cause| Error::io("create a folder in", &std::env::temp_dir(), cause))
 }
 
 /// Lines of code, each indented by `depth` levels.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 /// The keywords of Rust and C, C's lower-case macros, and the names that our own code uses.
 const RESERVED: &str = "_ abstract actual alignas alignof as asm async auto await become bool box \
-    branch break case char check_eq check_f32 check_f64 const constexpr continue crate default do double \
+    branch break case char check_eq const constexpr continue crate default do double \
     each_in_a_fresh_process \
     dyn else enum errno expected extern false final float fn for gen goto if impl in inline int \
     let linux long loop macro match mod move mut nullptr override padded priv pub ref register \
@@ -34,13 +34,16 @@ impl Names {
 }
 
 /// Turns `wanted` into a lower-case identifier. Lower case avoids clashes with macros and
-/// constants, and satisfies Rust's naming lints.
+/// constants, and satisfies Rust's naming lints. A name that ends in `_t` may be a type of C.
 pub(super) fn identifier(wanted: &str) -> String {
     let words = wanted.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let name = words.collect::<Vec<_>>().join("_").to_ascii_lowercase();
     if !name.starts_with(|c: char| c.is_ascii_alphabetic()) {
         format!("v{name}")
-    } else if RESERVED.split(' ').any(|word| word == name) {
+    } else if RESERVED.split(' ').any(|word| word == name)
+        || name.ends_with("_t")
+        || ["check_f32", "check_f64"].iter().any(|ours| name.starts_with(ours))
+    {
         name + "_"
     } else {
         name

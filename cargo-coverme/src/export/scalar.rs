@@ -47,6 +47,14 @@ impl Scalar {
         !self.is_float() || matches!(self.float(bits).1, Float::Finite(_))
     }
 
+    pub(super) fn is_nan(self, bits: u128) -> bool {
+        self.is_float() && matches!(self.float(bits).1, Float::Nan { .. })
+    }
+
+    pub(super) fn is_float_zero(self, bits: u128) -> bool {
+        self.is_float() && matches!(self.float(bits).1, Float::Finite(digits) if digits == "0.0")
+    }
+
     pub(super) fn rust_type(self) -> String {
         match self {
             Self::Bool => "bool".into(),

@@ -1,6 +1,7 @@
 //! The tests of one function, in a form that does not yet depend on the output language.
 
 use super::Reason;
+use super::leeway::{self, Leeway};
 use super::names::Names;
 use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape, UNEVEN};
@@ -12,6 +13,7 @@ pub(super) struct Suite<'a> {
     pub parameters: Vec<Parameter<'a>>,
     /// `None` if the report records no result for the function.
     pub result: Option<Shape>,
+    pub leeway: Leeway,
     pub rows: Vec<Row<'a>>,
     pub faults: Vec<Fault<'a>>,
     pub omitted: Vec<(String, Reason)>,
@@ -34,6 +36,7 @@ pub(super) struct Parameter<'a> {
 pub(super) struct Row<'a> {
     /// Names the branch that this row covers.
     pub label: String,
+    pub input: &'a Input,
     pub cells: Vec<&'a Value>,
 }
 
@@ -46,7 +49,7 @@ pub(super) struct Fault<'a> {
 }
 
 impl<'a> Suite<'a> {
-    pub(super) fn of(function: &'a Function) -> Result<Self, Reason> {
+    pub(super) fn of(function: &'a Function, max_ulp: u64) -> Result<Self, Reason> {
         if function.private {
             return Err(match function.language {
                 Language::Rust => "it is private, so a test cannot call it".into(),
@@ -65,6 +68,7 @@ impl<'a> Suite<'a> {
             function,
             parameters,
             result,
+            leeway: Leeway::of(function, max_ulp),
             rows: vec![],
             faults: vec![],
             omitted: vec![],
@@ -82,7 +86,9 @@ impl<'a> Suite<'a> {
             return Err(format!("the report does not describe its result, a `{name}`"));
         }
         if suite.rows.is_empty() && suite.faults.is_empty() {
-            return Err("none of its inputs ran to an end".into());
+            let returned = function.inputs.iter().filter(|i| i.outcome == Outcome::Returned);
+            let doubt = returned.filter_map(|input| leeway::doubt(function, input)).next();
+            return Err(doubt.unwrap_or("none of its inputs ran to an end").into());
         }
         Ok(suite)
     }
@@ -106,7 +112,9 @@ impl<'a> Suite<'a> {
                 plain.push(format!("{} at {}:{}", finding.kind, finding.file, finding.line));
             }
         }
-        if returned && !is_fault {
+        if let Some(doubt) = leeway::doubt(function, input).filter(|_| returned && !is_fault) {
+            self.omitted.push((words::call(&function.name, &input.args), doubt.into()));
+        } else if returned && !is_fault {
             let mut cells = args;
             if self.result.is_some() {
                 cells.push(input.result.as_ref().ok_or(UNEVEN)?);
@@ -116,7 +124,7 @@ impl<'a> Suite<'a> {
                 cells.push(held(parameter, after.unwrap_or(before))?);
             }
             self.plain.extend(plain);
-            self.rows.push(Row { label: label(function, index), cells });
+            self.rows.push(Row { label: label(function, index), input, cells });
         } else if !is_fault {
             let call = words::call(&function.name, &input.args);
             self.omitted.push((call, format!("it {}", words::ending(input))));

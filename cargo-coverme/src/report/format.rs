@@ -138,6 +138,9 @@ pub(crate) struct Function {
     /// It reads a global that some call may write, so its inputs hold only from the initial state.
     #[serde(default, skip_serializing_if = "is_default")]
     pub stateful: bool,
+    /// What its results may owe to the compiler, going by the operations that it can reach.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unspecified: Vec<Unspecified>,
     pub evaluations: u64,
     pub inputs: Vec<Input>,
     pub branches: Vec<Branch>,
@@ -156,6 +159,18 @@ pub(crate) struct Function {
     pub boundaries: Vec<Boundary>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub diff: Option<Diff>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Unspecified {
+    /// It takes a minimum or a maximum, which may give either of two zeros.
+    ZeroSign,
+    /// It computes floats and reads the sign or the bits of one, which for a NaN may be anything.
+    NanBits,
+    /// It calls `pow` or `powi`, which an optimiser may compute in another way.
+    Power,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

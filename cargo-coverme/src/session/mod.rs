@@ -4,6 +4,7 @@ mod allow;
 mod pattern;
 mod request;
 mod settings;
+mod unspecified;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -153,6 +154,7 @@ impl Session {
     }
 
     /// Lists the files that `report` names, and digests all that were instrumented.
+    /// Completes a report with what its source code shows.
     pub fn add_sources(&self, report: &mut Report) {
         let source = |path: &PathBuf| {
             let digest = files::digest(&std::fs::read(path).ok()?);
@@ -175,5 +177,6 @@ impl Session {
         let named: BTreeSet<&String> = named.collect();
         sources.retain(|source| named.contains(&source.file));
         report.sources = sources;
+        self.add_unspecified(report);
     }
 }

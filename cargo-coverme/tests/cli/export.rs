@@ -1,5 +1,8 @@
 //! Exported tests, compiled and run as their owner would.
 
+mod released;
+mod verified;
+
 use crate::support::{Project, Run};
 
 /// Every shape of signature, and names that are keywords, macros or built-in functions elsewhere.

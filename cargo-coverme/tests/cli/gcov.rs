@@ -1,5 +1,7 @@
 //! Generated programs, judged by a plain build with gcc and gcov.
 
+mod awkward;
+
 use std::collections::BTreeMap;
 use std::fmt::Write;
 

@@ -1,299 +1,38 @@
-//! Writes the tests as one C file with its own `main`. The file is GNU C89, so that it compiles
-//! with whatever flags the user's sources need.
-//!
-//! Whatever it defines starts with `coverme_`. A function under test is named by its symbol, which
-//! the assembler would bind to a static of ours of the same name.
+//! Tests in C: [`file`] writes them, and [`check`] tries them on plain builds first.
 
-use std::collections::BTreeSet;
+pub(super) mod check;
+mod file;
 
-use super::names::Names;
-use super::scalar::{self, Scalar};
-use super::shape::{Form, Passing, Shape};
-use super::suite::{Fault, Suite, link_name};
-use super::{Export, Origin, Reason, indented, stamped};
-use crate::report::words::printable;
-use crate::report::{Language, Report, Value};
+use self::check::{Builds, keep_what_passes};
+use self::file::File;
+use super::checked::Checked;
+use super::{Crates, Export, Options, Origin, stamped};
+use crate::error::Result;
+use crate::report::{Language, Report};
 
-const HEADER: &str = include_str!("header.c.in");
-const CHECK_FLOAT: &str = include_str!("check_float.c.in");
-const CHECK_INTEGER: &str = include_str!("check_integer.c.in");
-const TEST: &str = include_str!("test.c.in");
-const MAIN: &str = include_str!("main.c.in");
-
-pub(crate) fn export(report: &Report, max_ulp: u64) -> Export {
+pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
     let mut export = Export::default();
-    let mut file = File::default();
-    for function in &report.functions {
-        let suite = match function.language {
-            Language::Rust => Err("it is Rust; use --format rust".into()),
-            _ => Suite::of(function),
-        };
-        match suite.and_then(|suite| file.add(&suite).map(|()| suite)) {
-            Ok(suite) => export.count(&suite),
-            Err(reason) => export.omitted.push((function.name.clone(), reason)),
-        }
-    }
-    export.text = stamped(&Origin::of(report, &export), &file.finish(max_ulp));
-    export
-}
-
-#[derive(Default)]
-struct File {
-    names: Names,
-    /// The members of each struct. A struct is named after its index in this list.
-    structs: Vec<String>,
-    /// The float types that the tests compare. It also holds `None` if they compare any integer.
-    checks: BTreeSet<Option<Scalar>>,
-    tests: String,
-    /// The entries of the table that `main` goes through.
-    entries: Vec<String>,
-}
-
-impl File {
-    fn add(&mut self, suite: &Suite) -> Result<(), Reason> {
-        // Writing a literal is the only step that can fail, so it is done before the file is
-        // changed.
-        let mut rows = Vec::new();
-        for row in &suite.rows {
-            rows.push(initializer(suite, &row.label, &row.cells)?);
-        }
-        let fault_row = |fault: &Fault| initializer(suite, &fault.reason(), &fault.args);
-        let faults = suite.faults.iter().map(fault_row).collect::<Result<Vec<_>, _>>()?;
-
-        let name = self.names.fresh(&suite.function.name);
-        let prototype = self.prototype(&name, suite);
-        self.tests += &prototype;
-        if !rows.is_empty() {
-            let mut checks = Vec::new();
-            if let Some(shape) = &suite.result {
-                checks.extend(self.compare(shape, "result", "row.expected", 0));
-            }
-            for parameter in &suite.parameters {
-                if let Some(after) = &parameter.after {
-                    let (actual, expected) =
-                        (format!("row.{}", parameter.name), format!("row.{after}"));
-                    checks.extend(self.compare(&parameter.shape, &actual, &expected, 0));
-                }
-            }
-            let test = Test { name: &name, callee: &name, ignored: None, rows: &rows, checks };
-            self.test(suite, test);
-        }
-        for (fault, row) in suite.faults.iter().zip(faults) {
-            let finite =
-                r#"if (!__builtin_isfinite(result)) coverme_fail(row.branch, "not finite");"#;
-            let test = Test {
-                name: &self.names.fresh(&fault.test_name(&name)),
-                callee: &name,
-                ignored: Some(fault),
-                rows: &[row],
-                checks: fault.in_result.then(|| finite.to_owned()).into_iter().collect(),
-            };
-            self.test(suite, test);
-        }
-        Ok(())
-    }
-
-    /// Declares the function under a name of our own, so that it clashes with no header and no
-    /// built-in function.
-    fn prototype(&mut self, name: &str, suite: &Suite) -> String {
-        let mut parameters = Vec::new();
-        for parameter in &suite.parameters {
-            let name = match parameter.passing {
-                Passing::ByValue => parameter.name.clone(),
-                _ if matches!(parameter.passed().form, Form::List { .. }) => {
-                    format!("(*{})", parameter.name)
-                }
-                _ => format!("*{}", parameter.name),
-            };
-            parameters.push(self.declare(parameter.passed(), &name));
-        }
-        let parameters = if parameters.is_empty() { "void".into() } else { parameters.join(", ") };
-        let function = format!("tested_{name}({parameters})");
-        let declaration = match &suite.result {
-            Some(shape) => self.declare(shape, &function),
-            None => format!("void {function}"),
-        };
-        format!("\n{declaration} __asm__({});\n", string(link_name(suite.function)))
-    }
-
-    fn test(&mut self, suite: &Suite, Test { name, callee, ignored, rows, checks }: Test) {
-        let count = if ignored.is_some() { suite.parameters.len() } else { usize::MAX };
-        let columns =
-            suite.columns().take(count).map(|(name, shape)| self.declare(shape, name) + ";");
-        let members = columns.collect::<Vec<_>>().join(" ");
-        let arguments = suite.parameters.iter().map(|parameter| match parameter.passing {
-            Passing::One => format!("&row.{}", parameter.name),
-            _ => format!("row.{}", parameter.name),
-        });
-        let mut call = format!("tested_{callee}({});", arguments.collect::<Vec<_>>().join(", "));
-        if let Some(shape) = suite.result.as_ref().filter(|_| !checks.is_empty()) {
-            call = format!("{} = {call}", self.declare(shape, "result"));
-        }
-        self.tests += &TEST
-            .replace("@NAME@", name)
-            .replace("@MEMBERS@", &members)
-            .replace("@CALL@\n", &indented(3, [call].into_iter().chain(checks)))
-            // The rows are inserted last, because a label may contain text that looks like a
-            // placeholder.
-            .replace("@ROWS@\n", &indented(2, rows));
-        let reason = ignored.map_or("NULL".into(), |fault| string(&fault.reason()));
-        self.entries.push(format!("{{\"{name}\", coverme_test_{name}, {reason}}},"));
-    }
-
-    /// A C declaration of `name`, such as `double name[3]`.
-    fn declare(&mut self, shape: &Shape, name: &str) -> String {
-        match &shape.form {
-            Form::Scalar(scalar) => format!("{} {name}", scalar.c_type()),
-            Form::Complex(half) => format!("{} _Complex {name}", half.c_type()),
-            Form::List { element, longest, .. } => {
-                self.declare(element, &format!("{name}[{longest}]"))
-            }
-            Form::Struct(_) | Form::Tuple(_) => {
-                let members =
-                    members(shape).map(|(name, member)| self.declare(&member, &name) + ";");
-                let members = members.collect::<Vec<_>>().join(" ");
-                let index =
-                    self.structs.iter().position(|known| *known == members).unwrap_or_else(|| {
-                        self.structs.push(members);
-                        self.structs.len() - 1
-                    });
-                format!("struct shape{index} {name}")
-            }
-        }
-    }
-
-    fn compare(
-        &mut self,
-        shape: &Shape,
-        actual: &str,
-        expected: &str,
-        depth: usize,
-    ) -> Vec<String> {
-        match &shape.form {
-            Form::Scalar(scalar) => {
-                let float = scalar.is_float().then_some(*scalar);
-                self.checks.insert(float);
-                let kind = float.map_or("integer".into(), Scalar::rust_type);
-                vec![format!("coverme_check_{kind}(row.branch, {actual}, {expected});")]
-            }
-            Form::Complex(_) => {
-                let halves = ["__real__", "__imag__"].into_iter().zip(shape.parts());
-                let compare = |(half, part): (&str, Shape)| {
-                    self.compare(
-                        &part,
-                        &format!("{half} {actual}"),
-                        &format!("{half} {expected}"),
-                        depth,
-                    )
-                };
-                halves.flat_map(compare).collect()
-            }
-            // A shorter list is followed by zeros, before the call and after it.
-            Form::List { element, longest, .. } => {
-                let i = format!("i{depth}");
-                let body = self.compare(
-                    element,
-                    &format!("{actual}[{i}]"),
-                    &format!("{expected}[{i}]"),
-                    depth + 1,
-                );
-                let head = [
-                    "{".into(),
-                    format!("    size_t {i};"),
-                    format!("    for ({i} = 0; {i} < {longest}; {i}++) {{"),
-                ];
-                let body = body.into_iter().map(|line| format!("        {line}"));
-                head.into_iter().chain(body).chain(["    }".into(), "}".into()]).collect()
-            }
-            Form::Struct(_) | Form::Tuple(_) => {
-                let compare = |(name, member): (String, Shape)| {
-                    self.compare(
-                        &member,
-                        &format!("{actual}.{name}"),
-                        &format!("{expected}.{name}"),
-                        depth,
-                    )
-                };
-                members(shape).flat_map(compare).collect()
-            }
-        }
-    }
-
-    fn finish(self, max_ulp: u64) -> String {
-        let mut text = HEADER.replace("@MAX_ULP@", &max_ulp.to_string());
-        for check in &self.checks {
-            text += &match check {
-                None => CHECK_INTEGER.to_owned(),
-                Some(float) => {
-                    let (bytes, digits) = match float {
-                        Scalar::F32 => ("4", "9"),
-                        Scalar::F64 => ("8", "17"),
-                        _ => ("10", "21"),
-                    };
-                    let named = CHECK_FLOAT.replace("@NAME@", &float.rust_type());
-                    named
-                        .replace("@TYPE@", &float.c_type())
-                        .replace("@BYTES@", bytes)
-                        .replace("@DIGITS@", digits)
-                }
-            };
-        }
-        for (index, members) in self.structs.iter().enumerate() {
-            text += &format!("\nstruct shape{index} {{ {members} }};\n");
-        }
-        text + &self.tests + "\n" + &MAIN.replace("@TESTS@\n", &indented(1, &self.entries))
-    }
-}
-
-struct Test<'a> {
-    name: &'a str,
-    callee: &'a str,
-    ignored: Option<&'a Fault<'a>>,
-    rows: &'a [String],
-    checks: Vec<String>,
-}
-
-fn members(shape: &Shape) -> impl Iterator<Item = (String, Shape)> {
-    let mut names = Names::default();
-    shape.parts().enumerate().map(move |(index, member)| match &shape.form {
-        Form::Struct(fields) => (names.fresh(&fields[index].0), member),
-        _ => (format!("v{index}"), member),
-    })
-}
-
-fn initializer(suite: &Suite, label: &str, cells: &[&Value]) -> Result<String, Reason> {
-    let cells = suite.columns().zip(cells).map(|((_, shape), value)| literal(shape, value));
-    let cells = [Ok(string(label))].into_iter().chain(cells).collect::<Result<Vec<_>, _>>()?;
-    Ok(format!("{{{}}},", cells.join(", ")))
-}
-
-fn literal(shape: &Shape, value: &Value) -> Result<String, Reason> {
-    let parts = shape.parts().zip(&value.parts).map(|(shape, part)| literal(&shape, part));
-    let mut parts = parts.collect::<Result<Vec<_>, _>>()?;
-    Ok(match &shape.form {
-        Form::Scalar(scalar) => scalar.c_literal(scalar::bits(value)?),
-        Form::Complex(half) => {
-            let cast = format!("({})", half.c_type());
-            format!("__builtin_complex({cast}{})", parts.join(&format!(", {cast}")))
-        }
-        Form::List { .. } => {
-            // C fills the rest of an array with zeros.
-            while parts
-                .pop_if(|last| ["0", "0u", "0.0", "0.0f", "0.0l"].contains(&&**last))
-                .is_some()
-            {}
-            format!("{{{}}}", if parts.is_empty() { "0".into() } else { parts.join(", ") })
-        }
-        Form::Struct(_) | Form::Tuple(_) => format!("{{{}}}", parts.join(", ")),
-    })
-}
-
-/// A C string literal in ASCII. `?` is escaped so that it cannot start a trigraph.
-fn string(text: &str) -> String {
-    let escaped = printable(text).into_bytes().into_iter().map(|byte| match byte {
-        b'"' | b'\\' | b'?' => format!("\\{}", char::from(byte)),
-        b' '..=b'~' => char::from(byte).to_string(),
-        _ => format!("\\{byte:03o}"),
+    let mut suites = export.suites(report, options.max_ulp, |function| match function.language {
+        Language::Rust => Err("it is Rust; use --format rust".into()),
+        _ => Ok(()),
     });
-    format!("\"{}\"", escaped.collect::<String>())
+    if options.verify && !suites.is_empty() {
+        let omitted = if report.build.sources.is_empty() {
+            let crates = Crates::find(report, options)?;
+            let builds = Builds::Archives(&Checked::of(report, &crates)?, &crates);
+            keep_what_passes(&mut suites, report, &builds)
+        } else {
+            keep_what_passes(&mut suites, report, &Builds::Sources)
+        };
+        export.omitted.extend(omitted?);
+    }
+    let mut file = File::default();
+    for suite in &suites {
+        match file.add(suite) {
+            Ok(_) => export.count(suite),
+            Err(reason) => export.omitted.push((suite.function.name.clone(), reason)),
+        }
+    }
+    export.text = stamped(&Origin::of(report, &export), &file.finish());
+    Ok(export)
 }

@@ -1,36 +1,32 @@
 //! Has rustc check the file as `cargo test` would, and takes out what it refuses.
 //!
-//! This costs a `cargo check` of the libraries, and a run of rustc for each round. No code is
-//! generated, and no dev-dependency is built unless a test names it.
+//! Each round costs one run of rustc, against what `cargo check` has made. No code is generated.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
-use cargo_metadata::{Message, PackageId};
 
 use super::file::{File, Owner, Rendered};
 use super::lints;
 use crate::error::{Error, Result};
-use crate::export::{Crates, Reason};
-use crate::report::Recipe;
+use crate::export::checked::Checked;
+use crate::export::{Crates, Reason, scratch_folder};
 use crate::toolchain::Rustc;
-use crate::{files, progress, shell};
+use crate::{files, shell};
 
 /// Leaves in `file` only what compiles. Gives the name of everything else, with the reason.
 pub(super) fn keep_what_builds(
     file: &mut File,
     crates: &Crates,
-    recipe: &Recipe,
+    checked: &Checked,
 ) -> Result<Vec<(String, Reason)>> {
     let mut omitted = Vec::new();
     if file.tests.is_empty() {
         return Ok(omitted);
     }
-    progress::status("Checking", "that the tests compile");
-    let checker = Checker::new(file, crates, recipe)?;
+    let checker = Checker::new(crates, checked)?;
     // Cargo hands a test all the package's dependencies, and we hand it only some.
     const UNUSED: &str = "unused_crate_dependencies";
     if checker.flags.iter().any(|flag| flag.to_string_lossy().ends_with(UNUSED)) {
@@ -84,11 +80,8 @@ struct Checker {
 }
 
 impl Checker {
-    fn new(file: &File, crates: &Crates, recipe: &Recipe) -> Result<Self> {
+    fn new(crates: &Crates, checked: &Checked) -> Result<Self> {
         let rustc = Rustc::find()?;
-        let names: BTreeSet<_> = file.tests.iter().flat_map(|test| &test.needs.crates).collect();
-        let libraries = crates.libraries.values().filter(|library| names.contains(&library.name));
-        let checked = Checked::of(libraries.map(|l| &l.package).collect(), crates, recipe)?;
         let mut flags = vec![format!("--edition={}", crates.edition().as_str())];
         flags.extend(lints::flags(crates.home.manifest_path.as_ref(), &crates.workspace_root));
         flags.extend(rustc.config.rustc_flags(&rustc.host)?);
@@ -102,8 +95,7 @@ impl Checker {
                 add(format!("--extern={}=", library.name), metadata);
             }
         }
-        let folder = tempfile::tempdir()
-            .map_err(|cause| Error::io("create a folder in", &std::env::temp_dir(), cause))?;
+        let folder = scratch_folder()?;
         Ok(Self { rustc: rustc.program, flags, folder })
     }
 
@@ -140,66 +132,4 @@ impl Checker {
         let span = spans.into_iter().flat_map(calls).find(ours);
         span.map_or(Owner::File, |span| rendered.owner(span.line_start).clone())
     }
-}
-
-/// What `cargo check` has made.
-#[derive(Default)]
-struct Checked {
-    /// The `.rmeta` file of each package's library.
-    metadata: BTreeMap<PackageId, PathBuf>,
-    /// Every folder that holds a library.
-    folders: BTreeSet<PathBuf>,
-}
-
-impl Checked {
-    fn of(mut wanted: Vec<&PackageId>, crates: &Crates, recipe: &Recipe) -> Result<Self> {
-        let mut checked = Self::default();
-        let mut features: Vec<_> =
-            recipe.features.iter().map(|f| format!("--features={f}")).collect();
-        features.extend(recipe.all_features.then(|| "--all-features".into()));
-        features.extend(recipe.no_default_features.then(|| "--no-default-features".into()));
-        // The home package decides the features of its dependencies.
-        if !wanted.is_empty() && crates.home_has_library {
-            let mut cargo = cargo_check(crates);
-            // The search may have chosen features of several members.
-            if !features.is_empty() {
-                cargo.args(recipe.workspace.then_some("--workspace"));
-                let members = recipe.packages.iter().filter(|name| crates.members.contains(name));
-                cargo.args(members.map(|name| format!("--package={name}"))).args(features);
-            }
-            checked.add(cargo.args(["--package", &crates.home.id.repr]))?;
-        }
-        wanted.retain(|id| !checked.metadata.contains_key(id));
-        if !wanted.is_empty() {
-            let packages = wanted.iter().map(|id| format!("--package={id}"));
-            checked.add(cargo_check(crates).args(packages))?;
-        }
-        Ok(checked)
-    }
-
-    fn add(&mut self, cargo: &mut Command) -> Result<()> {
-        let messages = shell::output(cargo).map_err(|error| {
-            error.hint("the tests can be checked only when `cargo check` passes")
-        })?;
-        for message in Message::parse_stream(messages.as_bytes()).flatten() {
-            let Message::CompilerArtifact(artifact) = message else { continue };
-            let files = artifact.filenames.iter().map(|file| file.as_std_path());
-            self.folders.extend(files.filter_map(Path::parent).map(Path::to_owned));
-            // A library that was compiled in full is for a build script or a macro.
-            if let [file] = &artifact.filenames[..]
-                && file.extension() == Some("rmeta")
-            {
-                self.metadata.entry(artifact.package_id).or_insert(file.into());
-            }
-        }
-        Ok(())
-    }
-}
-
-fn cargo_check(crates: &Crates) -> Command {
-    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    cargo.args(["check", "--lib", "--quiet", "--message-format=json-render-diagnostics"]);
-    // Reading the project has already downloaded its dependencies.
-    cargo.arg("--offline").arg("--manifest-path").arg(&crates.home.manifest_path);
-    cargo
 }

@@ -1,7 +1,7 @@
 //! The exported file as a list of independent tests. It is rendered with the origin of each line,
 //! so that a compiler's error costs only the row or the test that caused it.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use cargo_metadata::Edition;
 
@@ -61,7 +61,6 @@ pub(super) struct Needs {
 pub(super) struct File {
     pub tests: Vec<Test>,
     pub names: Names,
-    pub max_ulp: u64,
     /// The name and the fields of each struct that mirrors one of C.
     pub mirrors: Vec<(String, String)>,
     /// The lints that the file turns off.
@@ -106,9 +105,9 @@ impl Rendered {
 }
 
 impl File {
-    pub(super) fn new(recipe: &Recipe, edition: Edition, max_ulp: u64) -> Self {
+    pub(super) fn new(recipe: &Recipe, edition: Edition) -> Self {
         let (tests, names, mirrors, allowed) = Default::default();
-        Self { tests, names, max_ulp, mirrors, allowed, recipe: recipe.clone(), edition }
+        Self { tests, names, mirrors, allowed, recipe: recipe.clone(), edition }
     }
 
     pub(super) fn render(&self) -> Rendered {
@@ -167,6 +166,13 @@ impl File {
         out.push(own(), 0, "\n#[test]");
         if let Some(reason) = &test.ignored {
             out.push(own(), 0, &format!("#[ignore = {:?}]", printable(reason)));
+        } else if self.recipe.release {
+            // With overflow checks and debug assertions, a call that returned may panic.
+            out.push(
+                own(),
+                0,
+                r#"#[cfg_attr(debug_assertions, ignore = "recorded with --release")]"#,
+            );
         }
         test.attributes.iter().for_each(|attribute| out.push(own(), 0, attribute));
         let stack = if test.ignored.is_some() { FINDING_STACK } else { ROW_STACK };
@@ -186,7 +192,7 @@ impl File {
 
     /// Each item of one kind that some test needs, with those tests.
     fn needed(&self, kind: fn(&Needs) -> &BTreeSet<String>) -> Vec<(&str, Owner)> {
-        let mut users = std::collections::BTreeMap::<&str, Vec<usize>>::new();
+        let mut users = BTreeMap::<&str, Vec<usize>>::new();
         for (index, test) in self.tests.iter().enumerate() {
             kind(&test.needs).iter().for_each(|item| users.entry(item).or_default().push(index));
         }
@@ -248,7 +254,7 @@ mod tests {
 
     #[test]
     fn a_refused_line_costs_only_what_it_was_written_for() {
-        let mut file = File::new(&Recipe::default(), Edition::E2021, 0);
+        let mut file = File::new(&Recipe::default(), Edition::E2021);
         file.tests = vec![
             test("f", &["first();", "bad_row();"], "fn fine() {}"),
             test("g", &["bad_alone();"], "fn fine() {}"),

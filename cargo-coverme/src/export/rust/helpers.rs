@@ -1,5 +1,6 @@
 //! The functions that the exported tests call. A file holds only those that its tests need.
 
+use crate::export::leeway::Leeway;
 use crate::export::scalar::Scalar;
 
 /// Every test's body runs inside this.
@@ -60,8 +61,18 @@ const EXACT: &str = r#"
 /// Bit for bit, but any NaN equals any NaN.
 #[rustfmt::skip]
 #[track_caller]
-fn check_FLOAT(branch: &str, actual: FLOAT, expected: FLOAT) {
+fn NAME(branch: &str, actual: FLOAT, expected: FLOAT) {
     let same = actual.to_bits() == expected.to_bits() || (actual.is_nan() && expected.is_nan());
+    assert!(same, "{}: got {:?}, recorded {:?}", branch, actual, expected);
+}
+"#;
+
+const ANY_ZERO: &str = r#"
+/// Bit for bit, but any NaN equals any NaN, and the two zeros are equal.
+#[rustfmt::skip]
+#[track_caller]
+fn NAME(branch: &str, actual: FLOAT, expected: FLOAT) {
+    let same = actual == expected || (actual.is_nan() && expected.is_nan());
     assert!(same, "{}: got {:?}, recorded {:?}", branch, actual, expected);
 }
 "#;
@@ -70,7 +81,7 @@ const NEAR: &str = r#"
 /// Finite values may be LIMIT ulp apart, and any NaN equals any NaN.
 #[rustfmt::skip]
 #[track_caller]
-fn check_FLOAT(branch: &str, actual: FLOAT, expected: FLOAT) {
+fn NAME(branch: &str, actual: FLOAT, expected: FLOAT) {
     let rank = |x: FLOAT| i128::from(x.abs().to_bits()) * if x < 0.0 { -1 } else { 1 };
     let near = actual.is_finite() && expected.is_finite() && (rank(actual) - rank(expected)).abs() <= LIMIT;
     let same = near || actual == expected || (actual.is_nan() && expected.is_nan());
@@ -78,8 +89,16 @@ fn check_FLOAT(branch: &str, actual: FLOAT, expected: FLOAT) {
 }
 "#;
 
-/// The definition of `check_f32` or `check_f64`.
-pub(super) fn check_float(float: Scalar, max_ulp: u64) -> String {
-    let template = if max_ulp == 0 { EXACT } else { NEAR };
-    template.replace("FLOAT", &float.rust_type()).replace("LIMIT", &max_ulp.to_string())
+/// The name and the definition of the function that compares two floats.
+pub(super) fn check_float(float: Scalar, leeway: Leeway) -> (String, String) {
+    let (suffix, template) = match leeway {
+        Leeway::None => ("", EXACT),
+        Leeway::AnyZero => ("_any_zero", ANY_ZERO),
+        Leeway::Ulp(_) => ("_within_", NEAR),
+    };
+    let (float, limit) = (float.rust_type(), leeway.ulp().to_string());
+    // Two functions of one file may be given different limits.
+    let name = format!("check_{float}{suffix}{}", if leeway.ulp() > 0 { &limit } else { "" });
+    let definition = template.replace("NAME", &name).replace("FLOAT", &float);
+    (name, definition.replace("LIMIT", &limit))
 }

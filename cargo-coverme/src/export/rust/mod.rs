@@ -13,20 +13,28 @@ mod types;
 use std::collections::{HashMap, HashSet};
 
 use self::file::File;
+use super::c::check::{Builds, keep_what_passes};
+use super::checked::Checked;
 use super::public::Index;
-use super::suite::Suite;
-use super::{Crates, Export, Origin, stamped};
+use super::{Crates, Export, Options, Origin, stamped};
 use crate::error::Result;
 use crate::report::{Function, Language, Report};
 
-pub(crate) fn export(report: &Report, crates: &Crates, max_ulp: u64) -> Result<Export> {
+pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
+    let crates = &Crates::find(report, options)?;
+    let library = |function: &Function| crates.library(function.package.as_deref());
     let mut export = Export::default();
-    let mut file = File::new(&report.build, crates.edition(), max_ulp);
+    let mut suites = export.suites(report, options.max_ulp, |function| library(function).map(drop));
+    let checked = options.verify.then(|| Checked::of(report, crates)).transpose()?;
+    if let Some(checked) = &checked {
+        let builds = Builds::Archives(checked, crates);
+        export.omitted.extend(keep_what_passes(&mut suites, report, &builds)?);
+    }
+    let mut file = File::new(&report.build, crates.edition());
     let mut indexes = HashMap::new();
-    let mut suites = Vec::new();
-    for function in &report.functions {
-        let written = Suite::of(function).and_then(|suite| {
-            let library = crates.library(function.package.as_deref())?;
+    suites.retain(|suite| {
+        let function = suite.function;
+        let added = library(function).and_then(|library| {
             let index = match (function.language, library) {
                 (Language::Rust, None) => return Err("it is not in a library".into()),
                 (Language::Rust, Some(library)) => {
@@ -36,15 +44,13 @@ pub(crate) fn export(report: &Report, crates: &Crates, max_ulp: u64) -> Result<E
                 }
                 _ => None,
             };
-            tables::add(&mut file, &suite, library.map(|library| &*library.name), index)?;
-            Ok(suite)
+            tables::add(&mut file, suite, library.map(|library| &*library.name), index)
         });
-        match written {
-            Ok(suite) => suites.push(suite),
-            Err(reason) => export.omitted.push((function.name.clone(), reason)),
-        }
+        added.map_err(|reason| export.omitted.push((function.name.clone(), reason))).is_ok()
+    });
+    if let Some(checked) = &checked {
+        export.omitted.extend(check::keep_what_builds(&mut file, crates, checked)?);
     }
-    export.omitted.extend(check::keep_what_builds(&mut file, crates, &report.build)?);
     let tested: HashSet<_> = file.tests.iter().map(|test| &test.function).collect();
     suites.iter().filter(|s| tested.contains(&s.function.name)).for_each(|s| export.remark(s));
     export.functions = tested.len();

@@ -28,7 +28,7 @@ pub(super) fn add(
     let rust = library.zip(index);
     let needs =
         Needs { crates: library.map(String::from).into_iter().collect(), ..Needs::default() };
-    let mut types = Types { rust, max_ulp: file.max_ulp, mirrors: &mut file.mirrors, needs };
+    let mut types = Types { rust, leeway: suite.leeway, mirrors: &mut file.mirrors, needs };
     let (name, callee) = match rust {
         Some((library, index)) => {
             let (path, traits) = index.function(&suite.function.name)?;

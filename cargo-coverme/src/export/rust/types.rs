@@ -3,6 +3,7 @@
 use super::file::Needs;
 use super::helpers;
 use crate::export::Reason;
+use crate::export::leeway::Leeway;
 use crate::export::names::{Names, identifier, is_rust_identifier};
 use crate::export::public::Index;
 use crate::export::scalar::{self, Scalar};
@@ -13,7 +14,7 @@ pub(super) struct Types<'a> {
     /// For a Rust function, its crate, whose own types the tests use. For a C function this is
     /// `None`, and the tests declare `repr(C)` copies of its types.
     pub rust: Option<(&'a str, &'a Index)>,
-    pub max_ulp: u64,
+    pub leeway: Leeway,
     /// The name and the fields of each struct in the file that mirrors one of C.
     pub mirrors: &'a mut Vec<(String, String)>,
     pub needs: Needs,
@@ -26,8 +27,8 @@ pub(super) fn tuple(parts: &[String]) -> String {
 impl Types<'_> {
     /// A copy, which gathers the further needs of a single test.
     pub(super) fn for_one_test(&mut self) -> Types<'_> {
-        let (rust, max_ulp, needs) = (self.rust, self.max_ulp, self.needs.clone());
-        Types { rust, max_ulp, mirrors: self.mirrors, needs }
+        let (rust, leeway, needs) = (self.rust, self.leeway, self.needs.clone());
+        Types { rust, leeway, mirrors: self.mirrors, needs }
     }
 
     pub(super) fn name(&mut self, shape: &Shape) -> Result<String, Reason> {
@@ -115,8 +116,9 @@ impl Types<'_> {
     pub(super) fn compare(&mut self, shape: &Shape, actual: &str, expected: &str) -> Vec<String> {
         match &shape.form {
             Form::Scalar(scalar) if scalar.is_float() => {
-                self.needs.helpers.insert(helpers::check_float(*scalar, self.max_ulp));
-                vec![format!("check_{}(branch, {actual}, {expected});", scalar.rust_type())]
+                let (check, definition) = helpers::check_float(*scalar, self.leeway);
+                self.needs.helpers.insert(definition);
+                vec![format!("{check}(branch, {actual}, {expected});")]
             }
             Form::Scalar(_) => {
                 self.needs.helpers.insert(helpers::CHECK_EQ.into());
