@@ -59,7 +59,9 @@ impl<'a> Suite<'a> {
         let values =
             function.inputs.iter().flat_map(|input| input.args.iter().chain(&input.result));
         if let Some(name) = irregular(values).filter(|_| function.language != Language::Rust) {
-            return Err(format!("`{name}` is packed or aligned, which a test cannot copy"));
+            return Err(format!(
+                "`{name}` is packed, aligned or not plain C, so a test cannot copy it"
+            ));
         }
         let results: Vec<_> = function.inputs.iter().flat_map(|input| &input.result).collect();
         let result = (!results.is_empty()).then(|| Shape::of(&results)).transpose()?;
