@@ -70,3 +70,12 @@ pub(crate) fn normalise(path: &Path) -> PathBuf {
     }
     normal
 }
+
+pub(crate) fn symlink(original: &Path, link: &Path) -> Result<()> {
+    if fs::read_link(link).is_ok_and(|current| current == original) {
+        return Ok(());
+    }
+    // If the old link cannot be removed, creating the new one fails and reports the cause.
+    let _ = fs::remove_file(link);
+    std::os::unix::fs::symlink(original, link).map_err(|cause| Error::io("create", link, cause))
+}

@@ -7,12 +7,14 @@
 mod api;
 mod build;
 mod commands;
+mod driver;
 mod engine;
 mod error;
 mod export;
 mod files;
 mod float;
 mod inputs;
+mod interface;
 mod objective;
 mod program;
 mod progress;
@@ -25,6 +27,7 @@ mod session;
 mod shell;
 mod supervise;
 mod toolchain;
+mod tree;
 mod view;
 mod worker;
 

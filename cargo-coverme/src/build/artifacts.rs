@@ -11,11 +11,11 @@ use object::read::archive::ArchiveFile;
 use super::instrument::Instrumenter;
 use super::records::Record;
 use super::rustc_flags::{self, with_path};
-use super::{Package, Project, link, project};
+use super::{Package, Project, project};
 use crate::error::{Error, Result};
-use crate::files;
 use crate::progress::Progress;
 use crate::toolchain::Rustc;
+use crate::{driver, files};
 
 /// The pass defines one symbol with this prefix in each object that it instruments.
 const MODULE_PREFIX: &str = "coverme_module_";
@@ -26,6 +26,8 @@ pub(super) struct Crate {
     pub name: String,
     /// Our wrapper of rustc has made it an rlib with all its metadata, whatever its extension.
     pub rlib: PathBuf,
+    /// All that cargo reports for it, if it is a library.
+    pub files: Vec<PathBuf>,
 }
 
 /// What cargo built. Cargo's order varies between runs, so everything here is sorted.
@@ -41,6 +43,13 @@ pub(super) struct Crates {
 }
 
 impl Crates {
+    /// Has a driver linked, as a selected crate is.
+    pub fn add_driver(&mut self, rlib: PathBuf) -> Result<()> {
+        self.modules.extend(contents(&rlib)?.modules);
+        self.selected.insert(Crate { name: driver::CRATE.to_owned(), rlib, files: Vec::new() });
+        Ok(())
+    }
+
     /// The flags with which rustc compiles a crate that uses `externs`, each under the name that is
     /// given with it. They include the user's own flags. Links to the rlibs are made in `folder`.
     pub fn rustc_flags<'a>(
@@ -57,7 +66,7 @@ impl Crates {
         for (name, used) in externs {
             // rustc accepts an rlib only under a name of the form `lib*.rlib`.
             let rlib = folder.join(format!("lib{name}.rlib"));
-            link::symlink(&used.rlib, &rlib)?;
+            files::symlink(&used.rlib, &rlib)?;
             flags.push(with_path(&format!("--extern={name}="), &rlib));
         }
         flags.extend(self.dependency_folders.iter().map(|path| with_path("-Ldependency=", path)));
@@ -119,7 +128,9 @@ impl Collector<'_> {
         let is_its_binary = package.library_folder.is_none() && kinds.contains(&TargetKind::Bin);
         if kinds.iter().any(project::is_library) || is_its_binary {
             let name = artifact.target.name.replace('-', "_");
-            crates.selected.insert(Crate { name, rlib: file.to_owned() });
+            let files =
+                artifact.filenames.iter().filter(|_| !is_its_binary).map(PathBuf::from).collect();
+            crates.selected.insert(Crate { name, rlib: file.to_owned(), files });
             let contents = contents(file)?;
             crates.modules.extend(contents.modules);
             self.warn_of_uninstrumented(package, contents.plain_objects);

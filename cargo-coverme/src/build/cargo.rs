@@ -13,11 +13,13 @@ use indicatif::ProgressBar;
 use nix::sys::prctl::set_pdeathsig;
 use nix::sys::signal::Signal;
 
+use super::drivers::{Instances, Workshop};
 use super::instrument::Instrumenter;
 use super::overrides::Overrides;
 use super::records::Record;
 use super::rust_wrapper::{self, Treatment};
 use super::{Options, Project, artifacts, c_wrapper, link, project};
+use crate::driver::Plan;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::report::Recipe;
@@ -40,6 +42,7 @@ pub(super) fn build(
     project: &Project,
     toolchain: &Toolchain,
     rustc: &Rustc,
+    (instances, plans): (&Instances<'_>, &mut Vec<Plan>),
 ) -> Result<(PathBuf, File)> {
     // Cargo cannot tell a build with operation sites from one without, so each has its own folder.
     let identity =
@@ -59,11 +62,16 @@ pub(super) fn build(
     build.invalidate_edited_c()?;
     let names: Vec<&str> = project.selected().map(|package| package.name.as_str()).collect();
     let messages = options.progress.during("Building", names.join(", "), |bar| build.run(bar))?;
-    let crates = artifacts::collect(&messages, project, &build.instrumenter, options.progress)?;
+    let mut crates = artifacts::collect(&messages, project, &build.instrumenter, options.progress)?;
     match obstacle {
         Some(obstacle) if crates.modules.is_empty() => return Err(obstacle),
         Some(obstacle) => options.progress.warn(format_args!("only C is covered: {obstacle}")),
-        None => {}
+        None => {
+            let instrumenting = |rustc: &Path| build.instrumenting(rustc);
+            let (folder, progress) = (build.folder.join("drivers"), options.progress);
+            let workshop = Workshop { folder, instrumenting: &instrumenting, instances, progress };
+            *plans = workshop.add_drivers(&mut crates, &build.instrumenter.compilations())?;
+        }
     }
     Ok((link::link_crates(&crates, &build.folder, toolchain, rustc, options.progress)?, lock))
 }
@@ -142,13 +150,25 @@ impl Build<'_> {
         Ok(cargo)
     }
 
+    /// Our wrapper of `rustc`, asked to instrument what it compiles.
+    fn instrumenting(&self, rustc: &Path) -> Result<Command> {
+        let mut wrapper = Command::new(self.folder.join("bin").join(rust_wrapper::NAME));
+        self.install_wrappers(&mut wrapper)?;
+        let units = Treatment::Instrument.codegen_units(&self.folder);
+        wrapper
+            .arg(rustc)
+            .arg(format!("-Ccodegen-units={units}"))
+            .env("CARGO_MANIFEST_DIR", &self.folder);
+        Ok(wrapper)
+    }
+
     fn install_wrappers(&self, cargo: &mut Command) -> Result<()> {
         let own = self.options.wrapper.clone().map_or_else(std::env::current_exe, Ok);
         let own = own.map_err(|cause| Error::io("find", Path::new("cargo-coverme"), cause))?;
         let folder = self.folder.join("bin");
         files::create_folder(&folder)?;
         for name in [c_wrapper::C, c_wrapper::CPP, rust_wrapper::NAME] {
-            link::symlink(&own, &folder.join(name))?;
+            files::symlink(&own, &folder.join(name))?;
         }
         // Build scripts split `CC` at spaces, so it holds a bare name that `PATH` resolves.
         let path = std::env::var_os("PATH").unwrap_or_default();

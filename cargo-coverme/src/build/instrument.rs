@@ -68,6 +68,11 @@ impl Instrumenter {
         }
     }
 
+    /// Where the latest compilation of each Rust library is noted.
+    pub fn compilations(&self) -> PathBuf {
+        self.records.with_file_name("compilations")
+    }
+
     pub fn from_environment() -> Result<Self> {
         let text = std::env::var(Self::VARIABLE).unwrap_or_default();
         serde_json::from_str(&text).map_err(|_| {

@@ -3,6 +3,8 @@
 mod artifacts;
 mod c_wrapper;
 mod cargo;
+mod compilation;
+mod drivers;
 mod homes;
 mod instrument;
 mod link;
@@ -20,10 +22,12 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+pub(crate) use drivers::Instances;
 pub(crate) use homes::homes;
 pub(crate) use instrument::Unit;
 pub(crate) use project::{Package, Project};
 
+use crate::driver;
 use crate::error::Result;
 use crate::progress::Progress;
 use crate::report::Recipe;
@@ -45,6 +49,8 @@ pub(crate) struct Options {
 pub(crate) struct Built {
     pub library: PathBuf,
     pub project: Project,
+    /// What the driver of each Rust library can call.
+    pub plans: Vec<driver::Plan>,
     pub toolchain: Toolchain,
     /// Keeps other runs from replacing `library` until it is loaded.
     pub lock: File,
@@ -65,14 +71,17 @@ impl<'a> Plan<'a> {
         Ok(Self { project, recipe, options, rustc })
     }
 
-    pub fn build(self) -> Result<Built> {
+    pub fn build(self, instances: &Instances<'_>) -> Result<Built> {
         let Self { project, recipe, options, rustc } = self;
         let toolchain = Toolchain::find(rustc, options.progress)?;
+        let mut plans = Vec::new();
         let (library, lock) = match &toolchain.rustc {
             None => sources::build(recipe, options, &project, &toolchain)?,
-            Some(rustc) => cargo::build(recipe, options, &project, &toolchain, rustc)?,
+            Some(rustc) => {
+                cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?
+            }
         };
-        Ok(Built { library, project, toolchain, lock })
+        Ok(Built { library, project, plans, toolchain, lock })
     }
 }
 

@@ -8,12 +8,13 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
+use super::compilation::Compilation;
 use super::instrument::{Instrumenter, Unit};
 use super::records::prerequisites;
 use super::rustc_flags::{self, CommandLine};
 use super::{mangling, visibility};
 use crate::error::{Error, Result};
-use crate::{files, shell};
+use crate::{driver, files, shell};
 
 pub(super) const NAME: &str = "coverme-rustc";
 
@@ -137,6 +138,7 @@ pub(super) fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
     let mut flags: Vec<_> =
         line.flags.iter().cloned().filter_map(rustc_flags::for_shared_library).collect();
     let invocation = Invocation::parse(&flags);
+    Compilation::note(line.rustc().as_ref(), &flags, &instrumenter.compilations())?;
     let Some(treatment) = invocation.treatment else {
         // Without an output folder, cargo is only asking about the target.
         flags.extend(invocation.uninstrumented().filter(|_| has("--out-dir")));
@@ -192,7 +194,12 @@ fn instrument(
     let member = members.lines().find(|member| member.ends_with(".rcgu.o"));
     let member = member.ok_or_else(|| Error::io("instrument", &rlib, "it holds no code"))?;
     let rule = fs::read_to_string(invocation.output("", ".d")).unwrap_or_default();
-    let sources: Vec<_> = prerequisites(&rule).iter().map(|path| files::normalise(path)).collect();
+    let mut sources: Vec<_> =
+        prerequisites(&rule).iter().map(|path| files::normalise(path)).collect();
+    if invocation.name.starts_with(driver::CRATE) {
+        // Only the instances of the user's generic code in it get sites.
+        sources.clear();
+    }
     let (private_types, public_traits) = visibility::types(&sources, &unexported);
     let unit = Unit {
         rust: true,

@@ -35,7 +35,7 @@ impl Cover {
         let proving = self.prove.check()?;
         let session = Session::open(self.search.request()?)?;
         let (entries, left_out) =
-            select::choose(&session, Needs::Branches, |scope| !scope.branches.is_empty())?;
+            select::choose(&session, Needs::BranchesInC, |scope| !scope.branches.is_empty())?;
         let mut report = supervise::run(&session, Command::Cover, &entries, |job| {
             cover::run(job, &starts(job, &earlier))
         })?;

@@ -81,7 +81,7 @@ fn pair(session: &Session, entries: &[Entry; 2]) -> Result<Pairing> {
     select::check_parameters(session, ranges, &ids, "--range")?;
     let mut functions = [a, b].into_iter().zip(entries);
     let pairing = match functions
-        .find(|(f, entry)| f.signature.result.is_some() && entry.layout.result.is_none())
+        .find(|(f, entry)| f.signature.result.is_some() && !entry.layout.reads_result())
     {
         Some((function, _)) => Err(format!("`{}` does not return plain numbers", function.name)),
         None => Pairing::new(&entries[0].layout, &entries[1].layout),

@@ -68,7 +68,7 @@ impl Export {
         }
         if !tests.unchecked.is_empty() {
             output::warn(printable(&format!(
-                "result not checked: {}: only results made of plain numbers are recorded",
+                "result not checked: {}: it has no numbers that a test can read",
                 tests.unchecked.join(", ")
             )));
         }

@@ -8,11 +8,11 @@ use super::options::TargetOptions;
 use super::{Verdict, output};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::program::{Generic, SiteId};
+use crate::program::SiteId;
 use crate::progress::Progress;
 use crate::report::Language;
 use crate::report::words::{self, counted, printable};
-use crate::select::{self, Candidate, Needs};
+use crate::select::{self, Candidate, Needs, Uncompiled};
 use crate::session::Session;
 use crate::view::page::{BOLD, DIM};
 
@@ -60,10 +60,10 @@ struct Branch {
 impl List {
     pub(crate) fn run(self) -> Result<Verdict> {
         let session = Session::open(self.target.request()?)?;
-        let candidates = select::candidates(&session, Needs::Branches)?;
+        let candidates = select::candidates(&session, Needs::BranchesInC)?;
         let mut functions: Vec<Listed> =
             candidates.into_iter().map(|c| describe(&session, c)).collect();
-        let generics = select::selected_generics(&session);
+        let generics = select::uncompiled(&session);
         functions.extend(generics.iter().map(|generic| describe_generic(&session, generic)));
         let text = if self.json {
             let list = serde_json::to_string_pretty(&HashMap::from([("functions", functions)]));
@@ -107,14 +107,14 @@ fn describe(session: &Session, candidate: Candidate) -> Listed {
     }
 }
 
-fn describe_generic(session: &Session, generic: &Generic) -> Listed {
+fn describe_generic(session: &Session, generic: &Uncompiled<'_>) -> Listed {
     Listed {
-        name: generic.name.clone(),
+        name: generic.source.name.clone(),
         language: Language::Rust,
-        file: session.file_name(&generic.path),
-        line: generic.line,
+        file: session.file_name(&generic.source.file),
+        line: generic.source.line,
         parameters: Vec::new(),
-        skipped: Some(select::skip_of(session, generic).reason),
+        skipped: Some(generic.skip().reason),
         branches: Vec::new(),
         reaches_branch: true,
     }

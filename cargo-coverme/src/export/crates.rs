@@ -13,6 +13,8 @@ use crate::report::{Recipe, Report};
 /// A library, as an integration test sees it.
 pub(super) struct Library {
     pub name: String,
+    /// Its own name, which differs from `name` if the dependency is renamed.
+    own_name: String,
     pub package: PackageId,
     /// Its `lib.rs`.
     pub root: PathBuf,
@@ -60,6 +62,7 @@ impl Crates {
                 let name = name.unwrap_or(&target.name).replace('-', "_");
                 let library = Library {
                     name,
+                    own_name: target.name.replace('-', "_"),
                     package: package.id.clone(),
                     root: target.src_path.clone().into(),
                 };
@@ -79,6 +82,17 @@ impl Crates {
         let workspace_root = metadata.workspace_root.clone().into();
         let members = metadata.workspace_packages().iter().map(|p| p.name.to_string()).collect();
         Self { home: home.clone(), workspace_root, members, home_has_library, libraries }
+    }
+
+    /// The name by which a test knows the library that calls itself `own_name`.
+    pub(super) fn known_as(&self, own_name: &str) -> Result<&str, Reason> {
+        let library = self.libraries.values().find(|library| library.own_name == own_name);
+        library.map(|library| &*library.name).ok_or_else(|| {
+            format!(
+                "its test needs `{own_name}`; add that crate to the dev-dependencies of {}",
+                self.home.name
+            )
+        })
     }
 
     pub(super) fn edition(&self) -> Edition {

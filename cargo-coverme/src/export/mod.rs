@@ -82,12 +82,12 @@ impl Export {
     /// The suite of each function that has one, and that `wanted` does not refuse.
     fn suites<'a>(
         &mut self,
-        report: &'a Report,
+        functions: impl IntoIterator<Item = &'a Function>,
         max_ulp: u64,
         wanted: impl Fn(&Function) -> Result<(), Reason>,
     ) -> Vec<Suite<'a>> {
         let mut suites = Vec::new();
-        for function in &report.functions {
+        for function in functions {
             match wanted(function).and_then(|()| Suite::of(function, max_ulp)) {
                 Ok(suite) => suites.push(suite),
                 Err(reason) => self.omitted.push((function.name.clone(), reason)),

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 /// The keywords of Rust and C, C's lower-case macros, and the names that our own code uses.
 const RESERVED: &str = "_ abstract actual alignas alignof as asm async auto await become bool box \
     branch break case char check_eq const constexpr continue crate default do double \
-    each_in_a_fresh_process \
+    each_in_a_fresh_process check check_finite drained fields kept list read unread \
     dyn else enum errno expected extern false final float fn for gen goto if impl in inline int \
     let linux long loop macro match mod move mut nullptr override padded priv pub ref register \
     restrict result return rows run_test self short signed sizeof static static_assert stderr stdin stdout \

@@ -167,16 +167,15 @@ pub(super) fn link_name(function: &Function) -> &str {
     if function.symbol.is_empty() { &function.name } else { &function.symbol }
 }
 
-impl Fault<'_> {
-    pub(super) fn test_name(&self, function: &str) -> String {
-        format!("{function} {} at line {}", self.finding.kind, self.finding.line)
-    }
+pub(super) fn test_name(finding: &Finding, function: &str) -> String {
+    format!("{function} {} at line {}", finding.kind, finding.line)
+}
 
-    pub(super) fn reason(&self) -> String {
-        let Finding { kind, file, line, message, precondition, .. } = self.finding;
-        let kind = if *precondition { "precondition".into() } else { kind.to_string() };
-        format!("{kind} at {file}:{line}: {message}")
-    }
+/// Why the test of a finding is ignored.
+pub(super) fn reason(finding: &Finding) -> String {
+    let Finding { kind, file, line, message, precondition, .. } = finding;
+    let kind = if *precondition { "precondition".into() } else { kind.to_string() };
+    format!("{kind} at {file}:{line}: {message}")
 }
 
 fn parameters(function: &Function) -> Result<Vec<Parameter<'_>>, Reason> {
@@ -225,7 +224,7 @@ fn shows_in_result(finding: &Finding, input: &Input) -> bool {
 
 /// A row's label, such as `foo.c:7 1T +2`: the last branch that the report credits to the input,
 /// and how many others it credits. A helper's branch is named only if none is in the entry point.
-fn label(function: &Function, input: usize) -> String {
+pub(super) fn label(function: &Function, input: usize) -> String {
     let credited: Vec<_> = function.branches.iter().filter(|b| b.input == Some(input)).collect();
     let Some(branch) = credited.iter().max_by_key(|branch| branch.function == function.name) else {
         return format!("{} input {input}", words::file_name(&function.file));

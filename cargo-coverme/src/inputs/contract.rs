@@ -16,6 +16,8 @@ pub(crate) struct Contract {
     pub finite: Option<bool>,
     /// By parameter, or by a field of one: `p.x`.
     pub args: BTreeMap<String, Rules>,
+    /// For each generic parameter of a Rust function, the types to search it at.
+    pub instances: BTreeMap<String, Vec<Literal>>,
 }
 
 /// What a contract says about one argument.

@@ -2,6 +2,7 @@
 
 mod build;
 
+use super::built::{self, Driven};
 use super::contract::Contract;
 use super::scalar::Scalar;
 use super::shape::{Shape, aggregate};
@@ -29,6 +30,10 @@ pub(crate) struct Layout {
     pub frame_size: usize,
     pub result: Option<Shape>,
     pub result_size: usize,
+    /// The driver's function, if the call goes through one.
+    pub driven: Option<Driven>,
+    /// The frame holds slots for that function to build the arguments from.
+    pub is_built: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -81,13 +86,31 @@ impl Cell {
 }
 
 impl Layout {
-    pub fn new(signature: &Signature, contract: &Contract) -> Result<Self, Obstacle> {
-        build::layout(signature, contract)
+    pub fn new(
+        signature: &Signature,
+        contract: &Contract,
+        driven: Option<&Driven>,
+    ) -> Result<Self, Obstacle> {
+        match driven {
+            Some(driven) => build::driven(signature, contract, driven),
+            None => build::layout(signature, contract),
+        }
     }
 
     /// The names by which a contract can speak of this function's arguments.
-    pub fn names(signature: &Signature) -> impl Iterator<Item = String> {
-        build::names(signature)
+    pub fn names(signature: &Signature, driven: Option<&Driven>) -> impl Iterator<Item = String> {
+        build::names(signature).chain(driven.into_iter().flat_map(build::built_names))
+    }
+
+    /// Whether the numbers of the result are known, from its memory or from a driver.
+    pub fn reads_result(&self) -> bool {
+        self.result.is_some() || self.driven.as_ref().is_some_and(|driven| driven.call().is_read)
+    }
+
+    /// Whether an axis picks among alternatives, as a constructor or a length does.
+    pub fn is_choice(&self, axis: usize) -> bool {
+        let mut cells = self.arguments.iter().flat_map(|argument| &argument.cells);
+        cells.any(|cell| cell.source == Ok(axis) && matches!(cell.scalar, Scalar::Enum { .. }))
     }
 
     pub fn has_buffers(&self) -> bool {
@@ -101,6 +124,10 @@ impl Layout {
     /// The arguments as [`Self::parse`] reads them.
     pub fn texts(&self, point: &[Rank]) -> Vec<String> {
         let text = |argument: &Argument| {
+            if argument.shape.built().is_some() {
+                let texts = built::texts(&argument.value(&argument.bytes(point), point));
+                return format!("{{{}}}", texts.join(","));
+            }
             let cells = argument.used_cells(point).iter();
             let list =
                 cells.map(|c| c.scalar.exact_text(c.bits(point))).collect::<Vec<_>>().join(",");
@@ -119,6 +146,10 @@ impl Layout {
         let numbers = self.arguments.iter().zip(texts).map(|(argument, text)| {
             let words =
                 text.split([',', '[', ']', '{', '}']).filter(|word| !word.trim().is_empty());
+            if argument.shape.built().is_some() {
+                return argument
+                    .slots(&words.map(String::from).collect::<Vec<_>>(), &self.origin());
+            }
             let scalars = argument.cells.iter().map(|cell| &cell.scalar).cycle();
             let number = |(word, scalar): (&str, &Scalar)| {
                 let fault = || {
@@ -151,7 +182,13 @@ impl Layout {
                 ));
             }
         }
-        self.point(values.iter().map(numbers).collect())
+        let numbers = self.arguments.iter().zip(values).map(|(argument, value)| {
+            match argument.shape.built() {
+                Some(_) => argument.slots(&built::texts(value), &self.origin()),
+                None => Ok(numbers(value)),
+            }
+        });
+        self.point(numbers.collect::<Result<_, _>>()?)
     }
 
     /// Whether `point` keeps the contract. One from a process that the target damaged may not.
@@ -255,7 +292,14 @@ impl Argument {
         }
     }
 
-    fn bytes(&self, point: &[Rank]) -> Vec<u8> {
+    /// The bits of every slot of a built argument. Those that `texts` leave out are as at `origin`.
+    fn slots(&self, texts: &[String], origin: &[Rank]) -> Result<Vec<u128>, String> {
+        let mut slots: Vec<u128> = self.cells.iter().map(|cell| cell.bits(origin)).collect();
+        let assigned = self.shape.built().map(|built| built.assign(texts, &mut slots)).transpose();
+        assigned.map(|_| slots).map_err(|fault| format!("`{}`: {fault}", self.name))
+    }
+
+    pub(super) fn bytes(&self, point: &[Rank]) -> Vec<u8> {
         let mut bytes = vec![0; self.count(point) * self.shape.size];
         for cell in self.used_cells(point) {
             let width = cell.scalar.bytes();

@@ -1,5 +1,7 @@
 //! Two functions' arguments as one search space, and which of their results correspond.
 
+use std::collections::BTreeSet;
+
 use super::layout::Layout;
 use super::scalar::Scalar;
 use super::shape::Shape;
@@ -30,6 +32,17 @@ fn given_back(layout: &Layout) -> [Vec<String>; 2] {
     [returned.collect(), writable.flat_map(|a| &a.cells).map(|cell| kind(&cell.scalar)).collect()]
 }
 
+/// The types of float among what a function gives back.
+fn floats(layout: &Layout) -> BTreeSet<String> {
+    let read = layout.driven.iter().flat_map(|driven| driven.call().floats.iter().cloned());
+    given_back(layout)
+        .concat()
+        .into_iter()
+        .filter(|kind| kind.starts_with('f'))
+        .chain(read)
+        .collect()
+}
+
 impl Pairing {
     /// Only the numbers must match, in order: a pointer and a length go with a slice, and an
     /// out-parameter with a field of a tuple.
@@ -51,6 +64,12 @@ impl Pairing {
             axes[0].push(Axis { low, high, ..*a });
             let [low, high] = [low, high].map(|end| convert(end, a.number, b.number) as u64);
             axes[1].push(Axis { low, high, ..*b });
+        }
+        if [a, b].iter().any(|layout| layout.result.is_none() && layout.reads_result()) {
+            // How many numbers a driver reads is known only call by call.
+            let is_alike = floats(a) == floats(b);
+            let pairing = is_alike.then_some(Self { axes, compared: usize::MAX });
+            return pairing.ok_or("they do not give back the same kinds of number".to_owned());
         }
         let (a, b) = (given_back(a), given_back(b));
         let compared = match a.concat() {

@@ -5,6 +5,7 @@ use std::ffi::CString;
 use crate::engine::{Axis, Number, Rank};
 use crate::float::x87::{self, narrow, widen};
 use crate::float::{Format, Numeral};
+use crate::report::Value;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Scalar {
@@ -166,8 +167,15 @@ impl Scalar {
     }
 
     /// The bits of the number at the start of `bytes`.
-    pub(super) fn read(&self, bytes: &[u8]) -> u128 {
+    fn read(&self, bytes: &[u8]) -> u128 {
         bytes[..self.bytes()].iter().rev().fold(0, |bits, &byte| bits << 8 | u128::from(byte))
+    }
+
+    /// The number at the start of `bytes`, for a report.
+    pub(super) fn value(&self, bytes: &[u8]) -> Value {
+        let bits = self.read(bytes);
+        let digits = format!("0x{bits:0width$x}", width = 2 * self.bytes());
+        Value { kind: self.kind(), bits: Some(digits), text: self.text(bits), ..Value::default() }
     }
 
     pub fn text(&self, bits: u128) -> String {

@@ -1,5 +1,6 @@
 //! Values made only of numbers: scalars, and arrays, structs and tuples of them.
 
+use super::built::{Built, SLOT};
 use super::scalar::Scalar;
 use crate::program::{Kind, Type};
 use crate::report::Value;
@@ -20,6 +21,8 @@ enum Form {
     Scalar(Scalar),
     /// The report's word for it, and each part's name and offset.
     Parts(&'static str, Vec<(String, usize, Shape)>),
+    /// A driver builds it from slots.
+    Built(Built),
 }
 
 /// One scalar within a shape.
@@ -107,6 +110,17 @@ impl Shape {
         Ok(Self { declared: name.clone(), size: *size, passed_unlike_c: *passed_unlike_c, form })
     }
 
+    /// For an argument that a driver builds.
+    pub(super) fn of_built(declared: &str, built: Built) -> Self {
+        let size = SLOT * built.plan.forest.size(built.tree).total();
+        let form = built.number().map_or(Form::Built(built), Form::Scalar);
+        Self { declared: declared.to_owned(), size, form, passed_unlike_c: false }
+    }
+
+    pub(super) fn built(&self) -> Option<&Built> {
+        if let Form::Built(built) = &self.form { Some(built) } else { None }
+    }
+
     pub fn is_scalar(&self) -> bool {
         matches!(self.form, Form::Scalar(_))
     }
@@ -127,6 +141,10 @@ impl Shape {
                 });
                 leaves.collect()
             }
+            Form::Built(built) => {
+                let leaf = |(place, (path, scalar))| Leaf { path, offset: place * SLOT, scalar };
+                built.slots().enumerate().map(leaf).collect()
+            }
         }
     }
 
@@ -145,15 +163,9 @@ impl Shape {
     pub fn value(&self, bytes: &[u8]) -> Value {
         match &self.form {
             Form::Scalar(scalar) => {
-                let bits = scalar.read(bytes);
-                Value {
-                    kind: scalar.kind(),
-                    declared: self.declared.clone(),
-                    bits: Some(format!("0x{bits:0width$x}", width = 2 * scalar.bytes())),
-                    text: scalar.text(bits),
-                    ..Value::default()
-                }
+                Value { declared: self.declared.clone(), ..scalar.value(bytes) }
             }
+            Form::Built(built) => built.value(&self.declared, bytes),
             Form::Parts(kind, parts) => {
                 let parts = parts.iter().map(|(name, offset, shape)| Value {
                     name: name.clone(),

@@ -34,6 +34,8 @@ pub(crate) struct AtSites<'t, 'a, G> {
     pub review_steps: u64,
     /// For each goal, the first point that met it without returning.
     pub met_in_vain: Vec<Option<Point>>,
+    /// How the last evaluation ended, unless it was steered.
+    pub last_ending: Option<Ending>,
 }
 
 impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
@@ -53,6 +55,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
             wanted_residual: None,
             reviewed: Default::default(),
             review_steps: 0,
+            last_ending: None,
             met_in_vain: vec![None; sites.len()],
             sites,
         }
@@ -81,6 +84,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
     /// Turns the events of `call` into readings. Returns the work of the call and its hooks.
     #[inline(always)]
     fn read(&mut self, point: &[Rank], call: Call, readings: &mut Vec<Reading>) -> u64 {
+        self.last_ending = (!call.is_void).then_some(call.ending);
         if call.is_void {
             return call.work + self.watch.discard();
         }
@@ -112,6 +116,9 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
     fn reading_when_met(&mut self, goal: u32, point: &[Rank], ending: Ending) -> (f64, f64) {
         if ending == Ending::Returned || self.watch.goals.is_fatal(goal) {
             return (0.0, 0.0);
+        }
+        if ending == Ending::Rejected {
+            return (MET_IN_VAIN, f64::NAN);
         }
         self.met_in_vain[goal as usize].get_or_insert_with(|| {
             self.target.keep(point);

@@ -1,10 +1,9 @@
 //! Tells what the author of Rust code wrote from what the compiler or a macro added, by the text at
 //! the place that debug information gives.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::Program;
 use crate::build::Unit;
 use crate::files;
 
@@ -13,13 +12,6 @@ pub(super) struct Sources {
     crates: Vec<Unit>,
     owners: HashMap<PathBuf, usize>,
     lines: HashMap<PathBuf, Vec<String>>,
-}
-
-/// A public generic function.
-pub(crate) struct Generic {
-    pub name: String,
-    pub path: PathBuf,
-    pub line: u32,
 }
 
 fn read_lines(path: &Path) -> Vec<String> {
@@ -118,30 +110,6 @@ fn is_macro_statement(first: &str, later: &[String]) -> bool {
         }
     }
     false
-}
-
-/// The exported generic functions that have no instance, and so no code.
-pub(crate) fn unused_generics(program: &Program) -> Vec<Generic> {
-    let compiled: HashSet<(&Path, u32)> = (program.functions.iter())
-        .filter_map(|function| Some((program.files[function.file?].as_path(), function.line)))
-        .collect();
-    let mut generics = Vec::new();
-    for unit in program.modules.iter().map(|module| &module.unit) {
-        for path in unit.sources.iter().filter(|path| path.extension() == Some("rs".as_ref())) {
-            for (text, line) in read_lines(path).iter().zip(1..) {
-                let Some(rest) = text.trim_start().strip_prefix("pub fn ") else { continue };
-                let (name, rest) = rest.split_at(rest.find(|c| !is_in_word(c)).unwrap_or(0));
-                if (rest.starts_with('<') || rest.contains(": impl "))
-                    && !compiled.contains(&(path.as_path(), line))
-                    && !unit.unexported.iter().any(|item| item.1 == line && item.0 == *path)
-                {
-                    generics.push(Generic { name: name.to_owned(), path: path.clone(), line });
-                }
-            }
-        }
-    }
-    generics.sort_by(|a, b| (&a.path, a.line).cmp(&(&b.path, b.line)));
-    generics
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::hint::select_unpredictable;
 
 use coverme_runtime::abi;
 
+use super::event::Event;
 use super::operands::{Operands, Relation};
 use super::switch::Switch;
 use super::table::{self, Operation};
@@ -61,16 +62,6 @@ pub(crate) enum Test {
     Flag,
     Switch(Box<Switch>),
     Operation(Box<Operation>),
-}
-
-/// What a hook reports.
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Event {
-    /// A condition's outcome in the lowest bit, the value for a switch, and the result for an
-    /// operation.
-    pub value: u64,
-    pub left: u64,
-    pub right: u64,
 }
 
 impl From<table::Test> for Test {

@@ -1,7 +1,9 @@
 //! The instrumented code as data: its functions, their control flow, and their sites.
 
 mod authorship;
+mod bare;
 mod distance;
+mod event;
 mod flow;
 mod line;
 mod link;
@@ -15,10 +17,11 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::PathBuf;
 
-pub(crate) use authorship::{Generic, unused_generics};
+pub(crate) use bare::bare;
 #[cfg(test)]
 pub(crate) use distance::Comparison;
-pub(crate) use distance::{Event, Test};
+pub(crate) use distance::Test;
+pub(crate) use event::Event;
 pub(crate) use flow::{Coverage, Flow};
 pub(crate) use line::{Ramps, ramps};
 pub(crate) use operands::{Operands, Relation};
@@ -262,7 +265,16 @@ impl Program {
 
     /// `entry` and what it calls, breadth first, going only through functions that `passes`.
     pub fn reach(&self, entry: FunctionId, passes: impl Fn(FunctionId) -> bool) -> Vec<FunctionId> {
-        let (mut order, mut seen) = (vec![entry], HashSet::from([entry]));
+        self.reach_from(vec![entry], passes)
+    }
+
+    fn reach_from(
+        &self,
+        mut order: Vec<FunctionId>,
+        passes: impl Fn(FunctionId) -> bool,
+    ) -> Vec<FunctionId> {
+        let mut seen = HashSet::new();
+        order.retain(|&start| seen.insert(start));
         let mut next = 0;
         while let Some(&function) = order.get(next) {
             let callees = self.functions[function].callees();

@@ -40,7 +40,10 @@ pub(super) fn identify(
     let says = |word| qualifiers.iter().any(|other| other == word);
     // An instance of a generic is compiled where it is used, but its own crate says who sees it.
     let unit = sources.owner(path).unwrap_or(unit);
-    let is_public = if is_closure {
+    // A function may be declared within a trait's method: `<T as Trait>::method::inner`.
+    let is_nested =
+        super::bare(&name).rsplit_once(">::").is_some_and(|(_, rest)| rest.contains("::"));
+    let is_public = if is_closure || is_nested {
         false
     } else if name.contains(" as ") || name.contains(" for ") {
         // A trait's method is as public as the trait and the type.

@@ -7,6 +7,8 @@ use super::{FunctionId, Program, Role, SiteId};
 #[derive(Clone)]
 pub(crate) struct Scope {
     pub entry: FunctionId,
+    /// The function whose thunk makes the call: the entry itself, or one of a driver.
+    pub caller: FunctionId,
     /// The functions whose branches count, the entry first.
     pub counted: Vec<FunctionId>,
     /// Those, and the library and generated functions through which they are called.
@@ -51,11 +53,24 @@ impl CountedBranch {
 impl Scope {
     /// `counts` says which of the user's functions count as helpers.
     pub fn new(program: &Program, entry: FunctionId, counts: impl Fn(FunctionId) -> bool) -> Self {
+        Self::driven(program, entry, (entry, &[]), counts)
+    }
+
+    /// For an entry that `caller` calls. The `sequels` go on with its work after it has returned, as
+    /// the `next` of an iterator that it gives does, so they count too.
+    pub fn driven(
+        program: &Program,
+        entry: FunctionId,
+        (caller, sequels): (FunctionId, &[FunctionId]),
+        counts: impl Fn(FunctionId) -> bool,
+    ) -> Self {
         let is_passage = |id: FunctionId| {
             let function = &program.functions[id];
             function.file.is_none() || (function.is_generated && id != entry)
         };
-        let linked = program.reach(entry, |function| is_passage(function) || counts(function));
+        let linked = program.reach_from([&[entry], sequels].concat(), |function| {
+            is_passage(function) || counts(function)
+        });
         let counted: Vec<_> = linked.iter().copied().filter(|&f| !is_passage(f)).collect();
         let mut branches = Vec::new();
         let mut number = 0;
@@ -75,6 +90,6 @@ impl Scope {
                 number += 1;
             }
         }
-        Self { entry, counted, linked, reached: program.reach(entry, |_| true), branches }
+        Self { entry, caller, counted, linked, reached: program.reach(caller, |_| true), branches }
     }
 }

@@ -1,6 +1,6 @@
 //! The cases of a switch, and how far a value is from each of its outcomes.
 
-use super::distance::Event;
+use super::event::Event;
 use super::table::WrittenSwitch;
 
 #[derive(Clone, Debug, PartialEq)]

@@ -62,6 +62,10 @@ pub(super) fn list(
     for (entry, (Entry { function, layout }, reported)) in
         entries.iter().zip(&report.functions).enumerate()
     {
+        // The prover knows only the call itself, and not what a driver does before and after it.
+        if layout.is_built || layout.driven.as_ref().is_some_and(|d| d.call().is_drained) {
+            continue;
+        }
         let scope = session.scope(*function);
         for (index, (&branch, found)) in scope.branches.iter().zip(&reported.branches).enumerate() {
             let owner = body(program, program.site(branch.site).function);

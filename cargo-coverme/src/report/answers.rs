@@ -95,6 +95,8 @@ pub(crate) enum Mismatch {
     Infinity,
     /// Only one is NaN.
     Nan,
+    /// They give back different counts of numbers, as when only one gives `None`.
+    Count,
     /// Only one returns; the other panics, crashes, exits or hangs.
     Failure,
 }

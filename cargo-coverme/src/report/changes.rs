@@ -83,6 +83,17 @@ impl Replayed {
         let now = &self.function.inputs[index];
         let values = |input: &'a Input| input.result.iter().chain(&input.outputs);
         let is_same = match (then.outcome, now.outcome) {
+            // An earlier release could not read such a result.
+            (Returned, Returned) if then.result.is_none() => {
+                agree(&then.outputs, &now.outputs, max_ulp)
+            }
+            (Returned, Returned)
+                if [then, now].iter().any(|input| {
+                    input.test.as_ref().is_some_and(|test| test.expected.is_none())
+                }) =>
+            {
+                true
+            }
             (Returned, Returned) => agree(values(then), values(now), max_ulp),
             // These differ only in how long we waited.
             (Hung | Slow, Hung | Slow) | (Slow, Returned) => true,
@@ -115,12 +126,37 @@ fn agree<'a>(
             }
             _ => false,
         });
-        a.kind == b.kind && (a.bits == b.bits || near) && agree(&a.parts, &b.parts, max_ulp)
+        a.kind == b.kind
+            && a.words() == b.words()
+            && (a.bits == b.bits || near)
+            && agree(&a.parts, &b.parts, max_ulp)
     };
     then.len() == now.len() && then.iter().zip(&now).all(same)
 }
 
 impl Value {
+    pub(crate) const BUILT: &str = "built";
+    pub(crate) const READ: &str = "read";
+
+    /// For a value that a driver has read, the words between its numbers, such as `Some(`.
+    fn words(&self) -> Vec<&str> {
+        let mut rest = if self.kind == Self::READ { &*self.text } else { return Vec::new() };
+        let before = |part: &Self| {
+            // A number follows a bracket or a space, unlike the digit in a name such as `x0`.
+            let is_start = |&(at, _): &(usize, &str)| {
+                !rest[..at].ends_with(|c: char| c.is_alphanumeric() || c == '_')
+            };
+            let at =
+                rest.match_indices(&part.text).find(is_start).map_or(rest.len(), |found| found.0);
+            let (words, after) = rest.split_at(at);
+            rest = after.strip_prefix(&part.text).unwrap_or(after);
+            words
+        };
+        let mut words: Vec<&str> = self.parts.iter().map(before).collect();
+        words.push(rest);
+        words
+    }
+
     /// A scalar's bits.
     pub(crate) fn number(&self) -> Option<u128> {
         u128::from_str_radix(self.bits.as_deref()?.strip_prefix("0x")?, 16).ok()

@@ -159,6 +159,28 @@ pub(crate) struct Function {
     pub boundaries: Vec<Boundary>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub diff: Option<Diff>,
+    /// For a Rust function that was called through generated code: what its tests need.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub support: Option<Support>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub(crate) struct Support {
+    /// The crates that the code names.
+    pub crates: Vec<String>,
+    /// Rust items: how to read each type of result, and a random generator.
+    pub items: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub(crate) struct Test {
+    /// A Rust expression that makes the call, and reads the result and the changed arguments.
+    pub code: String,
+    /// What it read. Absent if the call did not return, or gives something else each time.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub expected: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -184,6 +206,9 @@ pub(crate) struct Input {
     /// What the call left behind its writable pointers, named as in `args`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub outputs: Vec<Value>,
+    /// For a Rust function with `support`: how a test repeats the call.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub test: Option<Test>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -208,7 +233,9 @@ pub(crate) struct Value {
     #[serde(default, skip_serializing_if = "is_default")]
     pub name: String,
     /// A scalar (`f32`, `f64`, `f80`, `bool`, `i8` to `u128`; an enum has its integer type), or
-    /// `pointer`, `slice`, `array`, `complex`, `struct` or `tuple`.
+    /// `pointer`, `slice`, `array`, `complex`, `struct` or `tuple`. An argument that is made by
+    /// calls is `built`, and each of its `parts` is a number or a `choice`. A result that is read
+    /// through its public fields and getters is `read`, and its `parts` are its numbers.
     #[serde(rename = "type")]
     pub kind: String,
     /// The type as the source spells it: `const double *`, `&mut [f64]`, `struct point`.

@@ -144,6 +144,7 @@ pub(crate) fn mismatch(difference: &Difference) -> String {
         Mismatch::ZeroSign => "zeros of opposite sign",
         Mismatch::Infinity => "an unmatched infinity",
         Mismatch::Nan => "an unmatched NaN",
+        Mismatch::Count => "different counts of numbers".into(),
         Mismatch::Failure => "an unmatched failure",
     };
     words.to_owned()

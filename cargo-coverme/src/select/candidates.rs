@@ -3,11 +3,11 @@
 use std::collections::{HashMap, HashSet};
 
 use super::contracts::check_clauses;
-use super::generics::{is_named, unused_generics};
+use super::uncompiled::{self, Uncompiled};
 use super::{Candidate, Entry, Needs, Skip, is_file};
 use crate::error::{Error, Result};
-use crate::inputs::{Layout, Obstacle};
-use crate::program::{Function, FunctionId, Generic, Role};
+use crate::inputs::Obstacle;
+use crate::program::{Function, FunctionId, Role};
 use crate::report::{Language, SkipKind};
 use crate::session::{Pattern, Selection, Session};
 
@@ -20,8 +20,9 @@ pub(crate) fn ordinary_entry(session: &Session, id: FunctionId) -> Option<Entry>
         && !function.is_unsafe
         && !function.is_generated
         && function.symbol != "main"
+        && !session.drivers.is_incidental(function)
         && contract.skip != Some(true);
-    let layout = Layout::new(&function.signature, &contract).ok().filter(|_| is_ordinary)?;
+    let layout = session.layout(id, &contract).ok().filter(|_| is_ordinary)?;
     Some(Entry { function: id, layout })
 }
 
@@ -41,7 +42,10 @@ fn own_functions(session: &Session) -> Vec<FunctionId> {
     let mut ids: Vec<_> =
         (0..functions.len()).filter(|&id| session.is_selected(&functions[id])).collect();
     // A closure is part of the function that it is in.
-    ids.retain(|&id| !functions[id].name.contains("{{closure}}"));
+    ids.retain(|&id| {
+        !functions[id].name.contains("{{closure}}")
+            && !session.drivers.is_incidental(&functions[id])
+    });
     // An inline function has a copy wherever it is used. Prefer that of its own crate.
     let is_copy = |f: &Function| {
         session
@@ -52,7 +56,13 @@ fn own_functions(session: &Session) -> Vec<FunctionId> {
         session.program.files.iter().map(|path| session.file_name(path)).collect();
     ids.sort_by_cached_key(|&id| {
         let function = &functions[id];
-        (function.file.map(|file| &files[file]), function.line, &function.name, is_copy(function))
+        (
+            function.file.map(|file| &files[file]),
+            function.line,
+            &function.name,
+            session.drivers.of(id).is_none(),
+            is_copy(function),
+        )
     });
     let mut seen = HashSet::new();
     ids.retain(|&id| seen.insert(&functions[id].name));
@@ -64,7 +74,7 @@ pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidat
     let functions = &session.program.functions;
     let Selection { functions: names, files, .. } = &session.request.selection;
     let mut ids = own_functions(session);
-    let generics = unused_generics(session);
+    let generics = uncompiled::all(session);
     if ids.is_empty() && generics.is_empty() {
         return Err(nothing_instrumented(session));
     }
@@ -77,7 +87,7 @@ pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidat
     };
     let has_function = |pattern| {
         ids.iter().any(|&id| is_in(id, pattern))
-            || generics.iter().any(|generic| is_file(session, &generic.path, pattern))
+            || generics.iter().any(|generic| is_file(session, &generic.source.file, pattern))
     };
     if let Some(pattern) = files.iter().find(|pattern| !has_function(pattern)) {
         return Err(Error::usage(format!("no file with a function matches `{}`", pattern.text()))
@@ -93,7 +103,7 @@ pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidat
 fn named(
     session: &Session,
     ids: &[FunctionId],
-    generics: &[Generic],
+    generics: &[Uncompiled<'_>],
 ) -> Result<HashMap<FunctionId, bool>> {
     let functions = &session.program.functions;
     let mut named: HashMap<FunctionId, bool> = HashMap::new();
@@ -102,7 +112,7 @@ fn named(
         if matches.iter().any(|&&id| functions[id].name == pattern.text()) {
             matches.retain(|&&id| functions[id].name == pattern.text());
         }
-        if matches.is_empty() && !generics.iter().any(|generic| is_named(generic, pattern)) {
+        if matches.is_empty() && !generics.iter().any(|generic| generic.is_named(pattern)) {
             let names = ids.iter().map(|&id| functions[id].name.as_str());
             let hint = match pattern.most_like(names) {
                 Some(name) => format!("did you mean `{name}`? `cargo coverme list` shows all"),
@@ -127,15 +137,20 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
     let contract = session.contract(function);
     let reaches_branch = (insists || !function.is_generated) && reaches_branch(session, id);
     let is_rust = function.language == Language::Rust;
+    let needs_branch = match needs {
+        Needs::Branches => true,
+        Needs::BranchesInC => !(is_rust && function.is_public),
+        Needs::Nothing => false,
+    };
     let skip = |kind, reason: &str| Err(Skip { kind, reason: reason.to_owned() });
-    let layout = match Layout::new(&function.signature, &contract) {
+    let layout = match session.layout(id, &contract) {
         _ if contract.skip == Some(true) => {
             skip(SkipKind::Contract, "its contract says `skip = true`")
         }
         _ if function.is_generated && !insists => {
             skip(SkipKind::Generated, "written by a derive or a macro; name it with --function")
         }
-        _ if !reaches_branch && needs == Needs::Branches => {
+        _ if !reaches_branch && needs_branch => {
             skip(SkipKind::NoBranch, "no branch of its own or of a helper (see --callees)")
         }
         Ok(_) | Err(Obstacle::Contract(_)) if !function.is_public && !insists => {
@@ -146,6 +161,7 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
                 .hint("mend it in Cargo.toml or --range"));
         }
         Err(Obstacle::Unsupported(why)) => {
+            let why = uncompiled::reason_for(session, function).unwrap_or(&why);
             let wrapper = if is_rust { "a `#[cfg(coverme)] pub fn`" } else { "a function" };
             skip(
                 SkipKind::Arguments,

@@ -30,8 +30,11 @@ pub(crate) fn check_parameters<'n>(
     ids: &[FunctionId],
     place: &str,
 ) -> Result<()> {
-    let known =
-        || ids.iter().flat_map(|&id| Layout::names(&session.program.functions[id].signature));
+    let known = || {
+        ids.iter().flat_map(|&id| {
+            Layout::names(&session.program.functions[id].signature, session.drivers.of(id))
+        })
+    };
     let Some(unknown) = names.find(|name| !known().any(|other| other == **name)) else {
         return Ok(());
     };

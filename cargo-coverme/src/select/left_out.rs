@@ -3,9 +3,9 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use super::{Entry, Skip, generics};
+use super::{Entry, Skip, Uncompiled};
 use crate::files;
-use crate::program::{FunctionId, Generic, Scope};
+use crate::program::{FunctionId, Scope};
 use crate::report::{Language, Report, SkipKind, Source, Unsearched};
 use crate::session::Session;
 
@@ -24,7 +24,7 @@ impl LeftOut {
         session: &Session,
         entries: &[Entry],
         skipped: &[(FunctionId, Skip)],
-        generics: &[Generic],
+        generics: &[Uncompiled<'_>],
         has_goal: impl Fn(&Scope) -> bool,
     ) -> Self {
         let program = &session.program;
@@ -48,6 +48,8 @@ impl LeftOut {
                 false => Scope::new(program, id, |f| name(f).contains("{{closure}}")),
             };
             if !matches!(skip.kind, SkipKind::Generated | SkipKind::NoBranch)
+                && !(skip.kind == SkipKind::Arguments
+                    && session.drivers.calls_an_instance_of(function))
                 && has_goal(&scope)
                 && let Some(file) = function.file
             {
@@ -62,14 +64,14 @@ impl LeftOut {
         left_out
     }
 
-    fn add_generic(&mut self, session: &Session, generic: &Generic) {
-        let Skip { kind, reason } = generics::skip_of(session, generic);
+    fn add_generic(&mut self, session: &Session, generic: &Uncompiled<'_>) {
+        let (Skip { kind, reason }, generic) = (generic.skip(), generic.source);
         let (name, file, line) =
-            (generic.name.clone(), session.file_name(&generic.path), generic.line);
+            (generic.name.clone(), session.file_name(&generic.file), generic.line);
         let function = Unsearched { name, file, line, reason, kind, counted: false, lines: vec![] };
-        self.add(session, function, &generic.path);
+        self.add(session, function, &generic.file);
         // It has no code, so for all we know it calls any Rust function of its package.
-        let home = session.project.package_of(&generic.path).map(|package| &package.folder);
+        let home = session.project.package_of(&generic.file).map(|package| &package.folder);
         for function in session.program.functions.iter().filter(|f| f.language == Language::Rust) {
             if !self.skipped_callers.contains_key(&function.name)
                 && session.package_of(function).map(|package| &package.folder) == home

@@ -2,21 +2,21 @@
 
 mod candidates;
 mod contracts;
-mod generics;
 mod left_out;
 mod named;
+mod uncompiled;
 
 pub(crate) use candidates::{candidates, ordinary_entry};
 pub(crate) use contracts::check_parameters;
-pub(crate) use generics::{selected_generics, skip_of};
 pub(crate) use left_out::LeftOut;
 pub(crate) use named::{entries_named, entry_called};
+pub(crate) use uncompiled::{Uncompiled, uncompiled};
 
 use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
-use crate::program::{FunctionId, Generic, Scope};
+use crate::program::{FunctionId, Scope};
 use crate::report::SkipKind;
 use crate::session::{Pattern, Selection, Session};
 
@@ -24,6 +24,8 @@ use crate::session::{Pattern, Selection, Session};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Needs {
     Branches,
+    /// A branch, unless it is in Rust, where a test of any public function is worth having.
+    BranchesInC,
     Nothing,
 }
 
@@ -66,11 +68,8 @@ pub(crate) fn choose(
             Err(skip) => skipped.push((function, skip)),
         }
     }
-    let generics = selected_generics(session);
+    let generics = uncompiled(session);
     let Selection { functions: names, ranges, .. } = &session.request.selection;
-    if names.is_empty() {
-        generics::warn_of_generics(session, &generics);
-    }
     if entries.is_empty() {
         let reasons = reasons(session, &skipped, &generics, None);
         let reasons: String =
@@ -96,15 +95,15 @@ pub(crate) fn choose(
 fn reasons<'a>(
     session: &'a Session,
     skipped: &[(FunctionId, Skip)],
-    generics: &'a [Generic],
+    generics: &'a [Uncompiled<'_>],
     pattern: Option<&Pattern>,
 ) -> Vec<(&'a str, String)> {
     let compiled = (skipped.iter().map(|(id, skip)| (&session.program.functions[*id], skip)))
         .filter(|(function, _)| pattern.is_none_or(|pattern| pattern.names(function)))
         .map(|(function, skip)| (skip.kind, &*function.name, skip.reason.clone()));
     let generic = (generics.iter())
-        .filter(|generic| pattern.is_none_or(|pattern| generics::is_named(generic, pattern)))
-        .map(|generic| (SkipKind::Generic, &*generic.name, skip_of(session, generic).reason));
+        .filter(|generic| pattern.is_none_or(|pattern| generic.is_named(pattern)))
+        .map(|generic| (SkipKind::Generic, &*generic.source.name, generic.skip().reason));
     let mut all: Vec<_> = compiled.chain(generic).collect();
     all.sort_by_key(|&(kind, ..)| kind);
     all.into_iter().take(5).map(|(_, name, reason)| (name, reason)).collect()

@@ -38,9 +38,9 @@ fn candidates_called(session: &mut Session, pattern: &str) -> Result<Vec<Candida
     session.request.selection.functions = vec![pattern.parse().map_err(Error::usage)?];
     let candidates = super::candidates(session, Needs::Nothing)?;
     if candidates.is_empty()
-        && let Some(generic) = super::selected_generics(session).first()
+        && let Some(generic) = super::uncompiled(session).first()
     {
-        return Err(cannot_search(pattern, &super::skip_of(session, generic)));
+        return Err(cannot_search(pattern, &generic.skip()));
     }
     Ok(candidates)
 }

@@ -1,6 +1,7 @@
 //! The built and loaded code, together with what the user asked of it.
 
 mod allow;
+mod drivers;
 mod pattern;
 mod request;
 mod settings;
@@ -10,6 +11,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 pub(crate) use allow::without_spaces;
+pub(crate) use drivers::{Drivers, fit};
 pub(crate) use pattern::Pattern;
 pub(crate) use request::{Callees, Request, Selection};
 use settings::{Clause, Settings};
@@ -33,6 +35,7 @@ pub(crate) struct Session {
     pub library: Library,
     pub program: Program,
     pub settings: Settings,
+    pub drivers: Drivers,
     /// For each function: whether its branches count when an entry point calls it.
     helpers: Vec<bool>,
 }
@@ -41,11 +44,16 @@ impl Session {
     pub fn open(request: Request) -> Result<Self> {
         let plan = build::Plan::new(&request.recipe, &request.build)?;
         let settings = Settings::read(&plan.project)?;
-        let Built { library, project, toolchain, lock } = plan.build()?;
-        let (library, program) = Library::load(&library)?;
+        let instances = build::Instances {
+            wishes: &|name| settings.instances(name),
+            key: settings.instances_key(),
+        };
+        let Built { library, project, toolchain, lock, plans } = plan.build(&instances)?;
+        let (library, mut program) = Library::load(&library)?;
         drop(lock);
-        let helpers = Vec::new();
-        let mut session = Self { request, project, toolchain, library, program, settings, helpers };
+        let (drivers, helpers) = (Drivers::bind(&mut program, plans), Vec::new());
+        let mut session =
+            Self { request, project, toolchain, library, program, settings, drivers, helpers };
         session.helpers = session.find_helpers();
         Ok(session)
     }
@@ -56,6 +64,10 @@ impl Session {
 
     pub fn seed(&self) -> u64 {
         self.request.seed.or(self.settings.seed).unwrap_or(0)
+    }
+
+    fn callees(&self) -> Callees {
+        self.request.selection.callees.or(self.settings.callees).unwrap_or_default()
     }
 
     pub fn budget(&self) -> Budget {
@@ -128,13 +140,14 @@ impl Session {
     /// Finds which functions count as helpers. It ignores the filters, so that a function's results
     /// are the same alone as among others.
     fn find_helpers(&self) -> Vec<bool> {
-        let callees = self.request.selection.callees.or(self.settings.callees).unwrap_or_default();
+        let callees = self.callees();
         let is_helper = |function: &Function| {
             let contract = self.lasting_contract(function);
             let is_entry = function.is_public
                 && !function.is_unsafe
+                && !self.drivers.is_incidental(function)
                 && !matches!(
-                    Layout::new(&function.signature, &contract),
+                    Layout::new(&function.signature, &contract, None),
                     Err(Obstacle::Unsupported(_))
                 );
             contract.skip != Some(true)
@@ -145,12 +158,28 @@ impl Session {
         functions.map(|f| callees != Callees::None && f.file.is_some() && is_helper(f)).collect()
     }
 
-    pub fn is_helper(&self, function: FunctionId) -> bool {
-        self.helpers[function]
+    pub fn scope(&self, entry: FunctionId) -> Scope {
+        let is_helper = |function: FunctionId| self.helpers[function];
+        let Some(driven) = self.drivers.of(entry) else {
+            return Scope::new(&self.program, entry, is_helper);
+        };
+        // A function whose arguments are built counts under callers that take plain numbers, as
+        // under a wrapper that was written for it. Among themselves, each answers for its own.
+        let are_apart = !driven.call().is_plain && self.callees() != Callees::All;
+        let is_helper = |id: FunctionId| {
+            is_helper(id) && !(are_apart && self.drivers.calls(&self.program.functions[id]))
+        };
+        let sequels = drivers::sequels(&self.program, driven);
+        Scope::driven(&self.program, entry, (driven.caller, &sequels), is_helper)
     }
 
-    pub fn scope(&self, entry: FunctionId) -> Scope {
-        Scope::new(&self.program, entry, |function| self.is_helper(function))
+    /// The search space of a function, under a contract.
+    pub fn layout(&self, function: FunctionId, contract: &Contract) -> Result<Layout, Obstacle> {
+        Layout::new(
+            &self.program.functions[function].signature,
+            contract,
+            self.drivers.of(function),
+        )
     }
 
     /// Lists the files that `report` names, and digests all that were instrumented.
@@ -177,6 +206,6 @@ impl Session {
         let named: BTreeSet<&String> = named.collect();
         sources.retain(|source| named.contains(&source.file));
         report.sources = sources;
-        self.add_unspecified(report);
+        unspecified::add(self, report);
     }
 }

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use globset::{Glob, GlobMatcher};
 
-use crate::program::Function;
+use crate::program::{Function, bare};
 use crate::report::Language;
 
 #[derive(Clone, Debug)]
@@ -54,7 +54,11 @@ impl Pattern {
 
     /// Whether this matches the function's name, whole or without modules, generics or file.
     pub fn names(&self, function: &Function) -> bool {
-        let name = function.name.as_str();
+        self.is_for(&function.name, function.language) || self.text == function.symbol
+    }
+
+    /// As [`Self::names`], for a function that is known only by its name.
+    pub fn is_for(&self, name: &str, language: Language) -> bool {
         let mut depth = 0;
         let opens_arguments = |&(_, character): &(usize, char)| {
             depth += i32::from(character == '>') - i32::from(character == '<');
@@ -62,7 +66,7 @@ impl Pattern {
         };
         let end = match name.ends_with('>') {
             true => name.char_indices().rev().find(opens_arguments).map(|(at, _)| at),
-            false if function.language == Language::Rust => name.find('@'),
+            false if language == Language::Rust => name.find('@'),
             false => name.find(['@', '(']),
         };
         let plain = &name[..end.unwrap_or(name.len())];
@@ -70,9 +74,11 @@ impl Pattern {
         let method = plain.strip_prefix('<').and_then(|rest| {
             Some(format!("{}::{}", rest.split_once(" as ")?.0, rest.rsplit_once(">::")?.1))
         });
+        // A method of `a::Point<T>` is also one of `a::Point`.
+        let method = method.map(|method| bare(&method));
         self.matches(name)
+            || (language == Language::Rust && self.matches_tail(&bare(name), "::"))
             || self.matches_tail(plain, "::")
             || method.is_some_and(|method| self.matches_tail(&method, "::"))
-            || self.text == function.symbol
     }
 }

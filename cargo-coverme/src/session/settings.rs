@@ -11,7 +11,8 @@ use super::allow::Allowance;
 use super::{Callees, Pattern};
 use crate::build::Project;
 use crate::error::{Error, Result};
-use crate::inputs::Contract;
+use crate::inputs::{Contract, Literal};
+use crate::report::Language;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -63,6 +64,23 @@ impl Settings {
             }
         }
         Ok(settings)
+    }
+
+    /// The types that the contracts give for the generic parameters of the function called `name`.
+    pub fn instances(&self, name: &str) -> Vec<(String, Vec<String>)> {
+        let clauses =
+            self.clauses.iter().filter(|clause| clause.pattern.is_for(name, Language::Rust));
+        let types: BTreeMap<_, _> = clauses.flat_map(|clause| &clause.contract.instances).collect();
+        let texts = |types: &Vec<Literal>| types.iter().map(|each| each.0.clone()).collect();
+        types.into_iter().map(|(parameter, types)| (parameter.clone(), texts(types))).collect()
+    }
+
+    /// Text that changes whenever [`Self::instances`] may.
+    pub fn instances_key(&self) -> String {
+        let clauses = self.clauses.iter().filter(|clause| !clause.contract.instances.is_empty());
+        clauses
+            .map(|clause| format!("{:?}", (clause.pattern.text(), &clause.contract.instances)))
+            .collect()
     }
 
     fn add(

@@ -49,34 +49,32 @@ struct Does {
     reads_float_bits: bool,
 }
 
-impl Session {
-    pub(super) fn add_unspecified(&self, report: &mut Report) {
-        let program = &self.program;
-        let mut all = vec![Does::default(); program.functions.len()];
-        for (module, code) in program.modules.iter().zip(self.library.code()) {
-            // A table that was read in full comes with code of the same version.
-            let code: Module = serde_json::from_slice(code).unwrap_or_default();
-            for (id, function) in module.functions.clone().zip(&code.functions) {
-                all[id] = Does::of(function, &program.functions[id].symbol, &code.symbols);
-            }
+pub(super) fn add(session: &Session, report: &mut Report) {
+    let program = &session.program;
+    let mut all = vec![Does::default(); program.functions.len()];
+    for (module, code) in program.modules.iter().zip(session.library.code()) {
+        // A table that was read in full comes with code of the same version.
+        let code: Module = serde_json::from_slice(code).unwrap_or_default();
+        for (id, function) in module.functions.clone().zip(&code.functions) {
+            all[id] = Does::of(function, &program.functions[id].symbol, &code.symbols);
         }
-        let ids = program.functions.iter().enumerate().rev();
-        let ids: HashMap<_, FunctionId> = ids.map(|(id, f)| ((&*f.name, &*f.symbol), id)).collect();
-        for function in &mut report.functions {
-            let Some(&entry) = ids.get(&(&*function.name, &*function.symbol)) else { continue };
-            let reached = program.reach(entry, |_| true);
-            let any = |what: fn(&Does) -> bool| reached.iter().any(|&id| what(&all[id]));
-            let found = [
-                (Unspecified::ZeroSign, any(|does| does.min_or_max)),
-                (
-                    Unspecified::NanBits,
-                    any(|does| does.arithmetic) && any(|does| does.reads_float_bits),
-                ),
-                (Unspecified::Power, any(|does| does.power)),
-            ];
-            function.unspecified =
-                found.into_iter().filter_map(|(what, is)| is.then_some(what)).collect();
-        }
+    }
+    let ids = program.functions.iter().enumerate().rev();
+    let ids: HashMap<_, FunctionId> = ids.map(|(id, f)| ((&*f.name, &*f.symbol), id)).collect();
+    for function in &mut report.functions {
+        let Some(&entry) = ids.get(&(&*function.name, &*function.symbol)) else { continue };
+        let reached = program.reach(entry, |_| true);
+        let any = |what: fn(&Does) -> bool| reached.iter().any(|&id| what(&all[id]));
+        let found = [
+            (Unspecified::ZeroSign, any(|does| does.min_or_max)),
+            (
+                Unspecified::NanBits,
+                any(|does| does.arithmetic) && any(|does| does.reads_float_bits),
+            ),
+            (Unspecified::Power, any(|does| does.power)),
+        ];
+        function.unspecified =
+            found.into_iter().filter_map(|(what, is)| is.then_some(what)).collect();
     }
 }
 

@@ -11,8 +11,9 @@ use super::trial::{self, Trial};
 use super::{Job, failure};
 use crate::engine::{Point, Rank};
 use crate::error::Result;
+use crate::inputs;
 use crate::program::{Branch, CountedBranch, Coverage, Flow, Role};
-use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status};
+use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status, Test};
 use crate::worker::{Ending, Failure, interrupt};
 
 /// The fuel of an input's first trial. It is small because that trial observes every site.
@@ -178,7 +179,15 @@ impl<'j, 'a> Evidence<'j, 'a> {
         }
         self.findings.extend(finding.map(|finding| Finding { input: index, ..finding }));
         let args = self.job.layout.values(point);
-        self.inputs.push(Input { args, outcome, result: trial.result, outputs: trial.outputs });
+        let test = inputs::statement(self.job.layout, point)
+            .map(|code| Test { code, expected: trial.reading });
+        self.inputs.push(Input {
+            args,
+            outcome,
+            result: trial.result,
+            outputs: trial.outputs,
+            test,
+        });
         self.indices.insert(Point::from(point), index);
         Ok(Some(index))
     }
@@ -219,6 +228,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
             Ending::Signalled | Ending::Aborted => Outcome::Crashed,
             Ending::Exited => Outcome::Exited,
             Ending::Panicked => Outcome::Panicked,
+            Ending::Rejected => return Ok(None),
         };
         let has_failed = !matches!(outcome, Outcome::Returned | Outcome::Slow);
         if self.blames_guess(&trial.failure, point) {
@@ -380,6 +390,12 @@ impl<'j, 'a> Evidence<'j, 'a> {
             returns: function.signature.result.as_ref().map(|result| result.name.clone()),
             stateful: !SharedState::of(self.job).is_empty(),
             evaluations: self.evaluations,
+            support: self
+                .job
+                .layout
+                .driven
+                .as_ref()
+                .map(|driven| inputs::support(driven, &self.inputs)),
             inputs: self.inputs,
             branches,
             findings: self.findings,

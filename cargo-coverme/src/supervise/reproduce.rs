@@ -27,7 +27,7 @@ pub(super) fn reproduce(
     recipe.features.iter().for_each(|features| option("--features", features));
     // A range can make room for a longer array.
     if layout.arguments.iter().any(|argument| argument.buffer.is_some()) {
-        let names: Vec<_> = Layout::names(&function.signature).collect();
+        let names: Vec<_> = Layout::names(&function.signature, None).collect();
         let ranges = session.request.selection.ranges.iter();
         for (name, range) in ranges.filter(|(name, _)| names.contains(name)) {
             option("--range", &format_args!("{name}={}", range.text));

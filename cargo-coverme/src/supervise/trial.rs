@@ -25,6 +25,8 @@ pub(crate) struct Trial {
     pub last: Option<Branch>,
     pub result: Option<Value>,
     pub outputs: Vec<Value>,
+    /// What a driver read, if a second call gave the same.
+    pub reading: Option<String>,
     /// The trial's process died before it reported.
     pub is_lost: bool,
 }
@@ -32,7 +34,16 @@ pub(crate) struct Trial {
 impl Trial {
     fn new(ending: Ending, failure: Failure) -> Self {
         let (taken, outputs) = (Vec::new(), Vec::new());
-        Self { ending, failure, taken, last: None, result: None, outputs, is_lost: false }
+        Self {
+            ending,
+            failure,
+            taken,
+            last: None,
+            result: None,
+            outputs,
+            reading: None,
+            is_lost: false,
+        }
     }
 
     /// The trial of a process that died, made from its death and from the call's ending, if any.
@@ -109,10 +120,21 @@ impl<'j, 'a> Listener<'j, 'a> {
         self.call_log.end(ending, runner.code_and_place());
         let mut trial = Trial::new(ending, runner.failure(ending));
         if ending == Ending::Returned {
-            trial.result = layout.result.as_ref().map(|shape| shape.value(runner.result()));
+            trial.result = runner.result();
             trial.outputs = runner.outputs(point);
+            trial.reading =
+                layout.driven.as_ref().and_then(|_| self.steady_reading(runner, point, fuel));
         }
         trial
+    }
+
+    /// A result may hold an address, the time, or the order of a hash table, and a test must not
+    /// expect any of those.
+    fn steady_reading(&self, runner: &mut Runner<'_>, point: &[Rank], fuel: u64) -> Option<String> {
+        let first = runner.reading();
+        self.conditions.keys().for_each(|&site| runner.library.arm(site, false));
+        let (ending, _) = runner.run(point, fuel, &mut |_, _| ());
+        (ending == Ending::Returned && runner.reading() == first).then_some(first)
     }
 
     /// Adds the path of the last call, as far as the call has not written over it.

@@ -2,31 +2,12 @@
 
 use std::process::Command;
 
-use super::llvm::{self, NEWEST_TESTED, SUPPORTED};
+use super::llvm::{self, NEWEST_TESTED, SUPPORTED, install_command, is_packaged};
 use crate::shell;
 
 /// A release of Rust for each version of LLVM, from the oldest that we support.
 const RUST_RELEASES: [&str; 9] =
     ["1.64", "1.69", "1.72", "1.77", "1.81", "1.86", "1.90", "1.94", "1.95"];
-
-/// The command that installs Clang and the LLVM headers with this machine's package manager.
-pub(super) fn install_command(major: u32) -> String {
-    let has = |tool: &str| shell::find(tool).is_some() && shell::find("apt-get").is_none();
-    if has("dnf") {
-        "sudo dnf install clang llvm-devel".to_owned()
-    } else if has("pacman") {
-        "sudo pacman -S clang llvm".to_owned()
-    } else {
-        format!("sudo apt-get install clang-{major} llvm-{major}-dev")
-    }
-}
-
-/// Whether we support this LLVM and apt's local lists have it.
-pub(super) fn is_packaged(major: u32) -> bool {
-    let mut apt = Command::new("apt-cache");
-    apt.args(["show", &format!("llvm-{major}-dev")]);
-    SUPPORTED.contains(&major) && shell::output(&mut apt).is_ok_and(|text| !text.is_empty())
-}
 
 /// How to cover Rust when rustc uses LLVM `needed` and ours is the older `present`.
 pub(super) fn for_newer_rustc(needed: u32, present: u32) -> String {

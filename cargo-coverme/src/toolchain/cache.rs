@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::Llvm;
-use super::advice::install_command;
+use super::llvm::install_command;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::{files, shell};

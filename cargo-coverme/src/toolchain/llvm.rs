@@ -4,7 +4,6 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::advice::{install_command, is_packaged};
 use crate::error::{Error, Result};
 use crate::{files, shell};
 
@@ -107,4 +106,23 @@ impl Llvm {
     pub fn tool(&self, name: &str) -> PathBuf {
         self.tools.join(name)
     }
+}
+
+/// The command that installs Clang and the LLVM headers with this machine's package manager.
+pub(super) fn install_command(major: u32) -> String {
+    let has = |tool: &str| shell::find(tool).is_some() && shell::find("apt-get").is_none();
+    if has("dnf") {
+        "sudo dnf install clang llvm-devel".to_owned()
+    } else if has("pacman") {
+        "sudo pacman -S clang llvm".to_owned()
+    } else {
+        format!("sudo apt-get install clang-{major} llvm-{major}-dev")
+    }
+}
+
+/// Whether we support this LLVM and apt's local lists have it.
+pub(super) fn is_packaged(major: u32) -> bool {
+    let mut apt = Command::new("apt-cache");
+    apt.args(["show", &format!("llvm-{major}-dev")]);
+    SUPPORTED.contains(&major) && shell::output(&mut apt).is_ok_and(|text| !text.is_empty())
 }

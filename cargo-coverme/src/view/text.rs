@@ -7,10 +7,11 @@ use anstyle::Style;
 use super::page::{BOLD, CYAN, DIM, GREEN, PLAIN, Page, RED, YELLOW};
 use super::{answers, unsearched};
 use crate::report::words::{self, counted, grouped, printable, some_of};
-use crate::report::{Distinct, FindingKind, Place, Report, Status, Totals};
+use crate::report::{Distinct, FindingKind, Function, Place, Report, Status, Totals};
 
 /// A longer name sticks out of the table, rather than widening every row.
 const NAME_WIDTH: usize = 96;
+const MAX_ROWS: usize = 120;
 
 /// The whole view, with colours for `anstream` to keep or strip. Sentences are wrapped to `width`.
 pub(crate) fn render(report: &Report, width: Option<usize>) -> String {
@@ -141,9 +142,25 @@ pub(crate) fn notes(page: &mut Page<'_>) {
 
 fn table(page: &mut Page<'_>) {
     let report = page.report;
-    let functions = &report.functions;
-    let proofs = functions.iter().any(|function| function.totals().unreachable > 0);
-    let names = functions.iter().map(|function| printable(&function.name).chars().count());
+    let has_branch = |function: &&Function| !function.branches.is_empty();
+    let (mut functions, plain): (Vec<_>, Vec<_>) = report.functions.iter().partition(has_branch);
+    // In a long table, the functions that need no attention share a row.
+    let is_done = |function: &mut &Function| function.totals().open == 0;
+    let is_long = functions.len() > MAX_ROWS;
+    let done: Vec<_> = functions.extract_if(.., |function| is_long && is_done(function)).collect();
+    let groups = [(done, "with no open branch"), (plain, "with no branch")];
+    let groups = groups.into_iter().filter(|group| !group.0.is_empty()).map(|(group, what)| {
+        let inputs = group.iter().map(|function| function.inputs.len()).sum();
+        let totals = Totals::of(group.iter().flat_map(|function| &function.branches), inputs);
+        match group[..] {
+            [only] => (only.name.clone(), totals),
+            _ => (format!("{} {what}", counted(group.len(), "function")), totals),
+        }
+    });
+    let rows = functions.iter().map(|function| (function.name.clone(), function.totals()));
+    let rows: Vec<(String, Totals)> = rows.chain(groups).collect();
+    let proofs = rows.iter().any(|row| row.1.unreachable > 0);
+    let names = rows.iter().map(|row| printable(&row.0).chars().count());
     let width = names.fold("function".len(), usize::max).min(NAME_WIDTH);
     let proved = if proofs { "  unreachable" } else { "" };
     let header = format!("{:width$}  branches  covered   share{proved}", "function");
@@ -158,8 +175,8 @@ fn table(page: &mut Page<'_>) {
             (style, &format!("{proved}{saturated:>11}{inputs:>8}")),
         ]);
     };
-    functions.iter().for_each(|function| row(&function.name, PLAIN, function.totals()));
-    if functions.len() > 1 {
+    rows.iter().for_each(|(name, totals)| row(name, PLAIN, *totals));
+    if rows.len() > 1 {
         row("total", BOLD, report.totals());
     }
     page.line(&[]);

@@ -70,7 +70,7 @@ impl CallLog {
     pub fn ending(&self) -> Option<(Ending, (i32, u64))> {
         use Ending::*;
         let word = |index: usize| self.0.words()[index].load(Relaxed);
-        let all = [Returned, OutOfFuel, TimedOut, Signalled, Aborted, Exited, Panicked];
+        let all = [Returned, OutOfFuel, TimedOut, Signalled, Aborted, Exited, Panicked, Rejected];
         let ending = all.into_iter().find(|&ending| ending as u64 + 1 == word(ENDING))?;
         Some((ending, (word(CODE) as i32, word(PLACE))))
     }

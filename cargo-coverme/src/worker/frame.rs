@@ -5,9 +5,10 @@ use std::hint::select_unpredictable;
 use std::io;
 
 use super::memory::{Aligned, Guarded};
+use crate::driver::exchange::Exchange;
 use crate::engine::Rank;
 use crate::float::Numeral;
-use crate::inputs::{Argument, Cell, Layout, Leaf};
+use crate::inputs::{Argument, Cell, Layout, Leaf, reading};
 use crate::report::Value;
 
 /// A number in the frame that is simply the bits of one axis, as most are.
@@ -60,15 +61,46 @@ impl<'a> Frame<'a> {
                 None => others.push(index),
             }
         }
-        Ok(Self {
+        let mut frame = Self {
             layout,
             words,
             others,
             arguments: Aligned::new(layout.frame_size),
-            result: Aligned::new(layout.result_size),
+            result: Aligned::new(if layout.driven.is_some() {
+                size_of::<Exchange>()
+            } else {
+                layout.result_size
+            }),
             result_leaves: layout.result.iter().flat_map(|shape| shape.leaves()).collect(),
             buffers,
-        })
+        };
+        if let Some(exchange) = frame.exchange_mut() {
+            exchange.is_native = !layout.is_built;
+            exchange
+                .offsets
+                .iter_mut()
+                .zip(&layout.arguments)
+                .for_each(|(to, argument)| *to = argument.offset);
+        }
+        Ok(frame)
+    }
+
+    /// What a driver has said of the last call. The result's memory is its start.
+    #[inline(always)]
+    pub fn exchange(&self) -> Option<&Exchange> {
+        // SAFETY: the memory has its size and alignment, and it starts as zeros, which are valid.
+        self.layout.driven.as_ref().map(|_| unsafe { &*self.result.start().cast() })
+    }
+
+    #[inline(always)]
+    fn exchange_mut(&mut self) -> Option<&mut Exchange> {
+        // SAFETY: as for `exchange`.
+        self.layout.driven.as_ref().map(|_| unsafe { &mut *self.result.start().cast() })
+    }
+
+    /// The values that a driver has read: the result, and then each changed argument.
+    pub fn read_values(&self) -> Vec<Value> {
+        self.exchange().map(reading::values).unwrap_or_default()
     }
 
     /// Where the arguments and the result are. They never move.
@@ -111,6 +143,10 @@ impl<'a> Frame<'a> {
         if !self.others.is_empty() {
             self.fill_others(point);
         }
+        if let Some(exchange) = self.exchange_mut() {
+            (exchange.has_begun, exchange.is_cut, exchange.text_length, exchange.count) =
+                (false, false, 0, 0);
+        }
     }
 
     fn fill_others(&mut self, point: &[Rank]) {
@@ -143,7 +179,7 @@ impl<'a> Frame<'a> {
         }
     }
 
-    pub fn result(&self) -> &[u8] {
+    fn result(&self) -> &[u8] {
         // SAFETY: the memory is at least that long, and any bytes are valid.
         unsafe { std::slice::from_raw_parts(self.result.start(), self.layout.result_size) }
     }
@@ -161,13 +197,33 @@ impl<'a> Frame<'a> {
     }
 
     pub fn outputs(&self, point: &[Rank]) -> Vec<Value> {
-        self.written(point).map(|(argument, bytes)| argument.value(bytes, point)).collect()
+        let Some(driven) = self.layout.driven.as_ref().filter(|_| self.layout.is_built) else {
+            return self
+                .written(point)
+                .map(|(argument, bytes)| argument.value(bytes, point))
+                .collect();
+        };
+        let read = driven.call().parameters.iter().filter(|parameter| parameter.is_read);
+        let values = read.zip(self.read_values().into_iter().skip(1));
+        values
+            .map(|(p, value)| Value { name: p.name.clone(), declared: p.declared.clone(), ..value })
+            .collect()
+    }
+
+    /// What the last call returned, if that can be read.
+    pub fn result_value(&self) -> Option<Value> {
+        let read = || self.read_values().into_iter().next().filter(|_| self.layout.reads_result());
+        self.layout.result.as_ref().map(|shape| shape.value(self.result())).or_else(read)
     }
 
     pub fn numerals(&self, point: &[Rank], into: &mut Vec<Numeral>) {
         into.clear();
         let leaves = self.result_leaves.iter();
         into.extend(leaves.map(|leaf| leaf.scalar.numeral(&self.result()[leaf.offset..])));
+        if let Some(exchange) = self.exchange().filter(|_| self.layout.result.is_none()) {
+            // Without `is_built`, the changed arguments are read from their buffers below.
+            reading::numerals(exchange, if self.layout.is_built { usize::MAX } else { 1 }, into);
+        }
         for (argument, bytes) in self.written(point) {
             let cells = argument.used_cells(point).iter();
             into.extend(cells.map(|cell| cell.scalar.numeral(&bytes[cell.offset..])));

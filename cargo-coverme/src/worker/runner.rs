@@ -47,6 +47,8 @@ pub(crate) enum Ending {
     Aborted,
     Exited,
     Panicked,
+    /// A driver could not build the arguments, so the call was never made.
+    Rejected,
 }
 
 impl Ending {
@@ -98,6 +100,8 @@ pub(crate) struct Runner<'a> {
     call: Box<abi::coverme_call>,
     frame: Frame<'a>,
     pub(super) state: State,
+    /// How the last call of the thunk ended, even if that was before the entry point was reached.
+    pub(super) own_ending: Ending,
 }
 
 /// The runtime's way back into Rust.
@@ -127,7 +131,7 @@ impl<'a> Runner<'a> {
     ) -> io::Result<Self> {
         let mut frame = Frame::new(layout)?;
         let (arguments, result) = frame.addresses();
-        let thunk = library.thunk(program, scope.entry);
+        let thunk = library.thunk(program, scope.caller);
         let keeps_no_state = scope.reached.iter().all(|&id| program.functions[id].keeps_no_state);
         let call = Box::new(abi::coverme_call {
             thunk,
@@ -137,7 +141,7 @@ impl<'a> Runner<'a> {
             ..Default::default()
         });
         let state = State::save(library, program, &scope.reached);
-        let runner = Self { library, layout, call, frame, state };
+        let runner = Self { library, layout, call, frame, state, own_ending: Ending::Returned };
         match host {
             Host::Lasting => limits::limit_stack(),
             Host::Disposable => limits::limit_everything(),
@@ -185,7 +189,9 @@ impl<'a> Runner<'a> {
         self.state.restore();
         let has_returned = ending == Some(abi::COVERME_RETURNED);
         let ending = if has_returned { Ending::Returned } else { Ending::of_failure(ending) };
-        (ending, fuel.saturating_sub(self.call.fuel))
+        self.own_ending = ending;
+        let is_rejected = self.frame.exchange().is_some_and(|exchange| !exchange.has_begun);
+        (if is_rejected { Ending::Rejected } else { ending }, fuel.saturating_sub(self.call.fuel))
     }
 
     /// From now on, what a call writes to globals is left for the next.
@@ -288,9 +294,15 @@ impl<'a> Runner<'a> {
         }
     }
 
-    /// The bytes that the last call returned.
-    pub fn result(&self) -> &[u8] {
-        self.frame.result()
+    /// What the last call returned, if that can be read.
+    pub fn result(&self) -> Option<Value> {
+        self.frame.result_value()
+    }
+
+    /// All that a driver has read of the last call, as an exported test compares it.
+    pub fn reading(&self) -> String {
+        let values = self.frame.read_values().into_iter();
+        values.map(|value| value.text).collect::<Vec<_>>().join("; ")
     }
 
     /// The numbers that the last call, at `point`, returned, and then those that it wrote.

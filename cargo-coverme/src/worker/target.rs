@@ -187,12 +187,13 @@ impl<'a> Target<'a> {
     /// Gives the steps that the failure cost beyond those that the call took.
     #[cold]
     fn fail(&mut self, point: &[Rank], ending: Ending, fuel: u64, is_void: &mut bool) -> u64 {
-        let is_steered = *is_void;
+        // A constructor that fails costs what any failure does, but it is no finding.
+        let (is_excused, ending) = (*is_void || ending == Ending::Rejected, self.runner.own_ending);
         let arguments = &self.runner.layout.arguments;
         let overrun =
             self.runner.overrun(ending).and_then(|index| arguments[index].buffer.as_ref());
         *is_void |= overrun.is_some_and(|buffer| buffer.is_guessed);
-        if !is_steered && (ending != Ending::OutOfFuel || fuel == AMPLE_FUEL) {
+        if !is_excused && (ending != Ending::OutOfFuel || fuel == AMPLE_FUEL) {
             self.suspect(point, ending);
         }
         if matches!(ending, Ending::Signalled | Ending::TimedOut) {
@@ -211,7 +212,8 @@ impl<'a> Target<'a> {
                 TIMEOUT_STEPS
             }
             Ending::Signalled | Ending::Panicked => SIGNAL_STEPS,
-            Ending::Returned | Ending::Aborted | Ending::Exited => EXIT_STEPS,
+            Ending::Returned | Ending::Rejected => 0,
+            Ending::Aborted | Ending::Exited => EXIT_STEPS,
         }
     }
 

@@ -138,7 +138,6 @@ fn exported_rust_passes_under_cargo_test_and_fails_when_a_constant_changes() {
     project
         .run("export --to tests/")
         .exits(0)
-        .says("result not checked: my_shapes::checked:")
         .says("not exported: wide: Rust has no `long double`")
         .says("not exported: my_shapes::harness, my_shapes::instances: it exists only under `cfg(coverme)`");
     let tests = project.read("tests/coverme.rs");
@@ -146,18 +145,18 @@ fn exported_rust_passes_under_cargo_test_and_fails_when_a_constant_changes() {
         tests.contains("my_shapes::half(x)") && tests.contains("my_shapes::Span::width("),
         "{tests}"
     );
-    assert_eq!(tests.matches("// The result is not checked: `").count(), 1, "{tests}");
-    cargo_test(&[]).exits(0).prints("18 passed; 0 failed; 2 ignored");
+    assert!(tests.contains(r#"read(my_shapes::checked(1.0)), "Ok(1.0)");"#), "{tests}");
+    cargo_test(&[]).exits(0).prints("19 passed; 0 failed; 2 ignored");
     cargo_test(&["--ignored", "pick"]).exits(101).prints("index out of bounds");
 
     project.write("shapes.c", SHAPES.replace("= 0.5;", "= 0.5000000000000002;"));
     project.write("src/lib.rs", LIBRARY.replace("x / 2.0", "x / 2.5"));
     cargo_test(&[])
         .exits(101)
-        .prints("16 passed; 2 failed")
+        .prints("17 passed; 2 failed")
         .prints("got 0.5000000000000002, recorded 0.5");
     project.run("export --to tests/ --max-ulp 2").exits(0);
-    cargo_test(&[]).exits(101).prints("17 passed; 1 failed").prints("test half ... FAILED");
+    cargo_test(&[]).exits(101).prints("18 passed; 1 failed").prints("test half ... FAILED");
 }
 
 #[test]

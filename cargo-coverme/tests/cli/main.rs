@@ -6,6 +6,7 @@ mod builds;
 mod contracts;
 mod cover;
 mod diff;
+mod drivers;
 mod exceptions;
 mod export;
 mod findings;

@@ -80,7 +80,7 @@ impl std::ops::Neg for Point { type Output = u8; fn neg(self) -> u8 { test!(self
 #[inline(always)] pub fn always(x: f64) -> u8 { test!(x) }
 #[track_caller] pub fn tracked(x: f64) -> u8 { assert!(x * x + x != 6.0); test!(x) }
 pub fn generic<T: Into<f64>>(x: T) -> u8 { test!(x.into()) }
-pub fn never_used<T: Into<f64>>(x: T) -> u8 { test!(x.into()) }
+pub fn never_used<T: std::future::Future>(_: T, x: f64) -> u8 { test!(x) }
 pub trait Provides: Into<f64> { fn provided(self) -> u8 { test!(self.into()) } }
 impl Provides for f32 {}
 pub fn instances() -> u8 { generic(1f32) + generic(1f64) + 1f32.provided() }
@@ -96,7 +96,7 @@ mod inner {
 pub use inner::exported;
 pub fn with_helper(x: f64) -> u8 { private(x) + exported(x) }
 
-pub fn boxed(x: Box<f64>) -> u8 { test!(*x) }
+pub fn filed(_: std::fs::File, x: f64) -> u8 { test!(x) }
 pub struct Positive(f64);
 impl Positive {
     pub fn new(x: f64) -> Option<Self> { (x > 0.0).then_some(Self(x)) }
@@ -134,7 +134,6 @@ struct Runs {
     list: Report,
     named: Report,
     dependency: Report,
-    warnings: String,
 }
 
 /// One crate holds every case, and is built once.
@@ -160,7 +159,6 @@ static RUNS: LazyLock<Runs> = LazyLock::new(|| {
         named: run("--function private --function Point::neg").report(),
         dependency: run("list -p t -p other").report(),
         all: all.report(),
-        warnings: all.stderr,
     }
 });
 
@@ -237,10 +235,8 @@ fn a_private_function_is_a_helper_until_it_is_named() {
 #[test]
 fn the_list_says_what_stands_in_the_way_of_the_others() {
     assert!(why_skipped("<t::Point as core::cmp::PartialEq>::eq").contains("derive"));
-    assert!(why_skipped("t::boxed").contains("Box<f64"));
-    assert!(why_skipped("t::Positive::sealed").contains("private fields"));
-    assert!(why_skipped("never_used").contains("generic, with no instance"));
-    assert!(RUNS.warnings.contains("`never_used` is generic"), "{}", RUNS.warnings);
+    assert!(why_skipped("t::filed").contains("no way to make a `File`"));
+    assert!(why_skipped("t::never_used").contains("generic, with no instance"));
     assert!(
         !RUNS.list.names().iter().any(|name| name.contains("closure}") || name.contains("other"))
     );

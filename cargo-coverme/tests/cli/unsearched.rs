@@ -77,7 +77,7 @@ fn a_contract_excuses_a_function_and_a_derive_needs_no_excuse() {
     let source = "#[derive(PartialEq, Debug)] pub struct Pair(pub f64, pub String);
         pub fn sign(x: f64) -> u8 { if x < 0.0 { 1 } else { 0 } }
         pub fn blank(text: &str) -> u8 { if text.is_empty() { 1 } else { 0 } }
-        pub fn least<T: PartialOrd>(a: T, b: T) -> T { if a < b { a } else { b } }";
+        pub fn least<T: PartialOrd + std::future::Future>(a: T, b: T) -> T { if a < b { a } else { b } }";
     let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", source)]);
     let run = project.run("--function sign --function blank --deny unsearched --json").exits(0);
     assert_eq!(unsearched(&run.report()), ["t::blank src/lib.rs:3 contract"]);

@@ -59,7 +59,11 @@ pub(crate) fn regions(replayer: &Replayer, calls: &[Call]) -> Result<BTreeMap<Re
 
 /// Whether each line of code ran, by file and number.
 pub(crate) fn lines(replayer: &Replayer, calls: &[Call]) -> Result<BTreeMap<(String, u32), bool>> {
-    let lcov = export(replayer, calls, "lcov")?;
+    parse_lines(&export(replayer, calls, "lcov")?)
+}
+
+/// The same from a tracefile.
+pub(crate) fn parse_lines(lcov: &str) -> Result<BTreeMap<(String, u32), bool>> {
     let (mut lines, mut file) = (BTreeMap::new(), "");
     for record in lcov.lines() {
         if let Some(path) = record.strip_prefix("SF:") {

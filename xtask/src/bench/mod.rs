@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: one file per benchmark, over a few shared parts.
 
 mod compare;
+mod crates;
 mod diff;
 mod fdlibm;
 mod findings;
@@ -41,6 +42,8 @@ enum Benchmark {
     Fdlibm(fdlibm::Options),
     /// Rust's libm with no settings, its line coverage checked by llvm-cov
     Libm,
+    /// Published Rust crates with no settings: the lines that the exported tests run, by llvm-cov
+    Crates(crates::Options),
     /// Cephes with no settings, each finding replayed on a plain build
     Findings(findings::Options),
     /// Fdlibm's `<` and `<=` mutants, and which inputs catch them
@@ -60,6 +63,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         None => compare::run(&options.compare),
         Some(Benchmark::Fdlibm(options)) => fdlibm::run(options),
         Some(Benchmark::Libm) => libm::run(),
+        Some(Benchmark::Crates(options)) => crates::run(options),
         Some(Benchmark::Findings(options)) => findings::run(options),
         Some(Benchmark::Mutants) => mutants::run(),
         Some(Benchmark::Diff) => diff::run(),

@@ -10,7 +10,7 @@ use crate::export::leeway::Leeway;
 use crate::export::names::Names;
 use crate::export::scalar::{self, Scalar};
 use crate::export::shape::{Form, Passing, Shape};
-use crate::export::suite::{Fault, Suite, link_name};
+use crate::export::suite::{self, Fault, Suite, link_name};
 use crate::export::{Reason, indented};
 use crate::report::Value;
 use crate::report::words::printable;
@@ -46,7 +46,8 @@ impl File {
         for row in &suite.rows {
             rows.push(initializer(suite, &row.label, &row.cells)?);
         }
-        let fault_row = |fault: &Fault| initializer(suite, &fault.reason(), &fault.args);
+        let fault_row =
+            |fault: &Fault| initializer(suite, &suite::reason(fault.finding), &fault.args);
         let faults = suite.faults.iter().map(fault_row).collect::<Result<Vec<_>, _>>()?;
 
         self.leeway = suite.leeway;
@@ -73,7 +74,7 @@ impl File {
             let finite =
                 r#"if (!__builtin_isfinite(result)) coverme_fail(row.branch, "not finite");"#;
             let test = Test {
-                name: &self.names.fresh(&fault.test_name(&name)),
+                name: &self.names.fresh(&suite::test_name(fault.finding, &name)),
                 callee: &name,
                 ignored: Some(fault),
                 rows: &[row],
@@ -134,7 +135,7 @@ impl File {
             // The rows are inserted last, because a label may contain text that looks like a
             // placeholder.
             .replace("@ROWS@\n", &indented(2, rows));
-        let reason = ignored.map_or("NULL".into(), |fault| string(&fault.reason()));
+        let reason = ignored.map_or("NULL".into(), |fault| string(&suite::reason(fault.finding)));
         self.entries.push(format!("{{\"{name}\", coverme_test_{name}, {reason}}},"));
     }
 

@@ -1,12 +1,13 @@
 //! An integration test for plain `cargo test`, of Rust functions and of the C that a crate links.
 //!
-//! Generators such as [`tables`] add independent tests to a [`File`]. Then [`check`] has rustc
+//! [`tables`] and [`statements`] add independent tests to a [`File`]. Then [`check`] has rustc
 //! check the file, and takes out the rows and the tests that it refuses.
 
 mod check;
 mod file;
 mod helpers;
 mod lints;
+mod statements;
 mod tables;
 mod types;
 
@@ -24,7 +25,11 @@ pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
     let crates = &Crates::find(report, options)?;
     let library = |function: &Function| crates.library(function.package.as_deref());
     let mut export = Export::default();
-    let mut suites = export.suites(report, options.max_ulp, |function| library(function).map(drop));
+    let mut suites = export.suites(
+        report.functions.iter().filter(|f| f.support.is_none()),
+        options.max_ulp,
+        |function| library(function).map(drop),
+    );
     let checked = options.verify.then(|| Checked::of(report, crates)).transpose()?;
     if let Some(checked) = &checked {
         let builds = Builds::Archives(checked, crates);
@@ -48,6 +53,12 @@ pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
         });
         added.map_err(|reason| export.omitted.push((function.name.clone(), reason))).is_ok()
     });
+    for function in &report.functions {
+        let Some(support) = &function.support else { continue };
+        let added =
+            statements::add(&mut file, (function, support), (crates, options.max_ulp), &mut export);
+        export.omitted.extend(added.err().map(|reason| (function.name.clone(), reason)));
+    }
     if let Some(checked) = &checked {
         export.omitted.extend(check::keep_what_builds(&mut file, crates, checked)?);
     }

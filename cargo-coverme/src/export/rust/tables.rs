@@ -5,7 +5,7 @@ use super::helpers;
 use super::types::{self, Types};
 use crate::export::public::Index;
 use crate::export::shape::Passing;
-use crate::export::suite::{Fault, Parameter, Suite, link_name};
+use crate::export::suite::{self, Fault, Parameter, Suite, link_name};
 use crate::export::{Reason, indented};
 use crate::report::FindingKind;
 use crate::report::words::printable;
@@ -49,7 +49,7 @@ pub(super) fn add(
         tests.push(table(&name, suite, &callee, types.for_one_test())?);
     }
     for fault in &suite.faults {
-        let name = file.names.fresh(&fault.test_name(&name));
+        let name = file.names.fresh(&suite::test_name(fault.finding, &name));
         tests.push(reproduction(name, suite, fault, &callee, types.for_one_test())?);
     }
     file.tests.extend(tests);
@@ -186,7 +186,7 @@ fn reproduction(
         function: suite.function.name.clone(),
         name,
         attributes: panics.then(|| "#[should_panic]".to_owned()).into_iter().collect(),
-        ignored: Some(fault.reason()),
+        ignored: Some(suite::reason(fault.finding)),
         opening: lines,
         needs: types.needs,
         ..Test::default()

@@ -1,7 +1,9 @@
 //! Works out a function's search space from its signature and its contract.
 
 use super::{Argument, Buffer, Cell, DEFAULT_LENGTH, Layout, Length, Obstacle};
+use crate::driver::exchange::RAW_BYTES;
 use crate::engine::{Axis, Number, Rank};
+use crate::inputs::built::{Built, Driven};
 use crate::inputs::contract::{Contract, Range, Rules};
 use crate::inputs::scalar::Scalar;
 use crate::inputs::shape::{Leaf, MAX_NUMBERS, Shape};
@@ -60,17 +62,76 @@ pub(super) fn layout(signature: &Signature, contract: &Contract) -> Result<Layou
     order.sort_by_key(|(_, parameter)| referent(&parameter.declared).is_some());
     for &(index, parameter) in &order {
         let name = name_of(parameter, index);
-        let argument =
-            argument(&mut layout, &name, parameter, contract).map_err(|fault| match fault {
-                Obstacle::Unsupported(why) => Obstacle::Unsupported(format!("`{name}`: {why}")),
-                Obstacle::Contract(why) => Obstacle::Contract(format!("`{name}`: {why}")),
-            })?;
+        let argument = argument(&mut layout, &name, parameter, contract)
+            .map_err(|fault| about(&name, fault))?;
         layout.arguments.push(argument);
     }
     let mut numbered: Vec<_> = order.iter().map(|pair| pair.0).zip(layout.arguments).collect();
     numbered.sort_by_key(|pair| pair.0);
     layout.arguments = numbered.into_iter().map(|pair| pair.1).collect();
     Ok(layout)
+}
+
+fn about(name: &str, fault: Obstacle) -> Obstacle {
+    match fault {
+        Obstacle::Unsupported(why) => Obstacle::Unsupported(format!("`{name}`: {why}")),
+        Obstacle::Contract(why) => Obstacle::Contract(format!("`{name}`: {why}")),
+    }
+}
+
+/// Arguments that are plain numbers are laid out as for the pass's own thunk, so that contracts,
+/// reports and proofs treat them alike with and without a driver. Others are built from slots.
+pub(super) fn driven(
+    signature: &Signature,
+    contract: &Contract,
+    driven: &Driven,
+) -> Result<Layout, Obstacle> {
+    let call = driven.call();
+    let is_plain = call.is_plain && signature.parameters.len() == call.parameters.len();
+    match is_plain.then(|| layout(signature, contract)) {
+        None | Some(Err(Obstacle::Unsupported(_))) => {}
+        Some(plain) => {
+            let plain = plain?;
+            let result =
+                plain.result.filter(|_| plain.result_size <= RAW_BYTES && !call.is_drained);
+            let result_size = result.as_ref().map_or(0, |result| result.size);
+            return Ok(Layout { result, result_size, driven: Some(driven.clone()), ..plain });
+        }
+    }
+    let mut layout = Layout { driven: Some(driven.clone()), is_built: true, ..Layout::default() };
+    for parameter in &call.parameters {
+        let (name, offset) = (parameter.name.clone(), layout.frame_size);
+        let shape = Shape::of_built(
+            &parameter.declared,
+            Built { plan: driven.plan.clone(), tree: parameter.tree },
+        );
+        if contract.args.get(&name).is_some_and(|rules| rules.length.is_some()) {
+            return Err(about(
+                &name,
+                Obstacle::Contract("an argument that is built takes no `length`".to_owned()),
+            ));
+        }
+        let cells = cells(&mut layout, &name, (&shape, 1), false, contract)
+            .map_err(|fault| about(&name, fault))?;
+        layout.frame_size += shape.size;
+        layout.arguments.push(Argument {
+            name,
+            offset,
+            shape,
+            is_promoted: false,
+            buffer: None,
+            cells,
+        });
+    }
+    Ok(layout)
+}
+
+/// As [`names`], for the arguments that a driver builds.
+pub(super) fn built_names(driven: &Driven) -> impl Iterator<Item = String> {
+    driven.call().parameters.iter().flat_map(|parameter| {
+        let slots = driven.plan.forest.slots(parameter.tree).into_iter().map(|slot| slot.path);
+        slots.chain([String::new()]).map(|path| parameter.name.clone() + &path)
+    })
 }
 
 fn argument(
@@ -87,7 +148,28 @@ fn argument(
     if buffer.is_none() && rules.length.is_some() {
         return Err(Obstacle::Contract("only a pointer or a slice has a length".to_owned()));
     }
-    let (leaves, count) = (shape.leaves(), buffer.as_ref().map_or(1, |buffer| buffer.capacity));
+    let is_output = parameter.unread && buffer.as_ref().is_some_and(|b| b.slice.is_none());
+    let count = buffer.as_ref().map_or(1, |buffer| buffer.capacity);
+    let cells = cells(layout, name, (&shape, count), is_output, contract)?;
+    Ok(Argument {
+        name: name.to_owned(),
+        offset: parameter.offset,
+        shape,
+        is_promoted: parameter.promoted,
+        buffer,
+        cells,
+    })
+}
+
+/// The numbers of `count` values of one shape, each with its axes or its fixed value.
+fn cells(
+    layout: &mut Layout,
+    name: &str,
+    (shape, count): (&Shape, usize),
+    is_output: bool,
+    contract: &Contract,
+) -> Result<Vec<Cell>, Obstacle> {
+    let (rules, leaves) = (contract.args.get(name).cloned().unwrap_or_default(), shape.leaves());
     let numbers = leaves.len().saturating_mul(count);
     if numbers.saturating_add(layout.axes.len()) > MAX_NUMBERS {
         let fault =
@@ -102,10 +184,12 @@ fn argument(
     if rules.values.as_ref().is_some_and(|values| values.len() != numbers) {
         return Err(Obstacle::Contract(format!("`values` must list {numbers} numbers")));
     }
-    let is_output = parameter.unread && buffer.as_ref().is_some_and(|b| b.slice.is_none());
     let mut cells = Vec::new();
     for (index, leaf) in leaves.iter().cycle().take(numbers).enumerate() {
         let own = contract.args.get(&format!("{name}{}", leaf.path)).unwrap_or(&rules);
+        // A rule for the numbers of a built value is not for its choice of constructor.
+        let is_choice = shape.built().is_some() && matches!(leaf.scalar, Scalar::Enum { .. });
+        let own = if is_choice { &Rules::default() } else { own };
         let finite = own.finite.or(rules.finite).or(contract.finite) == Some(true);
         let listed = rules.values.as_ref().map(|values| &values[index]);
         let source = match listed.or(own.value.as_ref()) {
@@ -121,14 +205,7 @@ fn argument(
         let offset = index / leaves.len() * shape.size + leaf.offset;
         cells.push(Cell { offset, scalar: leaf.scalar.clone(), source });
     }
-    Ok(Argument {
-        name: name.to_owned(),
-        offset: parameter.offset,
-        shape,
-        is_promoted: parameter.promoted,
-        buffer,
-        cells,
-    })
+    Ok(cells)
 }
 
 fn source(

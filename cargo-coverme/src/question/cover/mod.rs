@@ -1,5 +1,6 @@
 //! Branch coverage of one entry point, from the search to its part of the report.
 
+mod first_call;
 mod goals;
 mod ranges;
 mod saturate;
@@ -19,7 +20,7 @@ use crate::report::{self, Closest, PathRange, Status};
 use crate::supervise::{
     self, Attempt, Evidence, Job, Searched, SharedState, simplify, simplify_suspects,
 };
-use crate::worker::Target;
+use crate::worker::{Target, interrupt};
 
 /// What a search believes, before any of it is checked.
 #[derive(Default, Serialize, Deserialize)]
@@ -111,6 +112,10 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
                 .to_owned(),
         );
     }
+    if job.layout.is_built && function.inputs.is_empty() && !interrupt::is_set() {
+        let note = "it was never called, since its constructors accepted none of the numbers tried";
+        function.notes.push(note.to_owned());
+    }
     function.ranges = found.ranges.clone();
     Ok(function)
 }
@@ -168,6 +173,8 @@ fn miss(
 }
 
 fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
+    let first = job.layout.driven.as_ref().and_then(|_| first_call::find(job, target, attempt));
+    let attempt = &attempt.stage(1.0, first.as_slice());
     let cover = Cover::new(job.program, &job.scope);
     let mut objective = AtSites::new(target, job.program, &job.scope, cover, attempt.may_steer);
     let outcome = engine::search(&mut objective, &attempt.problem, &attempt.settings);
@@ -182,12 +189,15 @@ fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_
         found.misses.push(nearest.and_then(|point| miss(job, &mut objective, goal, point)));
     }
     drop(objective);
-    if job.scope.branches.is_empty() {
+    if job.scope.branches.is_empty() && first.is_none() {
         answers.push(job.layout.axes.iter().map(|axis| axis.nearest(1.0)).collect());
     }
     simplify_suspects(target);
     let mut tracer = Tracer::new(target, job.program, &job.scope);
     found.inputs = tracer.condense(&answers, matches!(attempt.settings.method, Method::Auto));
+    if found.inputs.is_empty() {
+        found.inputs.extend(first);
+    }
     found.ranges = ranges::sample(job, &mut tracer, &found.inputs);
     found
 }

@@ -33,6 +33,8 @@ pub(crate) fn gap(a: (Ending, &[Numeral]), b: (Ending, &[Numeral])) -> Option<Ga
         })
     };
     match (a.0 == Ending::Returned, b.0 == Ending::Returned) {
+        _ if a.0 == Ending::Rejected || b.0 == Ending::Rejected => None,
+        (true, true) if a.1.len() != b.1.len() => Some((Mismatch::Count, 0)),
         (true, true) => a.1.iter().zip(b.1).filter_map(between).max(),
         (false, false) => None,
         _ => Some((Mismatch::Failure, 0)),

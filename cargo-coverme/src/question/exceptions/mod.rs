@@ -242,7 +242,7 @@ fn confirm(
             shows(kind, &alone) && alone != undoing(Undo::Everywhere)?
         }
     };
-    let is_readable = job.function.signature.result.is_none() || job.layout.result.is_some();
+    let is_readable = job.function.signature.result.is_none() || job.layout.reads_result();
     let reaches_result = (reaches || is_readable).then_some(reaches);
     let message = describe(job, operation, arithmetic.texts(event));
     let finding = job.finding(kind, job.place_of_site(id), message, point);

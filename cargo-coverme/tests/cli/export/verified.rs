@@ -53,19 +53,29 @@ fn awkward_rust_is_exported_so_that_it_passes_in_both_profiles() {
     let tests = project.read("tests/coverme.rs");
     let refused = run.stderr.lines().filter(|line| line.contains("rustc refuses"));
     let refused: String = refused.collect();
-    for name in ["below", "hidden_type", "forever"] {
-        assert!(refused.contains(name) && !tests.contains(name), "{name}: {}", run.stderr);
-    }
-    for name in ["wire", "climb", "Cube::side", "old", "debt", "per_debt", "mirrored", "tall"] {
+    assert!(refused.contains("forever") && !tests.contains("forever"), "{}", run.stderr);
+    assert!(tests.contains("Wire(kind: 1, size: "), "{tests}");
+    for name in [
+        "below",
+        "hidden_type",
+        "wire",
+        "climb",
+        "Cube::side",
+        "old",
+        "debt",
+        "per_debt",
+        "mirrored",
+        "tall",
+    ] {
         assert!(tests.contains(&format!("awkward::{name}(")), "{name}: {}", run.stderr);
     }
     run.says("the sign or the payload of a NaN").says("which zero a minimum or a maximum gives");
     for flags in [&[][..], &["--release"]] {
-        cargo_test(&project, flags).exits(0).prints("11 passed");
+        cargo_test(&project, flags).exits(0).prints("13 passed");
     }
     // Only a function that takes a minimum or a maximum may give either zero.
     project.write("src/lib.rs", AWKWARD.replace("{ -x }", "{ 0.0 - x }"));
-    cargo_test(&project, &[]).exits(101).prints("10 passed").prints("got 0.0, recorded -0.0");
+    cargo_test(&project, &[]).exits(101).prints("12 passed").prints("got 0.0, recorded -0.0");
 }
 
 #[test]

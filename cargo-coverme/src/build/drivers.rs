@@ -1,0 +1,221 @@
+//! Runs rustdoc and rustc for the driver of each selected Rust library, and keeps the result.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel};
+
+use super::artifacts::Crates;
+use super::compilation::Compilation;
+use super::records::{prerequisites, stamp};
+use crate::driver::{self, Compiler, Plan, Refusal, Wishes};
+use crate::error::{Error, Result};
+use crate::interface::{self, Crate, Index};
+use crate::progress::Progress;
+use crate::{files, shell};
+
+/// rustdoc would take longer over a dependency with more source than all the rest takes. Its types
+/// are then made by conversions alone.
+const MAX_DEPENDENCY_BYTES: u64 = 1 << 20;
+
+/// The `instances` of the settings.
+pub(crate) struct Instances<'a> {
+    pub wishes: Wishes<'a>,
+    /// It changes whenever they do.
+    pub key: String,
+}
+
+/// What every driver of a build is made with.
+pub(super) struct Workshop<'a> {
+    pub folder: PathBuf,
+    /// Our stand-in for rustc, set up to instrument what it compiles with this rustc.
+    pub instrumenting: &'a dyn Fn(&Path) -> Result<Command>,
+    pub instances: &'a Instances<'a>,
+    pub progress: Progress,
+}
+
+struct Driver {
+    plan: Plan,
+    /// `None` if no function needs it.
+    rlib: Option<PathBuf>,
+}
+
+impl Workshop<'_> {
+    /// Adds a driver to `crates` for each selected library, and gives their plans. Where one cannot
+    /// be made, the functions that take plain numbers are still searched.
+    pub fn add_drivers(&self, crates: &mut Crates, compilations: &Path) -> Result<Vec<Plan>> {
+        let libraries = crates
+            .selected
+            .iter()
+            .filter_map(|each| Compilation::find(&each.files, &each.name, compilations));
+        let mut plans = Vec::new();
+        for library in libraries.collect::<Vec<_>>() {
+            match self.driver(&library) {
+                Ok(Driver { plan, rlib }) => {
+                    rlib.into_iter().try_for_each(|rlib| crates.add_driver(rlib))?;
+                    plans.push(plan);
+                }
+                Err(cause) => self.progress.warn(format_args!(
+                    "only those functions of `{}` that take plain numbers are searched, and generic ones are not even listed, since no calls could be written for it: {cause}",
+                    library.name()
+                )),
+            }
+        }
+        Ok(plans)
+    }
+
+    fn driver(&self, library: &Compilation) -> Result<Driver> {
+        let folder = self.folder.join(library.stem());
+        let name = format!("{}_{}", driver::CRATE, library.name());
+        let program = std::env::current_exe().ok().and_then(|path| stamp(&path));
+        let inputs =
+            format!("{:?}{program:?}{}", stamp(&library.output("lib", "rlib")), self.instances.key);
+        let saved = folder.join(files::digest(inputs.as_bytes())).with_extension("json");
+        let plan = match fs::read(&saved).ok().and_then(|json| serde_json::from_slice(&json).ok()) {
+            Some(plan) => plan,
+            None => {
+                // What is left of an earlier driver would only take room.
+                let _ = fs::remove_dir_all(&folder);
+                files::create_folder(&folder)?;
+                let plan = self.progress.during(
+                    "Planning",
+                    format!("calls of {}", library.name()),
+                    |_| self.make(library, &folder, &name),
+                )?;
+                let json =
+                    serde_json::to_vec(&plan).map_err(|cause| Error::io("write", &saved, cause))?;
+                files::write_atomically(&saved, &json)?;
+                plan
+            }
+        };
+        Ok(Driver {
+            rlib: (!plan.calls.is_empty()).then(|| folder.join(format!("lib{name}.rlib"))),
+            plan,
+        })
+    }
+
+    fn make(&self, library: &Compilation, folder: &Path, name: &str) -> Result<Plan> {
+        let own = read_interface(library, folder, self.progress)?;
+        let mentioned = interface::mentioned_crates(&own);
+        let mut direct = library.dependencies();
+        // Two versions of one crate cannot both go by its name.
+        direct.sort_by(|a, b| a.name().cmp(b.name()));
+        direct.dedup_by(|a, b| a.name() == b.name());
+        direct.retain(|dependency| dependency.name() != library.name());
+        let wanted = direct
+            .iter()
+            .filter(|d| mentioned.contains(d.name()) && source_bytes(d) <= MAX_DEPENDENCY_BYTES);
+        let progress = self.progress;
+        let dependencies = std::thread::scope(|scope| {
+            let readers: Vec<_> = wanted
+                .map(|each| scope.spawn(move || read_interface(each, folder, progress)))
+                .collect();
+            // Without one, fewer values can be made, and each function that this affects says so.
+            readers.into_iter().filter_map(|reader| reader.join().ok()?.ok()).collect()
+        });
+        let names: Vec<String> =
+            [library].into_iter().chain(&direct).map(|each| each.name().to_owned()).collect();
+        let index = Index::new(own, dependencies, &names[1..]);
+        let mut compiler = Rustc { workshop: self, library, direct: &direct, folder, name };
+        driver::make(&index, &names, self.instances.wishes, &mut compiler)
+    }
+}
+
+fn source_bytes(compiled: &Compilation) -> u64 {
+    let sources = prerequisites(&compiled.rule()).into_iter();
+    sources
+        .filter_map(|path| fs::metadata(compiled.folder.join(path)).ok())
+        .map(|file| file.len())
+        .sum()
+}
+
+fn read_interface(compiled: &Compilation, folder: &Path, progress: Progress) -> Result<Crate> {
+    let mut rustdoc = compiled.rustdoc();
+    rustdoc.args([
+        "--crate-type=lib",
+        "--cap-lints=allow",
+        "-Zunstable-options",
+        "--output-format=json",
+    ]);
+    // The variable lets a stable rustdoc write JSON. Nothing is compiled under it.
+    rustdoc.args(["--document-hidden-items", "-o"]).arg(folder).env("RUSTC_BOOTSTRAP", "1");
+    progress.detail("Running", shell::show(&rustdoc));
+    shell::output(&mut rustdoc)?;
+    let path = folder.join(compiled.name()).with_extension("json");
+    let json = files::read(&path)?;
+    // It is large, and the plan holds all that later runs need.
+    let _ = fs::remove_file(&path);
+    interface::read(&json, &compiled.folder)
+        .map_err(|why| Error::build(format!("cannot read what rustdoc wrote: {why}")))
+}
+
+struct Rustc<'a> {
+    workshop: &'a Workshop<'a>,
+    library: &'a Compilation,
+    direct: &'a [Compilation],
+    folder: &'a Path,
+    name: &'a str,
+}
+
+impl Rustc<'_> {
+    fn run(&self, mut rustc: Command, (file, source): (&str, &str)) -> Result<Vec<Refusal>> {
+        let path = self.folder.join(file);
+        files::write_atomically(&path, source.as_bytes())?;
+        rustc.arg(&path).args([
+            "--edition=2021",
+            "--crate-type=rlib",
+            "--error-format=json",
+            "--cap-lints=allow",
+        ]);
+        rustc
+            .arg("--out-dir")
+            .arg(self.folder)
+            .args(self.direct.iter().flat_map(Compilation::as_extern));
+        self.library.configure_dependent(&mut rustc);
+        self.workshop.progress.detail("Compiling", path.display());
+        let output = shell::capture(&mut rustc)?;
+        let said = String::from_utf8_lossy(&output.stderr);
+        let diagnostics =
+            said.lines().filter_map(|line| serde_json::from_str::<Diagnostic>(line).ok());
+        let errors = diagnostics.filter(|diagnostic| diagnostic.level == DiagnosticLevel::Error);
+        let refusals: Vec<_> = errors
+            .map(|error| Refusal { lines: lines_in(&path, &error), message: error.message })
+            .collect();
+        if refusals.is_empty() && !output.status.success() {
+            return Err(Error::build(format!(
+                "rustc failed on {}: {}",
+                path.display(),
+                said.trim()
+            )));
+        }
+        Ok(refusals)
+    }
+}
+
+/// An error within a macro or a generic function points at our source only through its notes.
+fn lines_in(path: &Path, diagnostic: &Diagnostic) -> Vec<usize> {
+    let mut spans: Vec<_> = diagnostic.spans.iter().collect();
+    spans.sort_by_key(|span| !span.is_primary);
+    let spans = spans.into_iter().flat_map(|span| {
+        std::iter::successors(Some(span), |span| span.expansion.as_ref().map(|e| &e.span))
+    });
+    let own = spans.filter(|span| path.ends_with(&span.file_name)).map(|span| span.line_start);
+    own.chain(diagnostic.children.iter().flat_map(|child| lines_in(path, child))).collect()
+}
+
+impl Compiler for Rustc<'_> {
+    fn check(&mut self, source: &str) -> Result<Vec<Refusal>> {
+        let mut rustc = Command::new(&self.library.rustc);
+        rustc.arg("--emit=metadata");
+        self.run(rustc, ("guesses.rs", source))
+    }
+
+    fn build(&mut self, source: &str) -> Result<Vec<Refusal>> {
+        let mut rustc = (self.workshop.instrumenting)(&self.library.rustc)?;
+        rustc
+            .args(["--crate-name", self.name, "--emit=link"])
+            .arg(format!("-Cmetadata={}", self.library.stem()));
+        self.run(rustc, ("driver.rs", source))
+    }
+}

@@ -1,0 +1,58 @@
+//! Public Rust functions that have no code, because they are generic and no call of them could be
+//! written.
+
+use super::{Skip, is_file};
+use crate::driver::Source;
+use crate::program::Function;
+use crate::report::{Language, SkipKind};
+use crate::session::{Pattern, Selection, Session, fit};
+
+pub(crate) struct Uncompiled<'s> {
+    pub source: &'s Source,
+    reason: &'s str,
+}
+
+impl Uncompiled<'_> {
+    pub(super) fn is_named(&self, pattern: &Pattern) -> bool {
+        pattern.is_for(&self.source.name, Language::Rust)
+    }
+
+    pub fn skip(&self) -> Skip {
+        Skip {
+            kind: SkipKind::Generic,
+            reason: format!("{}: {}", SkipKind::Generic.phrase(), self.reason),
+        }
+    }
+}
+
+/// Why the driver does not call a function that does have code.
+pub(super) fn reason_for<'s>(session: &'s Session, function: &Function) -> Option<&'s str> {
+    let mut uncalled = session.drivers.uncalled.iter();
+    uncalled
+        .find(|(source, _)| fit(&session.program, function, source) == Some(true))
+        .map(|pair| &*pair.1)
+}
+
+pub(super) fn all(session: &Session) -> Vec<Uncompiled<'_>> {
+    let has_code = |source| {
+        let mut functions = session.program.functions.iter();
+        functions.any(|f| {
+            fit(&session.program, f, source) == Some(true)
+                && !session.drivers.is_incidental(f)
+                && !session.drivers.calls(f)
+        })
+    };
+    let uncalled = session.drivers.uncalled.iter().filter(|(source, _)| !has_code(source));
+    uncalled.map(|(source, reason)| Uncompiled { source, reason }).collect()
+}
+
+/// Those that the filters let through.
+pub(crate) fn uncompiled(session: &Session) -> Vec<Uncompiled<'_>> {
+    let Selection { functions: names, files, .. } = &session.request.selection;
+    let mut all = all(session);
+    all.retain(|each| names.is_empty() || names.iter().any(|pattern| each.is_named(pattern)));
+    all.retain(|each| {
+        files.is_empty() || files.iter().any(|p| is_file(session, &each.source.file, p))
+    });
+    all
+}

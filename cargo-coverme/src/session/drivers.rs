@@ -1,0 +1,130 @@
+//! Matches the calls of the drivers with the functions of the program that they call.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use crate::driver::{self, Plan, Source};
+use crate::inputs::Driven;
+use crate::program::{Function, FunctionId, Program, bare};
+
+#[derive(Default)]
+pub(crate) struct Drivers {
+    calls: HashMap<FunctionId, Driven>,
+    /// The names of those functions. Other copies of them are no helpers either.
+    names: HashSet<String>,
+    /// The same without their generic arguments.
+    bare_names: HashSet<String>,
+    /// The modules that are drivers.
+    modules: HashSet<usize>,
+    /// The public functions that no driver calls, each with the reason.
+    pub uncalled: Vec<(Source, String)>,
+}
+
+impl Drivers {
+    /// Also marks each function that is called as public, however it was written.
+    pub(super) fn bind(program: &mut Program, plans: Vec<Plan>) -> Self {
+        let mut drivers = Self::default();
+        let symbols = program.functions.iter().enumerate().filter(|(_, f)| f.file.is_none());
+        let symbols: HashMap<String, FunctionId> =
+            symbols.map(|(id, f)| (f.symbol.clone(), id)).collect();
+        program.functions.iter_mut().for_each(|function| hide_stand_ins(&mut function.name));
+        for plan in plans.into_iter().map(Arc::new) {
+            drivers.uncalled.extend(plan.uncalled.iter().cloned());
+            for (index, call) in plan.calls.iter().enumerate() {
+                let Some(&caller) = symbols.get(&call.symbol) else { continue };
+                drivers.modules.insert(program.functions[caller].module);
+                match callee(program, caller, &call.source) {
+                    Some(id) if drivers.names.insert(program.functions[id].name.clone()) => {
+                        drivers.calls.insert(id, Driven { plan: plan.clone(), index, caller });
+                    }
+                    Some(_) => {}
+                    None => drivers
+                        .uncalled
+                        .push((call.source.clone(), "its code is not instrumented".to_owned())),
+                }
+            }
+        }
+        for function in program.functions.iter_mut().filter(|f| drivers.names.contains(&f.name)) {
+            (function.is_public, function.is_generated, function.is_unsafe) = (true, false, false);
+        }
+        drivers.bare_names = drivers.names.iter().map(|name| bare(name)).collect();
+        drivers
+    }
+
+    pub fn of(&self, function: FunctionId) -> Option<&Driven> {
+        self.calls.get(&function)
+    }
+
+    /// Whether a driver calls it, or a copy of it.
+    pub fn calls(&self, function: &Function) -> bool {
+        self.names.contains(&function.name)
+    }
+
+    /// Whether a driver calls some instance of the same generic function.
+    pub fn calls_an_instance_of(&self, function: &Function) -> bool {
+        self.bare_names.contains(&bare(&function.name))
+    }
+
+    /// Whether it was compiled only because a driver uses it, and is not what the driver is for.
+    pub fn is_incidental(&self, function: &Function) -> bool {
+        self.modules.contains(&function.module) && !self.calls(function)
+    }
+}
+
+/// How well a compiled function fits a declaration, if it has that name. A function that a macro
+/// made is at the macro's definition for rustc, and at its use for rustdoc.
+pub(crate) fn fit(program: &Program, function: &Function, source: &Source) -> Option<bool> {
+    let (file, own) = (&program.files[function.file?], source.name.rsplit("::").next()?);
+    let name = function.name.contains(own).then(|| bare(&function.name))?;
+    let is_there =
+        *file == source.file && (source.line..=source.last_line).contains(&function.line);
+    (name.rsplit("::").next()?.trim_start_matches("r#") == own)
+        .then_some(is_there || name == source.name)
+}
+
+/// The function that a driver's function is there to call. It is the last of its own calls with
+/// that name, since those before it build the arguments. Only `fmt` is called less directly.
+fn callee(program: &Program, caller: FunctionId, source: &Source) -> Option<FunctionId> {
+    let function = |id: FunctionId| &program.functions[id];
+    let best = |ids: Vec<FunctionId>| {
+        let fits = ids.into_iter().filter_map(|id| Some((fit(program, function(id), source)?, id)));
+        fits.max_by_key(|fit| fit.0).map(|fit| fit.1)
+    };
+    best(function(caller).callees().collect()).or_else(|| {
+        let library = program.reach(caller, |id| {
+            function(id).file.is_none() && !function(id).symbol.contains(driver::CRATE)
+        });
+        best(library.into_iter().rev().flat_map(|id| function(id).callees()).collect())
+    })
+}
+
+/// The `next` of the iterator that a call gives, or the closures within it, if the driver drains one.
+pub(super) fn sequels(program: &Program, driven: &Driven) -> Vec<FunctionId> {
+    let is_library = |id: FunctionId| program.functions[id].file.is_none();
+    let callees = program.functions[driven.caller].callees().filter(|_| driven.call().is_drained);
+    let drains =
+        callees.filter(|&id| is_library(id) && program.functions[id].symbol.contains("7drained"));
+    let library = drains.flat_map(|drain| program.reach(drain, is_library));
+    library.flat_map(|id| program.functions[id].callees()).filter(|&id| !is_library(id)).collect()
+}
+
+/// The driver's closures show in the names of instances, with numbers that change whenever the
+/// crate gains a function. They become `_`, and its random generator becomes `Generator`.
+fn hide_stand_ins(name: &mut String) {
+    while let Some(start) = name.find(driver::CRATE) {
+        let end = name[start..]
+            .find([',', '>', ')', ' ', ']', ';'])
+            .map_or(name.len(), |end| start + end);
+        let new = if name[start..end].ends_with("::Generator") { "Generator" } else { "_" };
+        name.replace_range(start..end, new);
+    }
+}
+
+#[test]
+fn a_name_does_not_show_the_drivers_own_types() {
+    let mut name =
+        "a::f<coverme_driver_a::coverme_call_a_7::{closure_env#0}, coverme_driver_a::Generator>"
+            .to_owned();
+    hide_stand_ins(&mut name);
+    assert_eq!(name, "a::f<_, Generator>");
+}
