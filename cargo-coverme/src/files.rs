@@ -11,6 +11,16 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).map_err(|cause| Error::io("read", path, cause))
 }
 
+/// The contents of a file that must be in UTF-8, without any byte-order mark.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let bytes = read(path)?;
+    let text =
+        String::from_utf8(bytes).ok().filter(|text| !text.contains('\0')).ok_or_else(|| {
+            Error::usage(format!("{} is not in UTF-8", path.display())).hint("save it as UTF-8")
+        })?;
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
 pub(crate) fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(|cause| Error::io("create", path, cause))
 }

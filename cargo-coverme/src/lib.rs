@@ -7,6 +7,7 @@
 mod api;
 mod build;
 mod commands;
+mod declarations;
 mod driver;
 mod engine;
 mod error;

@@ -14,8 +14,17 @@ pub(crate) const LLVM: u32 = 22;
 pub(crate) const PRODUCT: &[&str] = &["g++", "clang-22", "llvm-22-dev", "libclang-22-dev"];
 
 /// The linters, and the programs that the tests drive.
-pub(crate) const TESTS: &[&str] =
-    &["clang-format-22", "clang-tidy-22", "make", "cmake", "sccache", "z3", "lcov", "chromium"];
+pub(crate) const TESTS: &[&str] = &[
+    "clang-format-22",
+    "clang-tidy-22",
+    "make",
+    "cmake",
+    "bear",
+    "sccache",
+    "z3",
+    "lcov",
+    "chromium",
+];
 
 /// One of LLVM's programs under its versioned name.
 pub(crate) fn llvm_tool(name: &str) -> Command {

@@ -1,96 +1,29 @@
 //! Stands in for the C and C++ compiler of build scripts.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
+use super::c_compilation::{Compilation, driver, is_refused, is_tuning_flag};
 use super::instrument::{Instrumenter, Unit};
-use super::records::{Record, prerequisites};
-use crate::error::{Error, Result};
+use super::paths::{is_assembly, is_c, is_cpp};
+use super::records::Record;
+use crate::error::Result;
 use crate::shell;
 
 // Old versions of `cc` tell a compiler's family from its name.
 pub(super) const C: &str = "coverme-clang";
 pub(super) const CPP: &str = "coverme-clang++";
 
-/// These come after the user's flags, and so override them.
-const FRONT_END_FLAGS: &[&str] = &[
-    // Keep the branches of the source as gcov sees them, and the block names that identify them.
-    "-O0",
-    "-Xclang",
-    "-disable-O0-optnone",
-    "-Xclang",
-    "-disable-llvm-passes",
-    "-fno-discard-value-names",
-    "-g",
-    "-gcolumn-info",
-    "-fstandalone-debug",
-    // Keep results the same as in an unoptimised build, although we optimise afterwards.
-    "-fno-fast-math",
-    "-ffp-contract=off",
-    "-fno-builtin",
-    "-fno-strict-aliasing",
-    "-fwrapv",
-    "-U_FORTIFY_SOURCE",
-    // Code that its own compiler accepts must not fail on Clang's warnings.
-    "-Wno-everything",
-    "-fPIC",
-    "-emit-llvm",
-    "-c",
-];
-
-/// Prefixes of flags that are dropped, because they add other instrumentation, hide the sources or
-/// could stop the build.
-const DROPPED_FLAGS: &[&str] = &[
-    "-flto",
-    "-fsanitize",
-    "-fprofile",
-    "-fcoverage",
-    "-ftest-coverage",
-    "--coverage",
-    "-fdebug-prefix-map",
-    "-ffile-prefix-map",
-    "-fdebug-compilation-dir",
-    "-gsplit-dwarf",
-    "-Werror",
-    // Hidden visibility does not limit what a static library's users can call, but it would leave
-    // us with no entry point.
-    "-fvisibility=",
-    "-pedantic-errors",
-];
-
 /// The argument after one of these is its value, whatever it looks like.
 const TAKE_VALUES: &[&str] = &["-MT", "-MQ", "-include", "-imacros", "-I", "-D", "-isystem"];
-
-pub(super) fn is_c(source: &Path) -> bool {
-    source.extension() == Some("c".as_ref())
-}
-
-pub(super) fn is_cpp(source: &Path) -> bool {
-    source
-        .extension()
-        .is_some_and(|e| ["cc", "cpp", "cxx", "c++", "C"].map(OsStr::new).contains(&e))
-}
-
-fn is_assembly(source: &Path) -> bool {
-    source.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("s"))
-}
-
-/// The compilation of one source file to one object.
-pub(super) struct Compilation {
-    pub source: PathBuf,
-    pub object: PathBuf,
-    pub flags: Vec<OsString>,
-    /// The dependency file that the caller asked for.
-    pub dependencies: Option<PathBuf>,
-}
 
 impl Compilation {
     /// Gives one compilation for each source file. Gives `None` if the command preprocesses, links
     /// or only queries the compiler.
-    fn parse(arguments: &[OsString]) -> Option<Vec<Self>> {
+    fn parse(arguments: &[OsString], cpp: bool) -> Option<Vec<Self>> {
         let (mut sources, mut flags) = (Vec::new(), Vec::new());
         let (mut object, mut dependencies, mut compiles) = (None, None, false);
         let mut arguments = arguments.iter();
@@ -114,66 +47,19 @@ impl Compilation {
         let compilation = |source: PathBuf| {
             let beside = || Some(Path::new(source.file_name()?).with_extension("o"));
             let object = object.clone().or_else(beside)?;
-            Some(Self { source, object, flags: flags.clone(), dependencies: dependencies.clone() })
+            let (flags, dependencies) = (flags.clone(), dependencies.clone());
+            Some(Self {
+                cpp: cpp || is_cpp(&source),
+                source,
+                object,
+                flags,
+                dependencies,
+                folder: None,
+            })
         };
         let is_whole = compiles && !sources.is_empty() && (sources.len() == 1 || object.is_none());
         is_whole.then(|| sources.into_iter().map(compilation).collect())?
     }
-
-    /// Gives the files that were read, or the compiler's messages if it failed.
-    pub fn run(
-        mut self,
-        instrumenter: &Instrumenter,
-        unit: Unit,
-    ) -> Result<Result<Vec<PathBuf>, String>> {
-        let scratch =
-            tempfile::tempdir().map_err(|e| Error::io("write", &std::env::temp_dir(), e))?;
-        let bitcode = scratch.path().join("unit.bc");
-        let dependencies =
-            self.dependencies.take().unwrap_or_else(|| scratch.path().join("unit.d"));
-        let unit = Unit { cpp: unit.cpp || is_cpp(&self.source), ..unit };
-        self.flags
-            .retain(|flag| !DROPPED_FLAGS.iter().any(|d| flag.to_string_lossy().starts_with(d)));
-        let asks_for_dependencies = self.flags.iter().any(|flag| flag == "-MD" || flag == "-MMD");
-        loop {
-            let mut clang = driver(instrumenter, unit.cpp);
-            clang
-                .args(&self.flags)
-                .args(FRONT_END_FLAGS)
-                .args((!asks_for_dependencies).then_some("-MMD"));
-            clang.arg("-MF").arg(&dependencies).arg("-o").arg(&bitcode).arg(&self.source);
-            let output = shell::capture(&mut clang)?;
-            if output.status.success() {
-                break;
-            }
-            // Retry without the `-f` and `-m` flags that Clang refused. They only tune gcc.
-            let diagnostics = String::from_utf8_lossy(&output.stderr).into_owned();
-            let count = self.flags.len();
-            self.flags.retain(|flag| !is_refused(&flag.to_string_lossy(), &diagnostics));
-            if self.flags.len() == count {
-                return Ok(Err(diagnostics));
-            }
-        }
-        instrumenter.instrument(&bitcode, &self.object, unit)?;
-        Ok(Ok(prerequisites(&std::fs::read_to_string(dependencies).unwrap_or_default())))
-    }
-}
-
-fn is_tuning_flag(flag: &str) -> bool {
-    flag.starts_with("-f") || flag.starts_with("-m")
-}
-
-fn is_refused(flag: &str, diagnostics: &str) -> bool {
-    let refuses =
-        |line: &&str| line.contains("unknown argument") || line.contains("unsupported op");
-    is_tuning_flag(flag)
-        && diagnostics.lines().filter(refuses).any(|line| line.contains(&format!("'{flag}'")))
-}
-
-fn driver(instrumenter: &Instrumenter, cpp: bool) -> Command {
-    let mut clang = Command::new(&instrumenter.clang);
-    clang.args(cpp.then_some("--driver-mode=g++"));
-    clang
 }
 
 /// A Clang command that does not instrument. Of the flags that `may_drop` accepts, those that only
@@ -225,7 +111,7 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
         record.is_assembly = is_assembly;
         record.save(&instrumenter.records)
     };
-    let compilations = Compilation::parse(&arguments);
+    let compilations = Compilation::parse(&arguments, cpp);
     let mut plain = match compilations.filter(|all| !all.iter().any(|c| is_probe(&c.source))) {
         // A probe must get Clang's true answer, so only the user's own gcc flags are dropped.
         None => {
@@ -244,7 +130,7 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
         Some(all) => {
             for compilation in all {
                 let object = compilation.object.clone();
-                let unit = Unit { cpp, package: variable("CARGO_MANIFEST_DIR"), ..Unit::default() };
+                let unit = Unit { package: variable("CARGO_MANIFEST_DIR"), ..Unit::default() };
                 match compilation.run(&instrumenter, unit)? {
                     Ok(inputs) => record(&object, inputs, false)?,
                     Err(diagnostics) => {

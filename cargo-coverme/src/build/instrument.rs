@@ -5,6 +5,7 @@ use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
+use crate::declarations::{Declaration, Declarations};
 use crate::error::{Error, Result};
 use crate::toolchain::Toolchain;
 use crate::{files, shell};
@@ -32,6 +33,28 @@ pub(crate) struct Unit {
     /// The crate's types and traits that cannot be named from outside it.
     pub private_types: Vec<String>,
     pub public_traits: Vec<String>,
+    /// The C and C++ functions of which the source says more than debug information does.
+    pub defined: Vec<Defined>,
+}
+
+/// What the source says of a function that a unit defines.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Defined {
+    pub name: String,
+    pub line: u32,
+    /// An inline function or a template of C++.
+    pub is_inline: bool,
+}
+
+impl Defined {
+    pub(super) fn all(declared: &Declarations, cpp: bool) -> Vec<Self> {
+        let definitions = declared.functions.iter().filter(|function| function.is_defined);
+        let describe = |function: &Declaration| {
+            let (name, is_inline) = (function.name.clone(), cpp && function.is_inline);
+            Self { name, line: function.line, is_inline }
+        };
+        definitions.map(describe).filter(|defined| defined.is_inline).collect()
+    }
 }
 
 /// Everything that the compiler wrappers need to know. It is passed in an environment variable.

@@ -1,19 +1,25 @@
 //! Builds a Cargo project, or plain C files, into one instrumented shared library.
 
 mod artifacts;
+mod c_compilation;
 mod c_wrapper;
 mod cargo;
 mod compilation;
+mod database;
 mod drivers;
+mod headers;
 mod homes;
 mod instrument;
 mod link;
 mod mangling;
 mod overrides;
+mod paths;
+mod plain;
 mod project;
 mod records;
 mod rust_wrapper;
 mod rustc_flags;
+mod source_list;
 mod sources;
 mod visibility;
 
@@ -23,14 +29,18 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 pub(crate) use drivers::Instances;
+pub(crate) use headers::Headers;
 pub(crate) use homes::homes;
 pub(crate) use instrument::Unit;
+pub(crate) use paths::abbreviate;
+pub(crate) use plain::{Plain, SETTINGS_FILE, one_or_several};
 pub(crate) use project::{Package, Project};
 
+use self::instrument::Instrumenter;
 use crate::driver;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::progress::Progress;
-use crate::report::Recipe;
+use crate::report::{Compiled, Recipe};
 use crate::toolchain::{Rustc, Toolchain};
 
 /// Build options that are not saved in a report. The [`Recipe`] holds those that are.
@@ -51,6 +61,9 @@ pub(crate) struct Built {
     pub project: Project,
     /// What the driver of each Rust library can call.
     pub plans: Vec<driver::Plan>,
+    pub headers: Headers,
+    /// What was compiled, if cargo did not do it.
+    pub compiled: Option<Compiled>,
     pub toolchain: Toolchain,
     /// Keeps other runs from replacing `library` until it is loaded.
     pub lock: File,
@@ -66,22 +79,41 @@ pub(crate) struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub fn new(recipe: &'a Recipe, options: &'a Options) -> Result<Self> {
-        let rustc = recipe.sources.is_empty().then(Rustc::find).transpose()?;
-        let project = Project::read(recipe, options, rustc.as_ref())?;
-        Ok(Self { project, recipe, options, rustc })
+        if let Some(plain) = Plain::find(recipe)? {
+            let project = Project::without_cargo(recipe, plain)?;
+            return Ok(Self { project, recipe, options, rustc: None });
+        }
+        if !recipe.clang_flags.is_empty() {
+            return Err(Error::usage(
+                "flags for Clang only go with --source or --compile-commands",
+            )
+            .hint("for a build script's C, set CFLAGS as for any build"));
+        }
+        let rustc = Rustc::find()?;
+        let project = Project::read(recipe, options, &rustc)?;
+        if Path::new(SETTINGS_FILE).is_file() {
+            options.progress.warn(format_args!(
+                "{SETTINGS_FILE} is not read in a Cargo project; its keys go under \
+                 [package.metadata.coverme] in Cargo.toml"
+            ));
+        }
+        Ok(Self { project, recipe, options, rustc: Some(rustc) })
     }
 
-    pub fn build(self, instances: &Instances<'_>) -> Result<Built> {
+    /// `headers` has the files, folders and globs that name the public headers.
+    pub fn build(self, instances: &Instances<'_>, headers: &[PathBuf]) -> Result<Built> {
         let Self { project, recipe, options, rustc } = self;
+        let public = headers::find(headers)?;
         let toolchain = Toolchain::find(rustc, options.progress)?;
         let mut plans = Vec::new();
-        let (library, lock) = match &toolchain.rustc {
-            None => sources::build(recipe, options, &project, &toolchain)?,
-            Some(rustc) => {
-                cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?
-            }
+        let Some(rustc) = &toolchain.rustc else {
+            return sources::build(&public, options, project, toolchain);
         };
-        Ok(Built { library, project, plans, toolchain, lock })
+        let (library, lock) =
+            cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?;
+        let headers =
+            headers::read(&public, &Instrumenter::new(&toolchain, false, &project.folder))?;
+        Ok(Built { library, project, plans, headers, compiled: None, toolchain, lock })
     }
 }
 

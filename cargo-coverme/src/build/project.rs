@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use cargo_metadata::{Metadata, MetadataCommand, TargetKind};
 
 use super::Options;
+use super::plain::{Plain, SETTINGS_FILE};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::report::Recipe;
@@ -47,6 +48,8 @@ pub(crate) struct Project {
     pub packages: Vec<Package>,
     /// `[workspace.metadata.coverme]`.
     pub settings: serde_json::Value,
+    /// What to compile, if cargo does not build the project.
+    pub plain: Option<Plain>,
 }
 
 pub(super) fn cargo_flags(recipe: &Recipe, options: &Options) -> Vec<String> {
@@ -76,10 +79,8 @@ pub(super) fn resolved(recipe: &Recipe, options: &Options, rustc: &Rustc) -> Res
 }
 
 impl Project {
-    pub(super) fn read(recipe: &Recipe, options: &Options, rustc: Option<&Rustc>) -> Result<Self> {
-        let members = metadata_command(recipe).no_deps().exec().map_err(explain);
-        let Some(rustc) = rustc else { return Self::for_sources(recipe, members) };
-        let mut metadata = members?;
+    pub(super) fn read(recipe: &Recipe, options: &Options, rustc: &Rustc) -> Result<Self> {
+        let mut metadata = metadata_command(recipe).no_deps().exec().map_err(explain)?;
         let is_member = |spec: &String| metadata.packages.iter().any(|p| is_named(p, spec));
         if !recipe.packages.iter().all(is_member) {
             metadata = resolved(recipe, options, rustc)?;
@@ -90,14 +91,16 @@ impl Project {
 
     /// Plain C files need no Cargo project, but they take the settings of the one that
     /// `--manifest-path` names.
-    fn for_sources(recipe: &Recipe, metadata: Result<Metadata>) -> Result<Self> {
+    pub(super) fn without_cargo(recipe: &Recipe, plain: Plain) -> Result<Self> {
+        let metadata = metadata_command(recipe).no_deps().exec().map_err(explain);
+        let plain = Some(plain);
         let root = std::env::current_dir()
             .map_err(|cause| Error::io("read", Path::new("the current folder"), cause))?;
         if recipe.manifest_path.is_some() {
-            return Ok(Self { root, ..Self::new(&metadata?, &[]) });
+            return Ok(Self { root, plain, ..Self::new(&metadata?, &[]) });
         }
         let target = metadata.map_or_else(|_| root.join("target"), |m| m.target_directory.into());
-        Ok(Self { root, folder: target.join("coverme"), ..Self::default() })
+        Ok(Self { root, plain, folder: target.join("coverme"), ..Self::default() })
     }
 
     fn new(metadata: &Metadata, selected: &[&cargo_metadata::Package]) -> Self {
@@ -126,6 +129,20 @@ impl Project {
             folder: metadata.target_directory.join("coverme").into(),
             packages: packages.collect(),
             settings: metadata.workspace_metadata["coverme"].clone(),
+            plain: None,
+        }
+    }
+
+    /// The file in which the user writes settings.
+    pub fn settings_file(&self) -> &'static str {
+        if self.plain.is_some() && self.packages.is_empty() { SETTINGS_FILE } else { "Cargo.toml" }
+    }
+
+    /// The table in which the user writes a function's contract, and its file.
+    pub fn contract_table(&self) -> String {
+        match self.settings_file() {
+            SETTINGS_FILE => format!("[functions.NAME] in {SETTINGS_FILE}"),
+            file => format!("[package.metadata.coverme.functions.NAME] in {file}"),
         }
     }
 

@@ -17,7 +17,20 @@ pub(super) struct Record {
     pub object: PathBuf,
     #[serde(default)]
     pub is_assembly: bool,
+    #[serde(default)]
+    pub contents: Contents,
     inputs: Vec<(PathBuf, Stamp)>,
+}
+
+/// What a source file defines.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Contents {
+    #[default]
+    Library,
+    /// It has a `main`.
+    Program,
+    /// Nothing but inline functions and templates of C++, as a header would.
+    Inline,
 }
 
 type Stamp = Option<(i64, i64, u64)>;
@@ -39,7 +52,7 @@ impl Record {
         let inputs = inputs.map(|path| (path.clone(), stamp(&path)));
         let inputs = inputs.filter(|(_, stamp)| stamp.is_some()).collect();
         let object = std::path::absolute(object).unwrap_or_else(|_| object.to_owned());
-        Self { script_output, object, is_assembly: false, inputs }
+        Self { script_output, object, inputs, ..Self::default() }
     }
 
     fn path(folder: &Path, object: &Path) -> PathBuf {
@@ -67,6 +80,10 @@ impl Record {
     pub fn forget(&self, folder: &Path) {
         // A record that stays only causes one more rebuild.
         let _ = fs::remove_file(Self::path(folder, &self.object));
+    }
+
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.inputs.iter().map(|(path, _)| path.as_path())
     }
 
     pub fn is_stale(&self) -> bool {

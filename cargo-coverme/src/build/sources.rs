@@ -1,17 +1,22 @@
-//! Builds plain C files, with no Cargo project.
+//! Builds C and C++ files, with no Cargo project.
 
-use std::fs::File;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::c_wrapper::{Compilation, is_c, is_cpp};
+use super::c_compilation::Compilation;
+use super::database::Entry;
+use super::headers;
 use super::instrument::{Instrumenter, Unit};
-use super::records::Record;
-use super::{Options, Project, link};
+use super::paths::{is_assembly, needs_cpp};
+use super::records::{Contents, Record};
+use super::source_list::{Outline, Source, SourceList, choose};
+use super::{Built, Options, Project, link};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::report::Recipe;
+use crate::report::words::some_of;
+use crate::report::{Compiled, Group};
 use crate::toolchain::Toolchain;
 
 /// Splits the user's flags into the linker's and the compiler's. `-l` and `-L` are joined to their
@@ -39,98 +44,187 @@ fn linked_files(link_flags: &[String]) -> Vec<PathBuf> {
     link_flags.iter().map(PathBuf::from).chain(archives).collect()
 }
 
+/// `public` has the headers that `--header` names.
 pub(super) fn build(
-    recipe: &Recipe,
+    public: &[PathBuf],
     options: &Options,
-    project: &Project,
-    toolchain: &Toolchain,
-) -> Result<(PathBuf, File)> {
-    let mut sources =
-        recipe.sources.iter().map(|s| checked_source(s)).collect::<Result<Vec<_>>>()?;
-    sources.sort();
-    sources.dedup();
-    let identity = (&toolchain.parts.key, &recipe.clang_flags, &project.root, options.operations);
+    project: Project,
+    toolchain: Toolchain,
+) -> Result<Built> {
+    let plain = &project.plain.clone().unwrap_or_default();
+    let (link_flags, flags) = split(&plain.flags);
+    let SourceList { sources, headers } =
+        SourceList::new(plain, &flags, &project.root, options.progress)?;
+    let identity = (&toolchain.parts.key, &project.root, options.operations);
     let key = files::digest(format!("{identity:?}{}", env!("CARGO_PKG_VERSION")).as_bytes());
     let folder = project.folder.join("build").join(key);
     let lock = files::lock(&folder)?;
-    let instrumenter = Instrumenter::new(toolchain, options.operations, &folder);
-    let (link_flags, flags) = split(&recipe.clang_flags);
-    let object =
-        |source: &PathBuf| folder.join(files::digest(source.as_os_str().as_encoded_bytes()) + ".o");
-    let compile = |source: &PathBuf| {
-        let flags = flags.iter().map(Into::into).collect();
-        let object = object(source);
-        let job = Compilation {
-            source: source.clone(),
-            object: object.clone(),
-            flags,
-            dependencies: None,
-        };
-        let inputs = job.run(&instrumenter, Unit::default())?.map_err(|diagnostics| {
-            let (shown, diagnostics) = (source.display(), diagnostics.trim_end());
-            let error = Error::build(format!("cannot compile {shown}\n{diagnostics}"));
-            let lacks_flag = ["file not found", "undeclared", "unknown type name", "#error"];
-            if lacks_flag.iter().any(|words| diagnostics.contains(words)) {
-                error.hint("flags such as -I and -D go last, after `--`")
-            } else {
-                error
-            }
-        })?;
-        Record::new(None, &object, inputs.into_iter()).save(&instrumenter.records)
+    let instrumenter = Instrumenter::new(&toolchain, options.operations, &folder);
+    let records = in_parallel(&sources, options.jobs, |source| survey(source, &instrumenter))?;
+    let outlines: Vec<Outline> = sources.iter().zip(&records).map(outline).collect();
+    let mut chosen = choose(&sources, &outlines, options.progress);
+    let is_header = |&mut index: &mut usize| {
+        let Source { entry, is_named } = &sources[index];
+        public.contains(&entry.source) || (*is_named && records[index].contents == Contents::Inline)
     };
-    let objects: Vec<PathBuf> = sources.iter().map(object).collect();
-    sources.retain(|source| {
-        let record = Record::of(&instrumenter.records, &object(source));
-        record.is_none_or(|record| record.is_stale() || !record.object.is_file())
-    });
-    if !sources.is_empty() {
-        let what = sources.iter().map(|s| s.file_name().unwrap_or_default().to_string_lossy());
-        let what = what.collect::<Vec<_>>().join(", ");
-        options
-            .progress
-            .during("Compiling", what, |_| in_parallel(&sources, options.jobs, compile))?;
+    let inline = chosen.extract_if(.., is_header).map(|index| sources[index].entry.source.clone());
+    let headers = [public.to_vec(), headers, inline.collect()].concat();
+    if chosen.is_empty() && headers.is_empty() {
+        return Err(Error::usage(
+            "every source file has a `main`, so there is no library to search",
+        )
+        .hint("name a file with --source to search it all the same"));
     }
+    let stale = chosen.iter().filter(|&&index| !records[index].object.is_file());
+    compile_all(&stale.map(|&index| &sources[index]).collect::<Vec<_>>(), &instrumenter, options)?;
+    let mut objects: Vec<PathBuf> = chosen.iter().map(|&i| records[i].object.clone()).collect();
+
+    // Headers take the flags of a file that includes them, and of the library's own if one does.
+    let fitness = |&index: &usize| {
+        let includes = |header: &&PathBuf| {
+            **header == sources[index].entry.source || outlines[index].includes.contains(*header)
+        };
+        let count = headers.iter().filter(includes).count();
+        (count > 0, chosen.contains(&index), count)
+    };
+    let models = (0..sources.len()).rev().filter(|&i| !is_assembly(&sources[i].entry.source));
+    let model = models.max_by_key(fitness).map(|index| sources[index].entry.clone());
+    let model =
+        model.unwrap_or_else(|| Entry { folder: project.root.clone(), flags, ..Entry::default() });
+    let headers = headers::compile(&headers, public, &model, &instrumenter, options.progress)?;
+    objects.extend(headers.object.clone());
+
     let mut clang = Command::new(&toolchain.llvm.clang);
-    let has_cpp = recipe.sources.iter().any(|source| is_cpp(source));
+    let is_cpp =
+        |&index: &usize| sources[index].entry.cpp || needs_cpp(&sources[index].entry.source);
+    let has_cpp = headers.cpp || chosen.iter().any(is_cpp);
     clang.args(has_cpp.then_some("--driver-mode=g++")).arg("-shared").args(&objects);
-    clang.args(link::common_flags(toolchain)).args(&link_flags).arg("-lm");
+    clang.args(link::common_flags(&toolchain)).args(&link_flags).arg("-lm");
     let inputs = objects.iter().cloned().chain(linked_files(&link_flags));
     let library = link::link_if_stale(&folder, &mut clang, inputs, options.progress)?;
-    Ok((library, lock))
+    let entries = chosen.iter().map(|&index| &sources[index].entry);
+    let included = included(&headers.included, model, &project.root);
+    let compiled = Some(Compiled { groups: groups(entries), headers: included, link_flags });
+    Ok(Built { library, project, plans: Vec::new(), headers, compiled, toolchain, lock })
 }
 
-fn checked_source(source: &Path) -> Result<PathBuf> {
-    let shown = source.display();
-    if !source.is_file() {
-        return Err(Error::usage(format!("there is no file {shown}"))
-            .hint("--source takes one C or C++ file, and repeats"));
+fn groups<'a>(entries: impl Iterator<Item = &'a Entry>) -> Vec<Group> {
+    let mut groups = BTreeMap::<_, Vec<PathBuf>>::new();
+    for Entry { source, folder, flags, .. } in entries {
+        groups.entry((folder.clone(), flags.clone())).or_default().push(source.clone());
     }
-    if !is_c(source) && !is_cpp(source) {
-        return Err(Error::usage(format!("{shown} is not a C or C++ source file"))
-            .hint("give a .c or .cpp file; for Rust, run in its Cargo project without --source"));
-    }
-    if matches!(files::read(source)?[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
-        return Err(Error::usage(format!("{shown} is in UTF-16, which Clang does not read"))
-            .hint("save it as UTF-8"));
-    }
-    Ok(files::normalise(source))
+    groups.into_iter().map(|((folder, flags), files)| Group { files, folder, flags }).collect()
 }
 
-fn in_parallel<T: Sync>(
+/// How a test includes `headers`, which it names from the project's `root` on.
+fn included(headers: &[PathBuf], model: Entry, root: &Path) -> Group {
+    if headers.is_empty() {
+        return Group::default();
+    }
+    let files = headers.iter().map(|path| path.strip_prefix(root).unwrap_or(path).to_owned());
+    let flags = [model.flags, vec![format!("-iquote{}", root.display())]].concat();
+    Group { files: files.collect(), folder: model.folder, flags }
+}
+
+/// The object is named after all that says how it is made, so that other flags give another one.
+fn compilation(entry: &Entry, instrumenter: &Instrumenter) -> Compilation {
+    let Entry { source, folder, flags, cpp, .. } = entry;
+    let name = files::digest(format!("{:?}", (source, folder, flags, cpp)).as_bytes());
+    Compilation {
+        source: source.clone(),
+        object: instrumenter.target_folder.join(name + ".o"),
+        flags: flags.iter().map(Into::into).collect(),
+        dependencies: None,
+        folder: Some(folder.clone()),
+        cpp: *cpp || needs_cpp(source),
+    }
+}
+
+/// What a source holds and includes. If that may have changed, its object is removed.
+fn survey(source: &Source, instrumenter: &Instrumenter) -> Result<Record> {
+    let mut job = compilation(&source.entry, instrumenter);
+    let known = Record::of(&instrumenter.records, &job.object);
+    if let Some(record) = known.filter(|record| !record.is_stale()) {
+        return Ok(record);
+    }
+    if let Err(cause) = std::fs::remove_file(&job.object)
+        && job.object.exists()
+    {
+        return Err(Error::io("remove", &job.object, cause));
+    }
+    let (declared, inputs) = job.declarations(instrumenter)?;
+    let is_whole = inputs.is_some();
+    let mut record = Record::new(None, &job.object, inputs.into_iter().flatten());
+    let own = || declared.functions.iter().filter(|f| f.is_defined && f.file == job.source);
+    record.contents = match () {
+        () if declared.defines_main() => Contents::Program,
+        () if job.cpp && own().next().is_some() && own().all(|f| f.is_inline) => Contents::Inline,
+        () => Contents::Library,
+    };
+    if is_whole {
+        record.save(&instrumenter.records)?;
+    }
+    Ok(record)
+}
+
+fn outline((source, record): (&Source, &Record)) -> Outline {
+    let includes = record.inputs().map(files::normalise).filter(|p| *p != source.entry.source);
+    Outline { has_main: record.contents == Contents::Program, includes: includes.collect() }
+}
+
+fn compile_all(sources: &[&Source], instrumenter: &Instrumenter, options: &Options) -> Result<()> {
+    if sources.is_empty() {
+        return Ok(());
+    }
+    let names = sources.iter().map(|s| s.entry.source.file_name().unwrap_or_default());
+    let names: Vec<&str> = names.filter_map(|name| name.to_str()).collect();
+    let bar = options.progress.bar("Compiling", some_of(&names), Some(sources.len()));
+    let compile = |source: &&Source| {
+        let job = compilation(&source.entry, instrumenter);
+        let result = job.run(instrumenter, Unit::default())?;
+        bar.inc(1);
+        result.map(drop).map_err(|diagnostics| cannot_compile(source, diagnostics.trim_end()))
+    };
+    let result = in_parallel(sources, options.jobs, compile);
+    bar.finish_and_clear();
+    result.map(drop)
+}
+
+fn cannot_compile(Source { entry, is_named }: &Source, diagnostics: &str) -> Error {
+    let error = Error::build(format!("cannot compile {}\n{diagnostics}", entry.source.display()));
+    let lacks_flag = ["file not found", "undeclared", "unknown type name", "#error"];
+    if entry.is_listed && diagnostics.contains("file not found") {
+        error.hint("if the build generates that header, run the build first")
+    } else if !entry.is_listed && lacks_flag.iter().any(|words| diagnostics.contains(words)) {
+        error.hint("flags such as -I and -D go last, after `--`")
+    } else if *is_named {
+        error
+    } else {
+        error.hint("to go without this file, choose the others with --source")
+    }
+}
+
+/// The results in the order of `items`. After an error, no more work is started.
+fn in_parallel<T: Sync, R: Send>(
     items: &[T],
     jobs: usize,
-    work: impl Fn(&T) -> Result<()> + Sync,
-) -> Result<()> {
+    work: impl Fn(&T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
     let next = AtomicUsize::new(0);
-    let serve = || {
-        std::iter::from_fn(|| items.get(next.fetch_add(1, Ordering::Relaxed))).try_for_each(&work)
+    let take = || {
+        let index = next.fetch_add(1, Ordering::Relaxed);
+        let result = work(items.get(index)?);
+        Some((index, result.inspect_err(|_| next.store(items.len(), Ordering::Relaxed))))
     };
-    std::thread::scope(|scope| {
+    let serve = || std::iter::from_fn(take).collect::<Vec<_>>();
+    let mut results = std::thread::scope(|scope| {
         let others: Vec<_> = (1..jobs.min(items.len())).map(|_| scope.spawn(serve)).collect();
-        let own = serve();
-        let joined = others.into_iter().map(|other| other.join());
-        joined
-            .map(|r| r.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .fold(own, Result::and)
-    })
+        let mut results = serve();
+        for other in others {
+            results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
 }

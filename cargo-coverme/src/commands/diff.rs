@@ -46,7 +46,8 @@ impl Diff {
             return Err(Error::usage("diff takes its two functions by name")
                 .hint("leave out --function, --file and --shard"));
         }
-        if recipe.packages.is_empty() && recipe.sources.is_empty() && !recipe.workspace {
+        if recipe.packages.is_empty() && !recipe.workspace && build::Plain::find(recipe)?.is_none()
+        {
             request.recipe.packages = build::homes(recipe, &request.build, &[&self.a, &self.b])?;
         }
         let mut session = Session::open(request)?;

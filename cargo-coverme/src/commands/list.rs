@@ -110,7 +110,7 @@ fn describe(session: &Session, candidate: Candidate) -> Listed {
 fn describe_generic(session: &Session, generic: &Uncompiled<'_>) -> Listed {
     Listed {
         name: generic.source.name.clone(),
-        language: Language::Rust,
+        language: generic.language,
         file: session.file_name(&generic.source.file),
         line: generic.source.line,
         parameters: Vec::new(),

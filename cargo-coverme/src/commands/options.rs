@@ -36,10 +36,20 @@ pub(crate) struct BuildOptions {
     /// Use the release profile, which has no overflow checks or debug assertions
     #[arg(short, long)]
     release: bool,
-    /// A plain C or C++ file, in place of a Cargo project (repeats)
-    #[arg(long = "source", value_name = "FILE.c")]
+    /// A C or C++ file, header, folder or glob, in place of a Cargo project (repeats)
+    #[arg(long = "source", value_name = "PATH")]
     #[arg(conflicts_with_all = ["packages", "workspace", "features", "all_features", "no_default_features"])]
     sources: Vec<PathBuf>,
+    /// A compile_commands.json or its folder [default with no Cargo project: ./ or ./build]
+    #[arg(long, value_name = "PATH")]
+    #[arg(conflicts_with_all = ["packages", "workspace", "features", "all_features", "no_default_features"])]
+    compile_commands: Option<PathBuf>,
+    /// The public C and C++ functions are those that these headers declare or define (repeats)
+    #[arg(long = "header", value_name = "GLOB")]
+    headers: Vec<PathBuf>,
+    /// A C or C++ function to call once before any input (repeats)
+    #[arg(long, value_name = "FUNCTION")]
+    setup: Vec<String>,
     /// Do not use the network
     #[arg(long)]
     offline: bool,
@@ -60,11 +70,8 @@ pub(crate) struct BuildOptions {
 impl BuildOptions {
     /// For all functions, with default settings.
     pub(crate) fn request(self, clang_flags: Vec<String>) -> Result<Request> {
-        if self.sources.is_empty() && !clang_flags.is_empty() {
-            return Err(Error::usage("flags for Clang only go with --source")
-                .hint("for a build script's C, set CFLAGS as for any build"));
-        }
-        let mut paths = self.sources.iter().chain(&self.manifest_path);
+        let paths = self.sources.iter().chain(&self.headers);
+        let mut paths = paths.chain(&self.manifest_path).chain(&self.compile_commands);
         if let Some(path) = paths.find(|path| path.to_str().is_none()) {
             return Err(Error::usage(format!("a report cannot name {path:?}, which is not UTF-8"))
                 .hint("rename it"));
@@ -87,6 +94,9 @@ impl BuildOptions {
             release,
             sources,
             clang_flags,
+            compile_commands: self.compile_commands,
+            headers: self.headers,
+            setup: self.setup,
         };
         let build = build::Options { offline, locked, jobs, progress, ..build::Options::default() };
         Ok(Request { recipe, build, ..Request::default() })
@@ -111,7 +121,7 @@ pub(crate) struct TargetOptions {
     #[arg(long = "range", value_name = "NAME=LO..HI", value_parser = named_range)]
     #[arg(help_heading = "What to search")]
     ranges: Vec<(String, Range)>,
-    /// Flags for Clang, with --source
+    /// Flags for Clang, where there is no Cargo project
     #[arg(last = true, value_name = "CLANG_FLAGS", help_heading = "What to build")]
     clang_flags: Vec<String>,
 }

@@ -37,7 +37,7 @@ pub(crate) struct Replay {
     arguments: Vec<String>,
     #[command(flatten)]
     build: BuildOptions,
-    /// A flag for Clang, with --source (repeats)
+    /// A flag for Clang, where there is no Cargo project (repeats)
     #[arg(long = "clang-flag", value_name = "FLAG", allow_hyphen_values = true)]
     clang_flags: Vec<String>,
 }
@@ -150,10 +150,16 @@ fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict
 
 /// What the report was built from, with whatever was `asked` for now on top.
 fn recipe(asked: Recipe, saved: &Recipe) -> Recipe {
-    if asked.workspace || !asked.packages.is_empty() || !asked.sources.is_empty() {
-        return asked;
+    let headers = if asked.headers.is_empty() { &saved.headers } else { &asked.headers }.clone();
+    let setup = if asked.setup.is_empty() { &saved.setup } else { &asked.setup }.clone();
+    let names_files = !asked.sources.is_empty() || asked.compile_commands.is_some();
+    if asked.workspace || !asked.packages.is_empty() || names_files {
+        return Recipe { headers, setup, ..asked };
     }
     Recipe {
+        headers,
+        setup,
+        clang_flags: [saved.clang_flags.clone(), asked.clang_flags].concat(),
         manifest_path: asked.manifest_path.or(saved.manifest_path.clone().filter(|p| p.is_file())),
         features: [saved.features.clone(), asked.features].concat(),
         all_features: asked.all_features || saved.all_features,

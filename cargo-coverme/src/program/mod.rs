@@ -29,6 +29,7 @@ pub(crate) use scope::{Branch, CountedBranch, Scope};
 pub(crate) use table::{Kind, Operation, Parameter, Role, Signature, Type};
 
 use crate::build::Unit;
+use crate::declarations::declared_name;
 use crate::error::{Error, Result};
 use crate::report::Language;
 
@@ -60,6 +61,12 @@ pub(crate) struct Function {
     pub file: Option<usize>,
     pub line: u32,
     pub is_public: bool,
+    /// Its symbol is not seen outside its object.
+    pub is_local: bool,
+    /// An inline function or a template of C++.
+    pub is_inline: bool,
+    /// It is defined in a header that the user named.
+    pub is_in_header: bool,
     pub is_unsafe: bool,
     /// Whether a derive or another crate's macro generated it.
     pub is_generated: bool,
@@ -168,7 +175,9 @@ impl Program {
         for (index, function) in functions.iter().enumerate() {
             callees[function.symbol] = vec![first_function + index];
         }
+        let defined: HashMap<_, _> = unit.defined.iter().map(|d| ((&*d.name, d.line), d)).collect();
         for function in functions {
+            let defined = defined.get(&(declared_name(&function.name), function.line));
             let symbol = symbols[function.symbol].clone();
             let file = function.file.map(|file| files[file]);
             let path = file.map(|file| self.files[file].as_path());
@@ -196,6 +205,9 @@ impl Program {
                 file,
                 line: function.line,
                 is_public: identity.is_public,
+                is_local: function.local,
+                is_inline: defined.is_some_and(|defined| defined.is_inline),
+                is_in_header: false,
                 is_unsafe: identity.is_unsafe,
                 is_generated: identity.is_generated,
                 signature,

@@ -37,6 +37,10 @@ pub(crate) struct Report {
     pub rust_left_out: bool,
     #[serde(default)]
     pub build: Recipe,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub compiled: Option<super::Compiled>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub setup: Vec<super::Setup>,
     /// Every file that the report names.
     #[serde(default)]
     pub sources: Vec<Source>,
@@ -86,11 +90,19 @@ pub(crate) struct Recipe {
     pub no_default_features: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub release: bool,
-    /// Plain C files given by `--source`, as typed.
+    /// The files, folders and globs given by `--source`, as typed.
     #[serde(skip_serializing_if = "is_default")]
     pub sources: Vec<PathBuf>,
     #[serde(skip_serializing_if = "is_default")]
     pub clang_flags: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub compile_commands: Option<PathBuf>,
+    /// The values of `--header`, as typed.
+    #[serde(skip_serializing_if = "is_default")]
+    pub headers: Vec<PathBuf>,
+    /// The values of `--setup`, as typed.
+    #[serde(skip_serializing_if = "is_default")]
+    pub setup: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -132,6 +144,9 @@ pub(crate) struct Function {
     /// Static in C, or not exported from its crate.
     #[serde(default, skip_serializing_if = "is_default")]
     pub private: bool,
+    /// A C function that a test reaches by including the headers, which define it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub in_header: bool,
     /// The result type as the source spells it; absent for `void` and `()`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub returns: Option<String>,

@@ -84,6 +84,14 @@ fn difference(a: &Report, b: &Report) -> Option<String> {
             ("packages", format!("{:?}", build.packages)),
             ("features", format!("{:?}", features(build))),
             ("macros", format!("{:?}", macros(build))),
+            (
+                "public headers",
+                format!(
+                    "{:?}",
+                    Vec::from_iter(build.headers.iter().map(|h| h.file_name().unwrap_or_default()))
+                ),
+            ),
+            ("setup calls", format!("{:?}", Vec::from_iter(report.setup.iter().map(|s| &s.name)))),
             ("profiles", if build.release { "release" } else { "dev" }.to_owned()),
         ]
     };

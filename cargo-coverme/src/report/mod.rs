@@ -4,6 +4,7 @@ mod answers;
 mod changes;
 mod format;
 mod merge;
+mod native;
 #[cfg(test)]
 mod schema;
 mod shard;
@@ -16,6 +17,7 @@ pub(crate) use answers::*;
 pub(crate) use changes::{Change, Replayed};
 pub(crate) use format::*;
 pub(crate) use merge::merge;
+pub(crate) use native::{Compiled, Group, Setup};
 pub(crate) use store::{check_replaceable, default_folder, load, save, to_json};
 pub(crate) use totals::{Distinct, Place, Totals};
 pub(crate) use unsearched::{SkipKind, Unsearched};

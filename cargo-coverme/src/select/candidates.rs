@@ -154,11 +154,15 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
             skip(SkipKind::NoBranch, "no branch of its own or of a helper (see --callees)")
         }
         Ok(_) | Err(Obstacle::Contract(_)) if !function.is_public && !insists => {
-            skip(SkipKind::Private, "private; name it with --function")
+            let why = match session.headers.is_whole_api && !is_rust {
+                true => "in no public header",
+                false => "private",
+            };
+            skip(SkipKind::Private, &format!("{why}; name it with --function"))
         }
         Err(Obstacle::Contract(fault)) => {
             return Err(Error::usage(format!("in the contract of `{}`, {fault}", function.name))
-                .hint("mend it in Cargo.toml or --range"));
+                .hint(format!("mend it in {} or --range", session.project.settings_file())));
         }
         Err(Obstacle::Unsupported(why)) => {
             let why = uncompiled::reason_for(session, function).unwrap_or(&why);
@@ -183,7 +187,7 @@ fn nothing_instrumented(session: &Session) -> Error {
         return obstacle;
     }
     let hint = if names.is_empty() {
-        "--source takes the files that hold the functions' bodies"
+        "--source takes the files that hold the functions' bodies, and --header those with inline functions"
     } else {
         "select a dependency with -p NAME; C must be compiled by a build script, into a static \
          library"

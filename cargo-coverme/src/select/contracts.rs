@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use crate::build::SETTINGS_FILE;
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
 use crate::program::FunctionId;
@@ -13,8 +14,8 @@ pub(super) fn check_clauses(session: &Session, ids: &[FunctionId]) -> Result<()>
         let applies = |id: &&FunctionId| session.applies(clause, &session.program.functions[**id]);
         let matches: Vec<FunctionId> = ids.iter().filter(applies).copied().collect();
         let place = format!("the contract for `{}` in {}", clause.pattern.text(), clause.origin);
-        let is_selected =
-            session.project.selected().any(|p| Some(&p.folder) == clause.owner.as_ref());
+        let is_selected = clause.origin == SETTINGS_FILE
+            || session.project.selected().any(|p| Some(&p.folder) == clause.owner.as_ref());
         if !matches.is_empty() {
             check_parameters(session, clause.contract.args.keys(), &matches, &place)?;
         } else if is_selected {

@@ -1,4 +1,4 @@
-//! Public Rust functions that have no code, because they are generic and no call of them could be
+//! Public functions that have no code, because they are generic and no call of them could be
 //! written.
 
 use super::{Skip, is_file};
@@ -9,12 +9,13 @@ use crate::session::{Pattern, Selection, Session, fit};
 
 pub(crate) struct Uncompiled<'s> {
     pub source: &'s Source,
+    pub language: Language,
     reason: &'s str,
 }
 
 impl Uncompiled<'_> {
     pub(super) fn is_named(&self, pattern: &Pattern) -> bool {
-        pattern.is_for(&self.source.name, Language::Rust)
+        pattern.is_for(&self.source.name, self.language)
     }
 
     pub fn skip(&self) -> Skip {
@@ -43,7 +44,9 @@ pub(super) fn all(session: &Session) -> Vec<Uncompiled<'_>> {
         })
     };
     let uncalled = session.drivers.uncalled.iter().filter(|(source, _)| !has_code(source));
-    uncalled.map(|(source, reason)| Uncompiled { source, reason }).collect()
+    let rust = uncalled.map(|pair| (pair, Language::Rust));
+    let all = rust.chain(session.templates.iter().map(|pair| (pair, Language::Cpp)));
+    all.map(|((source, reason), language)| Uncompiled { source, language, reason }).collect()
 }
 
 /// Those that the filters let through.

@@ -3,8 +3,10 @@
 mod allow;
 mod drivers;
 mod pattern;
+mod public;
 mod request;
 mod settings;
+mod setup;
 mod unspecified;
 
 use std::collections::BTreeSet;
@@ -15,15 +17,17 @@ pub(crate) use drivers::{Drivers, fit};
 pub(crate) use pattern::Pattern;
 pub(crate) use request::{Callees, Request, Selection};
 use settings::{Clause, Settings};
+pub(crate) use setup::can_set_up;
 
-use crate::build::{self, Built, Package, Project};
+use crate::build::{self, Built, Headers, Package, Project};
+use crate::driver;
 use crate::engine::{Budget, Method};
 use crate::error::Result;
 use crate::files;
 use crate::inputs::{Contract, Layout, Obstacle, Range, Rules};
 use crate::program::{Function, FunctionId, Program, Scope};
 use crate::progress::Progress;
-use crate::report::{Report, Source};
+use crate::report::{Compiled, Report, Setup, Source};
 use crate::toolchain::Toolchain;
 use crate::worker::Library;
 
@@ -36,6 +40,12 @@ pub(crate) struct Session {
     pub program: Program,
     pub settings: Settings,
     pub drivers: Drivers,
+    pub headers: Headers,
+    /// The templates of those headers that have no code, each with the reason.
+    pub templates: Vec<(driver::Source, String)>,
+    pub compiled: Option<Compiled>,
+    /// The calls that have been made on the library.
+    pub setup: Vec<Setup>,
     /// For each function: whether its branches count when an entry point calls it.
     helpers: Vec<bool>,
 }
@@ -48,12 +58,31 @@ impl Session {
             wishes: &|name| settings.instances(name),
             key: settings.instances_key(),
         };
-        let Built { library, project, toolchain, lock, plans } = plan.build(&instances)?;
+        let recipe = &request.recipe;
+        let headers = if recipe.headers.is_empty() { &settings.headers } else { &recipe.headers };
+        let Built { library, project, toolchain, lock, plans, headers, compiled } =
+            plan.build(&instances, headers)?;
         let (library, mut program) = Library::load(&library)?;
         drop(lock);
+        let setup = if recipe.setup.is_empty() { &settings.setup } else { &recipe.setup };
+        let setup = setup::run(setup, &library, &program)?;
+        public::apply(&mut program, &headers);
+        let templates = public::uncompiled(&program, &headers);
         let (drivers, helpers) = (Drivers::bind(&mut program, plans), Vec::new());
-        let mut session =
-            Self { request, project, toolchain, library, program, settings, drivers, helpers };
+        let mut session = Self {
+            request,
+            project,
+            toolchain,
+            library,
+            program,
+            settings,
+            drivers,
+            headers,
+            templates,
+            compiled,
+            setup,
+            helpers,
+        };
         session.helpers = session.find_helpers();
         Ok(session)
     }
@@ -108,7 +137,7 @@ impl Session {
 
     /// Whether `function` has its source in a package or file that the user selected.
     pub fn is_selected(&self, function: &Function) -> bool {
-        let is_plain = !self.request.recipe.sources.is_empty();
+        let is_plain = self.project.plain.is_some();
         function.file.is_some()
             && (is_plain || self.package_of(function).is_some_and(|p| p.is_selected))
     }
@@ -150,6 +179,9 @@ impl Session {
                     Layout::new(&function.signature, &contract, None),
                     Err(Obstacle::Unsupported(_))
                 );
+            // Such code is written to be a part of its caller, whether or not it is searched alone.
+            let is_part_of_caller = function.is_inline && !function.is_in_header;
+            let is_entry = is_entry && !is_part_of_caller;
             contract.skip != Some(true)
                 && !function.is_generated
                 && (callees == Callees::All || (self.is_selected(function) && !is_entry))

@@ -1,15 +1,16 @@
-//! The lasting settings in `[package.metadata.coverme]` and `[workspace.metadata.coverme]`.
+//! The lasting settings in `[package.metadata.coverme]`, `[workspace.metadata.coverme]` and
+//! `coverme.toml`.
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
 
 use super::allow::Allowance;
 use super::{Callees, Pattern};
-use crate::build::Project;
+use crate::build::{Project, SETTINGS_FILE, one_or_several};
 use crate::error::{Error, Result};
 use crate::inputs::{Contract, Literal};
 use crate::report::Language;
@@ -23,6 +24,10 @@ struct Table {
     callees: Option<Callees>,
     functions: BTreeMap<String, Contract>,
     allow: Vec<Allowance>,
+    #[serde(deserialize_with = "one_or_several")]
+    header: Vec<String>,
+    #[serde(deserialize_with = "one_or_several")]
+    setup: Vec<String>,
 }
 
 /// A contract from the settings, with the pattern of the functions that it applies to.
@@ -44,6 +49,8 @@ pub(crate) struct Settings {
     /// If several clauses set the same key, the later one wins.
     pub clauses: Vec<Clause>,
     pub allow: Vec<Allowance>,
+    pub headers: Vec<PathBuf>,
+    pub setup: Vec<String>,
 }
 
 impl Settings {
@@ -58,9 +65,13 @@ impl Settings {
         };
         let workspace = (&project.settings, "[workspace.metadata.coverme]".to_owned(), None);
         let mut settings = Self::default();
-        for (value, origin, owner) in tables(false).chain([workspace]).chain(tables(true)) {
+        let own = project.plain.iter().map(|plain| (&plain.settings, SETTINGS_FILE.into(), None));
+        for (value, origin, owner) in
+            tables(false).chain([workspace]).chain(tables(true)).chain(own)
+        {
             if !value.is_null() {
-                settings.add(value, origin, owner)?;
+                let folder = owner.clone().unwrap_or_else(|| project.root.clone());
+                settings.add(value, origin, owner, &folder)?;
             }
         }
         Ok(settings)
@@ -88,9 +99,11 @@ impl Settings {
         value: &serde_json::Value,
         origin: String,
         owner: Option<PathBuf>,
+        folder: &Path,
     ) -> Result<()> {
+        let file = if origin == SETTINGS_FILE { SETTINGS_FILE } else { "Cargo.toml" };
         let invalid = |fault: String| {
-            Error::usage(format!("in {origin}: {fault}")).hint("mend that key in Cargo.toml")
+            Error::usage(format!("in {origin}: {fault}")).hint(format!("mend that key in {file}"))
         };
         let table: Table =
             serde_path_to_error::deserialize(value).map_err(|fault| invalid(fault.to_string()))?;
@@ -104,6 +117,8 @@ impl Settings {
         self.max_time = max_time.transpose()?.or(self.max_time);
         self.callees = table.callees.or(self.callees);
         self.allow.extend(table.allow);
+        self.headers.extend(table.header.iter().map(|header| folder.join(header)));
+        self.setup.extend(table.setup);
         let mut clauses = Vec::new();
         for (pattern, contract) in table.functions {
             contract.check().map_err(|fault| invalid(format!("functions.{pattern}: {fault}")))?;

@@ -8,7 +8,7 @@ use super::hang::{self, Prognosis, QUICK_STEPS};
 use super::restart::Searched;
 use super::shared_state::SharedState;
 use super::trial::{self, Trial};
-use super::{Job, failure};
+use super::{Job, failure, remedy};
 use crate::engine::{Point, Rank};
 use crate::error::Result;
 use crate::inputs;
@@ -162,6 +162,11 @@ impl<'j, 'a> Evidence<'j, 'a> {
             other => return other.map(|_| None),
         };
         let finding = finding.filter(|new| !self.is_known(new));
+        if finding.as_ref().is_some_and(Finding::is_failure) {
+            let ends_process = matches!(trial.ending, Ending::Aborted | Ending::Exited);
+            let setup = ends_process.then(|| remedy::setup(self.job, point)).flatten();
+            self.notes.extend(setup.or_else(|| remedy::header(self.job)));
+        }
         let is_new = |&&branch: &&Branch| {
             self.job.program.site(branch.site).role == Role::Branch && !self.is_covered(branch)
         };
@@ -267,7 +272,8 @@ impl<'j, 'a> Evidence<'j, 'a> {
             self.note(format!(
                 "missing contract: it {what} outside the {count} elements guessed for `{name}`. \
                  Give `args.{name}.length` a count, or the name of the parameter that holds it, \
-                 under [package.metadata.coverme.functions.NAME] in Cargo.toml"
+                 under {}",
+                self.job.session.project.contract_table()
             ));
             is_blamed = true;
         }
@@ -387,6 +393,9 @@ impl<'j, 'a> Evidence<'j, 'a> {
             symbol: function.symbol.clone(),
             package: session.package_of(function).map(|package| package.name.clone()),
             private: !function.is_public,
+            in_header: function.is_in_header
+                && function.language == report::Language::C
+                && session.compiled.is_some(),
             returns: function.signature.result.as_ref().map(|result| result.name.clone()),
             stateful: !SharedState::of(self.job).is_empty(),
             evaluations: self.evaluations,

@@ -9,6 +9,7 @@ pub(crate) mod failure;
 mod fuel;
 mod hang;
 mod job;
+mod remedy;
 mod reproduce;
 mod restart;
 mod shared_state;

@@ -1,5 +1,6 @@
 //! The `replay` command line that shows a finding again.
 
+use crate::build::abbreviate;
 use crate::engine::Rank;
 use crate::inputs::Layout;
 use crate::program::Function;
@@ -19,7 +20,10 @@ pub(super) fn reproduce(
         words.extend([flag.to_owned(), shell::quote(value.to_string())]);
     };
     recipe.manifest_path.iter().for_each(|path| option("--manifest-path", &path.display()));
-    recipe.sources.iter().for_each(|path| option("--source", &path.display()));
+    recipe.compile_commands.iter().for_each(|path| option("--compile-commands", &path.display()));
+    abbreviate(&recipe.sources).iter().for_each(|path| option("--source", &path.display()));
+    abbreviate(&recipe.headers).iter().for_each(|path| option("--header", &path.display()));
+    recipe.setup.iter().for_each(|name| option("--setup", name));
     recipe.clang_flags.iter().for_each(|flag| option("--clang-flag", flag));
     let package = session.package_of(function).filter(|_| recipe.workspace);
     package.iter().for_each(|package| option("-p", &package.name));

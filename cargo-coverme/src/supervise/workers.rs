@@ -48,6 +48,8 @@ fn report(
         interrupted: interrupt::is_set(),
         rust_left_out: session.toolchain.missing_llvm().is_some(),
         build: session.request.recipe.clone(),
+        compiled: session.compiled.clone(),
+        setup: session.setup.clone(),
         functions: answers.into_iter().flatten().flatten().collect(),
         ..Report::default()
     };

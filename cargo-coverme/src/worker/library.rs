@@ -9,7 +9,7 @@ use coverme_runtime::abi;
 use libloading::os::unix;
 use object::{Object, ObjectSymbol};
 
-use super::process::{isolate, redirect, silence};
+use super::process::{Death, isolate, redirect, silence};
 use crate::error::{Error, Result};
 use crate::program::{FunctionId, Program, SiteId};
 
@@ -78,6 +78,35 @@ impl Library {
                 Self::HOW_TO_DEFINE
             )
         })
+    }
+
+    /// Calls a function that has no parameters, and keeps what it does to the library. The inner
+    /// error says how it failed, which a child finds out first.
+    pub fn set_up(&self, program: &Program, function: FunctionId) -> Result<Result<(), String>> {
+        const SECONDS: u32 = 10;
+        let Some(thunk) = self.thunk(program, function) else {
+            return Ok(Err("cannot be called".to_owned()));
+        };
+        let call = || {
+            let mut result = [0u64; 2];
+            // SAFETY: the thunk reads no argument, and the caller has checked that the result fits.
+            unsafe {
+                thunk(std::ptr::null_mut(), result.as_mut_ptr().cast());
+                libc::fflush(std::ptr::null_mut());
+            }
+        };
+        let trial = isolate(|| {
+            // SAFETY: this child uses no other timer.
+            unsafe { libc::alarm(SECONDS) };
+            silenced(call).is_ok()
+        })?;
+        match trial {
+            Ok(_) => silenced(call).map(Ok).map_err(|cause| Error::build(cause.to_string())),
+            Err(Death::Interrupted) => Err(Error::interrupted()),
+            Err(death) => {
+                Ok(Err(format!("crashed, exited or ran for {SECONDS} seconds ({death})")))
+            }
+        }
     }
 
     /// Each module's code, for the prover.

@@ -16,6 +16,7 @@ mod indirect;
 mod interrupt;
 mod library;
 mod manual;
+mod projects;
 mod prove;
 mod reach;
 mod replay;

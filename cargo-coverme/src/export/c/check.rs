@@ -3,7 +3,7 @@
 //! C leaves much to the compiler, and only running the code shows all of it. Tests that are written
 //! in Rust make the same calls, so they are tried here too.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -17,7 +17,7 @@ use crate::export::checked::Checked;
 use crate::export::suite::{Suite, link_name};
 use crate::export::{Crates, Reason, scratch_folder};
 use crate::report::words::{self, printable};
-use crate::report::{Language, Report};
+use crate::report::{Compiled, Group, Language, Report};
 use crate::toolchain::Llvm;
 use crate::{files, progress, shell};
 
@@ -36,6 +36,8 @@ struct Build {
     compiler: PathBuf,
     objects: Vec<PathBuf>,
     link_flags: Vec<String>,
+    /// How to compile tests that include the user's headers.
+    headers: Group,
 }
 
 type Omitted = Vec<(String, Reason)>;
@@ -78,10 +80,10 @@ pub(in crate::export) fn keep_what_passes(
         let tried = build.and_then(|build| {
             let defined = build.symbols(matches!(builds, Builds::Sources))?;
             leave_out(suites, &mut omitted, |suite| {
-                let is_missing = is_tried(suite) && !defined.contains(link_name(suite.function));
+                let is_missing = is_tried(suite) && !suite.function.in_header && !defined.contains(link_name(suite.function));
                 is_missing.then(|| "a plain build gives it no symbol to call, as for an inline function or a template".into())
             });
-            build.try_rows(suites, &mut omitted, &is_tried, folder)
+            build.try_rows(report, suites, &mut omitted, &is_tried, folder)
         });
         if let Err(error) = tried {
             progress::warn(format_args!("the tests of C were not tried on one build: {error}"));
@@ -100,6 +102,16 @@ fn leave_out(
     });
 }
 
+/// A report of an earlier release has only the files as they were typed, with one set of flags.
+fn compiled(report: &Report) -> Compiled {
+    report.compiled.clone().unwrap_or_else(|| {
+        let files = BTreeSet::from_iter(report.build.sources.iter().map(|s| files::normalise(s)));
+        let (files, flags) = (files.into_iter().collect(), report.build.clang_flags.clone());
+        let groups = vec![Group { files, folder: ".".into(), flags: flags.clone() }];
+        Compiled { groups, headers: Group::default(), link_flags: flags }
+    })
+}
+
 fn compile_sources(report: &Report, folder: &Path) -> Vec<Result<Build>> {
     let clang = Llvm::find(None).ok().map(|llvm| ("Clang", llvm.clang));
     let compilers =
@@ -109,16 +121,16 @@ fn compile_sources(report: &Report, folder: &Path) -> Vec<Result<Build>> {
     }
     let names = compilers.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(" and ");
     progress::status("Checking", format_args!("the tests with {names}"));
+    let Compiled { groups, headers, link_flags } = &compiled(report);
     let compile = |name: &str, compiler: &Path, level: &str| {
         let mut objects = Vec::new();
-        for source in
-            HashSet::<_>::from_iter(report.build.sources.iter().map(|s| files::normalise(s)))
+        for (source, group) in groups.iter().flat_map(|g| g.files.iter().map(move |file| (file, g)))
         {
             let digest = files::digest(source.as_os_str().as_encoded_bytes());
             let object = folder.join(format!("{name}{level}{digest}.o"));
             let mut command = Command::new(compiler);
             // The tests have a `main` of their own.
-            command.args(&report.build.clang_flags).args([
+            command.current_dir(&group.folder).args(&group.flags).args([
                 level,
                 "-w",
                 "-Dmain=coverme_users_main",
@@ -127,8 +139,19 @@ fn compile_sources(report: &Report, folder: &Path) -> Vec<Result<Build>> {
             objects.push(object);
         }
         objects.sort();
-        let (compiler, link_flags) = (compiler.to_owned(), report.build.clang_flags.clone());
-        Ok(Build { name: format!("{name} {level}"), compiler, objects, link_flags })
+        // Flags such as `-pthread` and `--coverage` are for the linker too.
+        let mut link_flags = link_flags.clone();
+        let typed = report.build.clang_flags.iter().filter(|flag| !link_flags.contains(flag));
+        link_flags = typed.chain(&link_flags).cloned().collect();
+        let mut headers = headers.clone();
+        headers.flags.push(level.to_owned());
+        Ok(Build {
+            name: format!("{name} {level}"),
+            compiler: compiler.to_owned(),
+            objects,
+            link_flags,
+            headers,
+        })
     };
     std::thread::scope(|scope| {
         let pairs = compilers.iter().flat_map(|compiler| [(compiler, "-O0"), (compiler, "-O2")]);
@@ -154,6 +177,7 @@ impl Build {
             compiler: "cc".into(),
             objects: checked.archives.iter().cloned().collect(),
             link_flags: checked.link_flags.iter().cloned().collect(),
+            headers: Group::default(),
         })
     }
 
@@ -185,13 +209,14 @@ impl Build {
 
     fn try_rows(
         &self,
+        report: &Report,
         suites: &mut Vec<Suite>,
         omitted: &mut Omitted,
         is_tried: &dyn Fn(&Suite) -> bool,
         folder: &Path,
     ) -> Result<()> {
         let write = |suites: &[Suite]| {
-            let mut file = File::default();
+            let mut file = File::new(report);
             let add = |suite: &Suite| is_tried(suite).then(|| file.add(suite).ok()).flatten();
             let names: Vec<_> = suites.iter().map(add).collect();
             self.compile(file, folder).map(|object| (names, object))
@@ -230,6 +255,9 @@ impl Build {
         let (source, object) = (folder.join("coverme.c"), folder.join("coverme.o"));
         files::write_atomically(&source, file.finish().as_bytes())?;
         let mut command = Command::new(&self.compiler);
+        if !self.headers.files.is_empty() {
+            command.current_dir(&self.headers.folder).args(&self.headers.flags);
+        }
         // A row that hangs on this build must not hang us.
         command.args(["-w", "-DCOVERME_SECONDS=10", "-c"]).arg(source).arg("-o").arg(&object);
         shell::output(&mut command).map(|_| object)

@@ -5,6 +5,7 @@
 //! the assembler would bind to a static of ours of the same name.
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 
 use crate::export::leeway::Leeway;
 use crate::export::names::Names;
@@ -12,8 +13,8 @@ use crate::export::scalar::{self, Scalar};
 use crate::export::shape::{Form, Passing, Shape};
 use crate::export::suite::{self, Fault, Suite, link_name};
 use crate::export::{Reason, indented};
-use crate::report::Value;
 use crate::report::words::printable;
+use crate::report::{Report, Setup, Value};
 
 const HEADER: &str = include_str!("header.c.in");
 const CHECK_FLOAT: &str = include_str!("check_float.c.in");
@@ -35,9 +36,18 @@ pub(super) struct File {
     tests: String,
     /// The entries of the table that `main` goes through.
     entries: Vec<String>,
+    /// The user's headers, which are included only if a test needs them.
+    headers: Vec<PathBuf>,
+    needs_headers: bool,
+    setup: Vec<Setup>,
 }
 
 impl File {
+    pub(super) fn new(report: &Report) -> Self {
+        let headers = report.compiled.iter().flat_map(|compiled| compiled.headers.files.clone());
+        Self { headers: headers.collect(), setup: report.setup.clone(), ..Self::default() }
+    }
+
     /// Gives the name of the test that holds the rows.
     pub(super) fn add(&mut self, suite: &Suite) -> Result<String, Reason> {
         // Writing a literal is the only step that can fail, so it is done before the file is
@@ -107,11 +117,23 @@ impl File {
             parameters.push(self.declare(parameter.passed(), &name));
         }
         let parameters = if parameters.is_empty() { "void".into() } else { parameters.join(", ") };
-        let function = format!("tested_{name}({parameters})");
-        let declaration = match &suite.result {
-            Some(shape) => self.declare(shape, &function),
-            None => format!("void {function}"),
+        let mut declare = |name: &str| {
+            let function = format!("{name}({parameters})");
+            match &suite.result {
+                Some(shape) => self.declare(shape, &function),
+                None => format!("void {function}"),
+            }
         };
+        // What a header defines may have no symbol. Through a volatile pointer it is not inlined,
+        // so it does not matter that our structs have other names than its own.
+        if suite.function.in_header {
+            let (pointer, cast) = (declare(&format!("(*volatile tested_{name})")), declare("(*)"));
+            let own =
+                link_name(suite.function).replace(|c: char| !c.is_alphanumeric() && c != '$', "_");
+            self.needs_headers = true;
+            return format!("\nstatic {pointer} = ({cast})(void (*)(void)){own};\n");
+        }
+        let declaration = declare(&format!("tested_{name}"));
         format!("\n{declaration} __asm__({});\n", string(link_name(suite.function)))
     }
 
@@ -226,6 +248,14 @@ impl File {
 
     pub(super) fn finish(self) -> String {
         let mut text = HEADER.to_owned();
+        if self.needs_headers {
+            let name = |path: &PathBuf| printable(&path.to_string_lossy()).replace('"', "'");
+            let includes = self.headers.iter().map(|path| format!("#include \"{}\"", name(path)));
+            let ours = ["INF", "QNAN", "COUNT"].map(|name| format!("#undef {name}"));
+            let lines = indented(0, includes.chain(ours));
+            let comment = "/* These define some of the functions. Compile with -I for the project's folder. */";
+            text = text.replacen("#include", &format!("{comment}\n{lines}\n#include"), 1);
+        }
         if !self.macros.is_empty() {
             text += "\n/* These name parameters or fields below, and a header may have made them macros. */\n";
             text += &indented(0, self.macros.iter().map(|name| format!("#undef {name}")));
@@ -250,7 +280,15 @@ impl File {
         for (index, members) in self.structs.iter().enumerate() {
             text += &format!("\nstruct shape{index} {{ {members} }};\n");
         }
-        text + &self.tests + "\n" + &MAIN.replace("@TESTS@\n", &indented(1, &self.entries))
+        text += &self.tests;
+        let mut calls = Vec::new();
+        for (index, setup) in self.setup.iter().enumerate() {
+            text +=
+                &format!("\nvoid coverme_setup{index}(void) __asm__({});\n", string(&setup.symbol));
+            calls.push(format!("coverme_setup{index}();"));
+        }
+        let main = MAIN.replace("@SETUP@\n", &indented(1, calls));
+        text + "\n" + &main.replace("@TESTS@\n", &indented(1, &self.entries))
     }
 }
 

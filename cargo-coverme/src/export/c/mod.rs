@@ -18,7 +18,7 @@ pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
             _ => Ok(()),
         });
     if options.verify && !suites.is_empty() {
-        let omitted = if report.build.sources.is_empty() {
+        let omitted = if report.build.sources.is_empty() && report.compiled.is_none() {
             let crates = Crates::find(report, options)?;
             let builds = Builds::Archives(&Checked::of(report, &crates)?, &crates);
             keep_what_passes(&mut suites, report, &builds)
@@ -27,7 +27,7 @@ pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
         };
         export.omitted.extend(omitted?);
     }
-    let mut file = File::default();
+    let mut file = File::new(report);
     for suite in &suites {
         match file.add(suite) {
             Ok(_) => export.count(suite),

@@ -1,0 +1,69 @@
+//! Advice for a failure that an option would avoid.
+
+use std::collections::HashSet;
+
+use super::fuel::TRIAL_FUEL;
+use super::job::{EarlierCall, Job};
+use super::trial;
+use crate::engine::Rank;
+use crate::inputs::Contract;
+use crate::program::FunctionId;
+use crate::report::Language;
+use crate::select::Entry;
+use crate::session::can_set_up;
+use crate::worker::Ending;
+
+/// For a call that aborts or exits at `point`: a note that names a function after which it returns,
+/// such as one that turns an error handler off. That is tried, not guessed.
+pub(super) fn setup(job: &Job<'_>, point: &[Rank]) -> Option<String> {
+    const MOST_TRIED: usize = 8;
+    let Job { session, program, scope, .. } = job;
+    let globals = |ids: &[FunctionId], is_write: bool| -> HashSet<usize> {
+        let own = ids.iter().map(|&id| &program.functions[id]).flat_map(|function| {
+            let indices = if is_write { &function.writes } else { &function.reads };
+            indices.iter().map(|&index| session.library.address_of(function.module, index))
+        });
+        own.collect()
+    };
+    let read = globals(&scope.reached, false);
+    let may_help = |&id: &FunctionId| {
+        let function = &program.functions[id];
+        function.is_public
+            && can_set_up(function)
+            && !globals(&program.reach(id, |_| true), true).is_disjoint(&read)
+    };
+    for id in (0..program.functions.len()).filter(may_help).take(MOST_TRIED) {
+        let Ok(layout) = session.layout(id, &Contract::default()) else { continue };
+        let entry = Entry { function: id, layout };
+        let earlier = EarlierCall { entry: &entry, point: entry.layout.origin(), times: 1 };
+        // An earlier call that itself fails is an error here, and no remedy.
+        let trial = trial::run(&job.after(&earlier), point, TRIAL_FUEL, &HashSet::new());
+        if trial.is_ok_and(|trial| trial.ending == Ending::Returned) {
+            let name = &program.functions[id].name;
+            return Some(format!(
+                "setup: an input that ends the process returns once `{name}` has been called. If \
+                 callers are meant to call it, add `--setup {name}`"
+            ));
+        }
+    }
+    None
+}
+
+/// For an entry point that failed: a note if it may be public only because other files need it.
+pub(super) fn header(job: &Job<'_>) -> Option<String> {
+    let Job { session, program, function, scope, .. } = job;
+    let is_called_from_elsewhere = || {
+        let mut others = program.functions.iter().filter(|other| other.name != function.name);
+        others.any(|other| other.callees().any(|callee| callee == scope.entry))
+    };
+    let may_be_internal = function.language != Language::Rust
+        && function.is_public
+        && !function.is_in_header
+        && !session.headers.is_whole_api
+        && is_called_from_elsewhere();
+    may_be_internal.then(|| {
+        "it fails, but the library calls it too, and may check its arguments first. If it is \
+         internal, name the public headers with `--header`, and it is searched only through those"
+            .to_owned()
+    })
+}
