@@ -51,14 +51,16 @@ pub(super) fn find(names: &[PathBuf]) -> Result<Vec<PathBuf>> {
     Ok(headers)
 }
 
-/// Keeps what is declared in `headers` themselves.
+/// Keeps what is declared in `headers` themselves, and its definitions in what they include.
 fn keep_own(declared: &mut Declarations, headers: &[PathBuf]) {
     let headers: HashSet<PathBuf> = headers.iter().map(|header| identity(header)).collect();
     let files = declared.functions.iter().map(|f| &f.file);
     let mut own: HashSet<&PathBuf> = files.chain(declared.classes.iter().map(|c| &c.1)).collect();
     own.retain(|file| headers.contains(&identity(file)));
     let own: HashSet<PathBuf> = own.into_iter().cloned().collect();
-    declared.functions.retain(|function| own.contains(&function.file));
+    let names = declared.functions.iter().filter(|function| own.contains(&function.file));
+    let names: HashSet<String> = names.map(|function| function.name.clone()).collect();
+    declared.functions.retain(|f| own.contains(&f.file) || f.is_defined && names.contains(&f.name));
     declared.classes.retain(|(_, file)| own.contains(file));
 }
 

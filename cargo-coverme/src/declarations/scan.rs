@@ -128,6 +128,10 @@ impl<'a> Scanner<'a> {
             let Some((name, open)) = declarator::function(part).filter(|_| !is_deleted) else {
                 continue;
             };
+            // A member of a class template, as in `Box<T>::size`.
+            if name.start >= 2 && spell(&part[name.start - 2..name.start]) == "> ::" {
+                return true;
+            }
             let is_type = |token: &&Token<'_>| {
                 !INLINE.contains(&token.text) && token.text != "extern" && !token.text.contains('"')
             };

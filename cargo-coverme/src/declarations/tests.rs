@@ -23,6 +23,7 @@ fn functions_are_told_from_other_declarations() {
             "operator<{} operator*",
         ),
         ("class A : B { int m(); }; A::A() : x{1}, y{2} {} int f();", "A::A{} f"),
+        ("template <class T> T Box<T>::size() {} int f();", "f"),
         ("int f( { ) ] template < \"", ""),
     ];
     for (text, expected) in &cases[..cases.len() - 1] {

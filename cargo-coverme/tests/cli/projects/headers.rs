@@ -34,7 +34,13 @@ template <int N> int above(double x) { return x > N ? 1 : 0; }
 
 #[test]
 fn templates_are_searched_at_double_and_float_or_named_as_unsearched() {
-    let project = Project::new(&[("geo.h", TEMPLATES), ("geo.cpp", TEMPLATES)]);
+    let declared = "namespace geo { template <class T> T shrink(T x); }\n#include \"geo.h\"\n";
+    let project =
+        Project::new(&[("geo.h", TEMPLATES), ("geo.cpp", TEMPLATES), ("api.hpp", declared)]);
+    // What a public header declares may be defined in one that is not public.
+    let report = project.report("--header api.hpp");
+    assert!(report.names().iter().all(|name| name.starts_with("geo::shrink<")));
+    report.function("geo::shrink<float>(float)");
     for arguments in ["--header geo.h", "--source geo.cpp"] {
         let report = project.report(arguments);
         let expected = [
