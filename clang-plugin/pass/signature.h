@@ -52,6 +52,14 @@ private:
   }
 };
 
+// Only the function's own tests count. That a callee accepts null says nothing of its caller.
+inline bool isTestedForNull(const Argument &pointer) {
+  return any_of(pointer.users(), [](const User *user) {
+    return isa<ICmpInst>(user) && (isa<ConstantPointerNull>(user->getOperand(0)) ||
+                                   isa<ConstantPointerNull>(user->getOperand(1)));
+  });
+}
+
 class Signature {
 public:
   // This must run before the variables of `function` are promoted to registers.
@@ -124,6 +132,7 @@ public:
         PointerUse use;
         use.follow(parameter.pointer, 0, function->getParent()->getDataLayout());
         object["unread"] = !use.read;
+        object["tests_null"] = isTestedForNull(*parameter.pointer);
         if (use.bounded) {
           object["extent"] = use.extent;
         }

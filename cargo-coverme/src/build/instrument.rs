@@ -1,5 +1,6 @@
 //! The step that C and Rust share, which turns unoptimised bitcode into an instrumented object.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -44,16 +45,30 @@ pub(crate) struct Defined {
     pub line: u32,
     /// An inline function or a template of C++.
     pub is_inline: bool,
+    /// For each parameter, its number of elements if it is declared as an array.
+    pub lengths: Vec<Option<usize>>,
 }
 
 impl Defined {
     pub(super) fn all(declared: &Declarations, cpp: bool) -> Vec<Self> {
-        let definitions = declared.functions.iter().filter(|function| function.is_defined);
+        let mut by_name = HashMap::<&str, Vec<&Declaration>>::new();
+        declared.functions.iter().for_each(|f| by_name.entry(&f.name).or_default().push(f));
         let describe = |function: &Declaration| {
-            let (name, is_inline) = (function.name.clone(), cpp && function.is_inline);
-            Self { name, line: function.line, is_inline }
+            // C has no overloads, so the size may come from any declaration of the name.
+            let others = by_name[&*function.name].iter().filter(|_| !cpp);
+            let length = |index: usize| {
+                let mut all = [&function].into_iter().chain(others.clone());
+                all.find_map(|each| each.parameters.get(index)?.length)
+            };
+            Self {
+                name: function.name.clone(),
+                line: function.line,
+                is_inline: cpp && function.is_inline,
+                lengths: (0..function.parameters.len()).map(length).collect(),
+            }
         };
-        definitions.map(describe).filter(|defined| defined.is_inline).collect()
+        let all = declared.functions.iter().filter(|function| function.is_defined).map(describe);
+        all.filter(|each| each.is_inline || each.lengths.iter().any(Option::is_some)).collect()
     }
 }
 

@@ -79,8 +79,23 @@ impl Origin {
 }
 
 impl Export {
-    /// The suite of each function that has one, and that `wanted` does not refuse.
+    /// As [`Self::suites_with_null`], for tests that cannot pass a null pointer.
     fn suites<'a>(
+        &mut self,
+        functions: impl IntoIterator<Item = &'a Function>,
+        max_ulp: u64,
+        wanted: impl Fn(&Function) -> Result<(), Reason>,
+    ) -> Vec<Suite<'a>> {
+        let suites = self.suites_with_null(functions, max_ulp, wanted).into_iter();
+        let keep = |suite: Suite<'a>| {
+            let name = suite.function.name.clone();
+            suite.without_null().map_err(|reason| self.omitted.push((name, reason))).ok()
+        };
+        suites.filter_map(keep).collect()
+    }
+
+    /// The suite of each function that has one, and that `wanted` does not refuse.
+    fn suites_with_null<'a>(
         &mut self,
         functions: impl IntoIterator<Item = &'a Function>,
         max_ulp: u64,

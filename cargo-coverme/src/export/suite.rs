@@ -28,6 +28,8 @@ pub(super) struct Parameter<'a> {
     pub passing: Passing,
     /// A `float` of a K&R definition, which is passed as a `double`.
     pub is_widened: bool,
+    /// The name of the column that says whether to pass null, if some input does.
+    pub null: Option<String>,
     /// The name of the column that holds the parameter's expected contents after the call.
     pub after: Option<String>,
 }
@@ -134,6 +136,18 @@ impl<'a> Suite<'a> {
         Ok(())
     }
 
+    /// Leaves out the inputs that pass a null pointer.
+    pub(super) fn without_null(mut self) -> Result<Self, Reason> {
+        const REASON: &str = "it passes a null pointer; use --format c";
+        let Function { name, inputs, .. } = self.function;
+        let has_null = |input: &Input| input.args.iter().any(|value| value.null);
+        let rows = self.rows.extract_if(.., |row| has_null(row.input)).map(|row| row.input);
+        let faults = self.faults.extract_if(.., |fault| has_null(&inputs[fault.finding.input]));
+        let dropped = rows.chain(faults.map(|fault| &inputs[fault.finding.input]));
+        self.omitted.extend(dropped.map(|input| (words::call(name, &input.args), REASON.into())));
+        if self.rows.is_empty() && self.faults.is_empty() { Err(REASON.into()) } else { Ok(self) }
+    }
+
     /// The type of the result, if the function returns one that the tests cannot compare.
     pub(super) fn unchecked_result(&self) -> Option<&str> {
         self.function.returns.as_deref().filter(|_| self.result.is_none() && !self.rows.is_empty())
@@ -192,6 +206,7 @@ fn parameters(function: &Function) -> Result<Vec<Parameter<'_>>, Reason> {
         let is_output = passing != Passing::ByValue && outputs.any(|o| o.name == argument.name);
         let name = names.fresh(&argument.name);
         let after = is_output.then(|| names.fresh(&format!("{name}_after")));
+        let null = column.iter().any(|v| v.null).then(|| names.fresh(&format!("{name}_is_null")));
         let is_widened = argument.promoted && shape.form == Form::Scalar(Scalar::F32);
         parameters.push(Parameter {
             name,
@@ -199,6 +214,7 @@ fn parameters(function: &Function) -> Result<Vec<Parameter<'_>>, Reason> {
             shape,
             passing,
             is_widened,
+            null,
             after,
         });
     }

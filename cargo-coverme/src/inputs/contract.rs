@@ -31,6 +31,8 @@ pub(crate) struct Rules {
     pub values: Option<Vec<Literal>>,
     /// A count, a range of counts, or the name of the parameter that holds it.
     pub length: Option<Literal>,
+    /// Whether a pointer may be null.
+    pub null: Option<bool>,
 }
 
 impl Contract {
@@ -40,6 +42,9 @@ impl Contract {
             let given = [rules.range.is_some(), rules.value.is_some(), rules.values.is_some()];
             if given.into_iter().filter(|&is_given| is_given).count() > 1 {
                 return Err(format!("`{name}` takes only one of `range`, `value` and `values`"));
+            }
+            if name.contains('.') && rules.null.is_some() {
+                return Err(format!("`{name}` is a field, so it takes no `null`"));
             }
             if name.contains('.') && (rules.length.is_some() || rules.values.is_some()) {
                 return Err(format!("`{name}` is a field, so it takes no `length` or `values`"));
@@ -59,6 +64,7 @@ impl Contract {
             let values = if sets_values { &new } else { &old };
             let rules = Rules {
                 finite: new.finite.or(old.finite),
+                null: new.null.or(old.null),
                 length: new.length.clone().or(old.length.clone()),
                 ..values.clone()
             };

@@ -1,17 +1,22 @@
 //! A function's search space, and its points as arguments for a report or a command line.
 
+mod argument;
 mod build;
+mod declared;
 
 use super::built::{self, Driven};
 use super::contract::Contract;
 use super::scalar::Scalar;
-use super::shape::{Shape, aggregate};
+use super::shape::Shape;
 use crate::engine::{Axis, Number, Point, Rank};
 use crate::program::Signature;
 use crate::report::Value;
 
 /// The most elements of a slice or a paired array, and those of a guessed buffer, by default.
 pub(crate) const DEFAULT_LENGTH: usize = 16;
+
+/// How a null pointer is shown and typed.
+const NULL: &str = "NULL";
 
 /// Why a function has no layout.
 #[derive(Clone, Debug)]
@@ -55,6 +60,10 @@ pub(crate) struct Buffer {
     pub declared: String,
     pub length: Length,
     pub capacity: usize,
+    /// The capacity that earlier releases gave it, which their stored inputs have.
+    pub former_capacity: Option<usize>,
+    /// The pointer is null where this axis is 1. Such axes come after all others.
+    pub null_axis: Option<usize>,
     /// No contract or type gives the length.
     pub is_guessed: bool,
     pub is_writable: bool,
@@ -113,6 +122,21 @@ impl Layout {
         cells.any(|cell| cell.source == Ok(axis) && matches!(cell.scalar, Scalar::Enum { .. }))
     }
 
+    /// The same, with no pointer ever null. Then every axis is a number of the arguments.
+    pub fn without_null(mut self) -> Self {
+        let buffers = self.arguments.iter_mut().filter_map(|argument| argument.buffer.as_mut());
+        let count = buffers.filter_map(|buffer| buffer.null_axis.take()).count();
+        self.axes.truncate(self.axes.len() - count);
+        self
+    }
+
+    /// The origin with null for every pointer that may be null, if any may.
+    pub fn all_null(&self) -> Option<Point> {
+        let mut point = self.origin();
+        let axes = self.arguments.iter().filter_map(|argument| argument.buffer.as_ref()?.null_axis);
+        (axes.map(|axis| point[axis] = 1).count() > 0).then_some(point)
+    }
+
     pub fn has_buffers(&self) -> bool {
         self.arguments.iter().any(|argument| argument.buffer.is_some())
     }
@@ -127,6 +151,9 @@ impl Layout {
             if argument.shape.built().is_some() {
                 let texts = built::texts(&argument.value(&argument.bytes(point), point));
                 return format!("{{{}}}", texts.join(","));
+            }
+            if argument.is_null(point) {
+                return NULL.to_owned();
             }
             let cells = argument.used_cells(point).iter();
             let list =
@@ -143,7 +170,11 @@ impl Layout {
     /// The point for typed arguments. Brackets only group: an argument is its numbers in order.
     pub fn parse(&self, texts: &[String]) -> Result<Point, String> {
         self.check_count(texts.len())?;
+        let nulls: Vec<bool> = texts.iter().map(|text| text == NULL).collect();
         let numbers = self.arguments.iter().zip(texts).map(|(argument, text)| {
+            if text == NULL {
+                return Ok(Vec::new());
+            }
             let words =
                 text.split([',', '[', ']', '{', '}']).filter(|word| !word.trim().is_empty());
             if argument.shape.built().is_some() {
@@ -163,7 +194,7 @@ impl Layout {
             };
             words.zip(scalars).map(number).collect()
         });
-        self.point(numbers.collect::<Result<_, String>>()?)
+        self.point(numbers.collect::<Result<_, String>>()?, &nulls)
     }
 
     /// The point for arguments from a report.
@@ -188,7 +219,8 @@ impl Layout {
                 None => Ok(numbers(value)),
             }
         });
-        self.point(numbers.collect::<Result<_, _>>()?)
+        let nulls: Vec<bool> = values.iter().map(|value| value.null).collect();
+        self.point(numbers.collect::<Result<_, _>>()?, &nulls)
     }
 
     /// Whether `point` keeps the contract. One from a process that the target damaged may not.
@@ -213,8 +245,20 @@ impl Layout {
     }
 
     /// Ranges are not enforced, so that any input can be replayed; lengths and fixed values are.
-    fn point(&self, numbers: Vec<Vec<u128>>) -> Result<Point, String> {
+    fn point(&self, mut numbers: Vec<Vec<u128>>, nulls: &[bool]) -> Result<Point, String> {
         let mut point = self.origin();
+        for ((argument, numbers), &is_null) in self.arguments.iter().zip(&mut numbers).zip(nulls) {
+            if is_null {
+                let name = &argument.name;
+                let axis = argument.buffer.as_ref().and_then(|buffer| buffer.null_axis);
+                point[axis.ok_or_else(|| {
+                    format!(
+                        "`{name}` is never null here; a pointer's contract can say `null = true`"
+                    )
+                })?] = 1;
+            }
+            argument.resize_former(numbers, &point);
+        }
         for (argument, numbers) in self.arguments.iter().zip(&numbers) {
             for (cell, &bits) in argument.cells.iter().zip(numbers) {
                 let shown = || format!("`{}` cannot be {}", argument.name, cell.scalar.text(bits));
@@ -252,7 +296,7 @@ impl Layout {
                 return Err(format!("`{name}` holds 0 to {} elements here", buffer.capacity));
             }
             let expected = argument.used_cells(&point).len();
-            if numbers.len() != expected {
+            if numbers.len() != expected && !argument.is_null(&point) {
                 return Err(format!("`{name}` takes {expected} numbers, not {}", numbers.len()));
             }
         }
@@ -266,58 +310,5 @@ impl Layout {
             scalar.float(bits).unwrap_or_else(|| scalar.integer(bits) as f64)
         };
         self.arguments.iter().flat_map(|argument| argument.used_cells(point)).map(number).collect()
-    }
-}
-
-impl Argument {
-    /// How many elements it has at `point`.
-    #[inline]
-    pub fn count(&self, point: &[Rank]) -> usize {
-        match self.buffer {
-            None => 1,
-            Some(Buffer { length: Length::Fixed, capacity, .. }) => capacity,
-            Some(Buffer { length: Length::Axis(axis, number), .. }) => {
-                number.bits(point[axis]) as usize
-            }
-        }
-    }
-
-    #[inline]
-    pub fn used_cells(&self, point: &[Rank]) -> &[Cell] {
-        match self.buffer {
-            Some(Buffer { length: Length::Axis(..), capacity: capacity @ 1.., .. }) => {
-                &self.cells[..self.cells.len() / capacity * self.count(point)]
-            }
-            _ => &self.cells,
-        }
-    }
-
-    /// The bits of every slot of a built argument. Those that `texts` leave out are as at `origin`.
-    fn slots(&self, texts: &[String], origin: &[Rank]) -> Result<Vec<u128>, String> {
-        let mut slots: Vec<u128> = self.cells.iter().map(|cell| cell.bits(origin)).collect();
-        let assigned = self.shape.built().map(|built| built.assign(texts, &mut slots)).transpose();
-        assigned.map(|_| slots).map_err(|fault| format!("`{}`: {fault}", self.name))
-    }
-
-    pub(super) fn bytes(&self, point: &[Rank]) -> Vec<u8> {
-        let mut bytes = vec![0; self.count(point) * self.shape.size];
-        for cell in self.used_cells(point) {
-            let width = cell.scalar.bytes();
-            bytes[cell.offset..][..width].copy_from_slice(&cell.bits(point).to_le_bytes()[..width]);
-        }
-        bytes
-    }
-
-    /// Its value, when its memory holds `bytes`.
-    pub fn value(&self, bytes: &[u8], point: &[Rank]) -> Value {
-        let element = |index: usize| self.shape.value(&bytes[index * self.shape.size..]);
-        let value = self.buffer.as_ref().map_or_else(
-            || element(0),
-            |buffer| {
-                let kind = if buffer.slice.is_some() { "slice" } else { "pointer" };
-                aggregate(kind, &buffer.declared, (0..self.count(point)).map(element).collect())
-            },
-        );
-        Value { name: self.name.clone(), promoted: self.is_promoted, ..value }
     }
 }

@@ -194,6 +194,12 @@ impl Program {
                 returns: block.returns || file.is_none(),
             });
             let mut signature = function.signature;
+            let lengths = defined.map(|defined| &defined.lengths);
+            let lengths = lengths.filter(|lengths| lengths.len() == signature.parameters.len());
+            for (index, parameter) in signature.parameters.iter_mut().enumerate() {
+                parameter.length = lengths.and_then(|lengths| lengths[index]);
+                parameter.tests_null &= !unit.rust;
+            }
             if function.method && !unit.rust {
                 signature.obstacle = Some("it is a member of a class".to_owned());
             }

@@ -155,6 +155,12 @@ pub(crate) struct Parameter {
     pub promoted: bool,
     /// For a pointer that is used only at constant offsets, the number of bytes that those span.
     pub extent: Option<usize>,
+    /// A pointer of C or C++ that the function itself compares with null.
+    #[serde(default)]
+    pub tests_null: bool,
+    /// The number of elements, if the source declares it as an array.
+    #[serde(skip)]
+    pub length: Option<usize>,
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -126,10 +126,13 @@ fn agree<'a>(
             }
             _ => false,
         });
+        // An earlier release may have guessed another length for a buffer.
+        let most = if a.kind == "pointer" { a.parts.len().min(b.parts.len()) } else { usize::MAX };
+        let [ours, theirs] = [a, b].map(|value| &value.parts[..most.min(value.parts.len())]);
         a.kind == b.kind
             && a.words() == b.words()
             && (a.bits == b.bits || near)
-            && agree(&a.parts, &b.parts, max_ulp)
+            && agree(ours, theirs, max_ulp)
     };
     then.len() == now.len() && then.iter().zip(&now).all(same)
 }

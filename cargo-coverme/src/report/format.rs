@@ -267,6 +267,9 @@ pub(crate) struct Value {
     /// A `float` parameter of a K&R definition, which callers pass as a `double`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub promoted: bool,
+    /// A pointer that is null. Its `parts` then mean nothing.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub null: bool,
     /// Its parts are not where plain C would put them: it is packed, aligned, or reordered by Rust.
     #[serde(default, skip_serializing_if = "is_default")]
     pub irregular: bool,

@@ -8,7 +8,7 @@ use crate::report::words::some_of;
 use crate::session::Session;
 
 /// By its C name or its Rust path. A path may leave out modules, as one that is re-exported
-/// does: `libm::exp` is `libm::math::exp::exp`.
+/// does: `libm::exp` is `libm::math::exp::exp`. Its callers deal in numbers, so no pointer is null.
 pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
     let mut candidates = candidates_called(session, name);
     if let (Err(_), Some((root, rest))) = (&candidates, name.split_once("::")) {
@@ -24,7 +24,9 @@ pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
         candidates.retain(|candidate| !name_of(candidate).contains('<'));
     }
     match <[Candidate; 1]>::try_from(candidates) {
-        Ok([Candidate { function, layout: Ok(layout), .. }]) => Ok(Entry { function, layout }),
+        Ok([Candidate { function, layout: Ok(layout), .. }]) => {
+            Ok(Entry { function, layout: layout.without_null() })
+        }
         Ok([Candidate { layout: Err(skip), .. }]) => Err(cannot_search(name, &skip)),
         Err(several) => {
             let names: Vec<_> = several.iter().map(name_of).collect();

@@ -160,7 +160,8 @@ impl<'a> Frame<'a> {
                 // SAFETY: the parameter is a pointer, or a slice with its two words at these
                 // offsets.
                 unsafe {
-                    start.add(buffer.slice.map_or(0, |at| at.0)).cast::<*mut u8>().write(data);
+                    let pointer = if argument.is_null(point) { std::ptr::null_mut() } else { data };
+                    start.add(buffer.slice.map_or(0, |at| at.0)).cast::<*mut u8>().write(pointer);
                     buffer.slice.inspect(|at| start.add(at.1).cast::<usize>().write(count));
                 }
                 start = data;

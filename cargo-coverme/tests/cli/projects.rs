@@ -1,5 +1,6 @@
 //! C and C++ projects with no Cargo: compilation databases, folders, `coverme.toml` and `--setup`.
 
+mod declarations;
 mod headers;
 
 use crate::support::{Project, Run, items};

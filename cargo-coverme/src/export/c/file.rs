@@ -14,7 +14,7 @@ use crate::export::shape::{Form, Passing, Shape};
 use crate::export::suite::{self, Fault, Suite, link_name};
 use crate::export::{Reason, indented};
 use crate::report::words::printable;
-use crate::report::{Report, Setup, Value};
+use crate::report::{Input, Report, Setup, Value};
 
 const HEADER: &str = include_str!("header.c.in");
 const CHECK_FLOAT: &str = include_str!("check_float.c.in");
@@ -54,10 +54,16 @@ impl File {
         // changed.
         let mut rows = Vec::new();
         for row in &suite.rows {
-            rows.push(initializer(suite, &row.label, &row.cells)?);
+            rows.push(initializer(suite, &row.label, &row.cells, row.input)?);
         }
-        let fault_row =
-            |fault: &Fault| initializer(suite, &suite::reason(fault.finding), &fault.args);
+        let fault_row = |fault: &Fault| {
+            initializer(
+                suite,
+                &suite::reason(fault.finding),
+                &fault.args,
+                &suite.function.inputs[fault.finding.input],
+            )
+        };
         let faults = suite.faults.iter().map(fault_row).collect::<Result<Vec<_>, _>>()?;
 
         self.leeway = suite.leeway;
@@ -141,10 +147,13 @@ impl File {
         let count = if ignored.is_some() { suite.parameters.len() } else { usize::MAX };
         let columns =
             suite.columns().take(count).map(|(name, shape)| self.declare(shape, name) + ";");
-        let members = columns.collect::<Vec<_>>().join(" ");
-        let arguments = suite.parameters.iter().map(|parameter| match parameter.passing {
-            Passing::One => format!("&row.{}", parameter.name),
-            _ => format!("row.{}", parameter.name),
+        let nulls =
+            suite.parameters.iter().flat_map(|p| &p.null).map(|name| format!("int {name};"));
+        let members = columns.chain(nulls).collect::<Vec<_>>().join(" ");
+        let arguments = suite.parameters.iter().map(|parameter| {
+            let choice = parameter.null.as_ref().map(|null| format!("row.{null} ? NULL : "));
+            let address = if parameter.passing == Passing::One { "&" } else { "" };
+            format!("{}{address}row.{}", choice.unwrap_or_default(), parameter.name)
         });
         let mut call = format!("tested_{callee}({});", arguments.collect::<Vec<_>>().join(", "));
         if let Some(shape) = suite.result.as_ref().filter(|_| !checks.is_empty()) {
@@ -308,9 +317,17 @@ fn members(shape: &Shape) -> impl Iterator<Item = (String, Shape)> {
     })
 }
 
-fn initializer(suite: &Suite, label: &str, cells: &[&Value]) -> Result<String, Reason> {
+fn initializer(
+    suite: &Suite,
+    label: &str,
+    cells: &[&Value],
+    input: &Input,
+) -> Result<String, Reason> {
+    let nullable = suite.parameters.iter().zip(&input.args).filter(|(p, _)| p.null.is_some());
+    let nulls = nullable.map(|(_, value)| Ok(u8::from(value.null).to_string()));
     let cells = suite.columns().zip(cells).map(|((_, shape), value)| literal(shape, value));
-    let cells = [Ok(string(label))].into_iter().chain(cells).collect::<Result<Vec<_>, _>>()?;
+    let cells =
+        [Ok(string(label))].into_iter().chain(cells).chain(nulls).collect::<Result<Vec<_>, _>>()?;
     Ok(format!("{{{}}},", cells.join(", ")))
 }
 

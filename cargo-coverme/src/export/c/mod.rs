@@ -12,11 +12,12 @@ use crate::report::{Language, Report};
 
 pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
     let mut export = Export::default();
-    let mut suites =
-        export.suites(&report.functions, options.max_ulp, |function| match function.language {
+    let mut suites = export.suites_with_null(&report.functions, options.max_ulp, |function| {
+        match function.language {
             Language::Rust => Err("it is Rust; use --format rust".into()),
             _ => Ok(()),
-        });
+        }
+    });
     if options.verify && !suites.is_empty() {
         let omitted = if report.build.sources.is_empty() && report.compiled.is_none() {
             let crates = Crates::find(report, options)?;

@@ -1,5 +1,6 @@
 //! Works out a function's search space from its signature and its contract.
 
+use super::declared::{blame_field, is_counted};
 use super::{Argument, Buffer, Cell, DEFAULT_LENGTH, Layout, Length, Obstacle};
 use crate::driver::exchange::RAW_BYTES;
 use crate::engine::{Axis, Number, Rank};
@@ -62,13 +63,28 @@ pub(super) fn layout(signature: &Signature, contract: &Contract) -> Result<Layou
     order.sort_by_key(|(_, parameter)| referent(&parameter.declared).is_some());
     for &(index, parameter) in &order {
         let name = name_of(parameter, index);
-        let argument = argument(&mut layout, &name, parameter, contract)
-            .map_err(|fault| about(&name, fault))?;
+        let argument =
+            argument(&mut layout, &name, (parameter, is_counted(signature, index)), contract)
+                .map_err(|fault| about(&name, fault))?;
         layout.arguments.push(argument);
     }
     let mut numbered: Vec<_> = order.iter().map(|pair| pair.0).zip(layout.arguments).collect();
     numbered.sort_by_key(|pair| pair.0);
     layout.arguments = numbered.into_iter().map(|pair| pair.1).collect();
+    for (argument, parameter) in layout.arguments.iter_mut().zip(&signature.parameters) {
+        let rules = contract.args.get(&argument.name).cloned().unwrap_or_default();
+        let is_pointer = matches!(parameter.declared.kind, Kind::Pointer { single: false, .. });
+        // A contract that describes the buffer promises that there is one.
+        let is_described = rules.length.is_some() || rules.values.is_some();
+        if rules.null.unwrap_or(parameter.tests_null && is_pointer && !is_described) {
+            let Some(buffer) = argument.buffer.as_mut().filter(|_| is_pointer) else {
+                let fault = Obstacle::Contract("only a pointer can be null".to_owned());
+                return Err(about(&argument.name, fault));
+            };
+            buffer.null_axis = Some(layout.axes.len());
+            layout.axes.push(Axis::unsigned(0, 1));
+        }
+    }
     Ok(layout)
 }
 
@@ -137,14 +153,17 @@ pub(super) fn built_names(driven: &Driven) -> impl Iterator<Item = String> {
 fn argument(
     layout: &mut Layout,
     name: &str,
-    parameter: &Parameter,
+    (parameter, is_counted): (&Parameter, bool),
     contract: &Contract,
 ) -> Result<Argument, Obstacle> {
     let rules = contract.args.get(name).cloned().unwrap_or_default();
     let referent = referent(&parameter.declared);
     let declared = referent.as_ref().map_or(&parameter.declared, |referent| referent.element);
-    let shape = Shape::of(declared, false).map_err(Obstacle::Unsupported)?;
-    let buffer = referent.map(|r| buffer(layout, parameter, &r, &shape, &rules)).transpose()?;
+    let shape = Shape::of(declared, false)
+        .map_err(|why| Obstacle::Unsupported(blame_field(declared, name).unwrap_or(why)))?;
+    let buffer = referent
+        .map(|r| buffer(layout, (parameter, is_counted), &r, &shape, &rules))
+        .transpose()?;
     if buffer.is_none() && rules.length.is_some() {
         return Err(Obstacle::Contract("only a pointer or a slice has a length".to_owned()));
     }
@@ -230,7 +249,7 @@ fn source(
 
 fn buffer(
     layout: &mut Layout,
-    parameter: &Parameter,
+    (parameter, is_counted): (&Parameter, bool),
     referent: &Referent<'_>,
     element: &Shape,
     rules: &Rules,
@@ -238,7 +257,7 @@ fn buffer(
     let per_element = element.leaves().len().max(1);
     let listed = rules.values.as_ref().map(|values| (values.len() / per_element).to_string());
     let stated = rules.length.as_ref().map(|literal| literal.0.clone()).or(listed);
-    let mut is_guessed = false;
+    let (mut is_guessed, mut former_capacity) = (false, None);
     let (length, capacity) = match stated {
         _ if referent.is_single => (Length::Fixed, 1),
         Some(text) => stated_length(layout, &text, referent).map_err(Obstacle::Contract)?,
@@ -249,15 +268,33 @@ fn buffer(
             ));
         }
         None => {
-            is_guessed = parameter.extent.is_none();
             let guess = if element.is_scalar() { DEFAULT_LENGTH } else { 1 };
             let known = parameter.extent.map(|bytes| bytes.div_ceil(element.size.max(1)).max(1));
-            (Length::Fixed, known.unwrap_or(guess))
+            former_capacity = Some(known.unwrap_or(guess));
+            let fits = |count: &usize| {
+                count.saturating_mul(per_element)
+                    <= MAX_NUMBERS.saturating_sub(layout.axes.len()) / 2
+            };
+            // Old code writes `x[1]` for an array of any length.
+            let declared = parameter.length.filter(|count| *count > 1 && fits(count));
+            let length = known.into_iter().chain(declared).min();
+            is_guessed = length.is_none();
+            let several = Some(DEFAULT_LENGTH).filter(|count| is_counted && fits(count));
+            (Length::Fixed, length.or(several).unwrap_or(guess))
         }
     };
     let Referent { is_writable, slice, .. } = *referent;
     let declared = parameter.declared.name.clone();
-    Ok(Buffer { declared, length, capacity, is_guessed, is_writable, slice })
+    Ok(Buffer {
+        declared,
+        length,
+        capacity,
+        former_capacity,
+        is_guessed,
+        is_writable,
+        slice,
+        null_axis: None,
+    })
 }
 
 fn free_length(layout: &mut Layout, least: usize, most: usize) -> (Length, usize) {

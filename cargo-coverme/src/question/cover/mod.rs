@@ -88,6 +88,8 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
             evidence.offer(point)?;
         }
     }
+    // Code that copes with each null pointer alone often forgets that all may be null.
+    job.layout.all_null().iter().try_for_each(|point| evidence.offer(point).map(drop))?;
     let mut function = evidence.finish();
     let branches = job.scope.branches.iter().zip(&mut function.branches).enumerate();
     for (index, (branch, reported)) in branches.filter(|(_, (_, b))| b.status == Status::Open) {
