@@ -64,6 +64,13 @@ fn keep_own(declared: &mut Declarations, headers: &[PathBuf]) {
     declared.classes.retain(|(_, file)| own.contains(file));
 }
 
+/// The compilation of `header` as if it were a source file.
+fn alone(header: &Path, like: &Compilation) -> Compilation {
+    let mut job = Compilation { source: header.to_owned(), ..like.clone() };
+    job.flags.push(if job.cpp { "-xc++" } else { "-xc" }.into());
+    job
+}
+
 /// Adds what `header` declares, as far as that can be read without compiling it.
 fn read_alone(
     header: &Path,
@@ -71,9 +78,7 @@ fn read_alone(
     instrumenter: &Instrumenter,
     into: &mut Declarations,
 ) -> Result<()> {
-    let mut job = Compilation { source: header.to_owned(), ..like.clone() };
-    job.flags.push(if job.cpp { "-xc++" } else { "-xc" }.into());
-    let declared = job.declarations(instrumenter)?.0;
+    let declared = alone(header, like).declarations(instrumenter)?.0;
     into.functions.extend(declared.functions);
     into.classes.extend(declared.classes);
     Ok(())
@@ -257,8 +262,18 @@ impl<'a> Generated<'a> {
     fn include(&mut self, headers: &[PathBuf]) -> Result<Headers> {
         let line = |header: &PathBuf| format!("#include \"{}\"", header.display());
         let mut seen = HashSet::new();
-        let headers: Vec<_> = headers.iter().filter(|h| seen.insert(identity(h))).collect();
-        self.lines.extend(headers.iter().copied().map(line));
+        let mut headers: Vec<_> = headers.iter().filter(|h| seen.insert(identity(h))).collect();
+        self.lines = headers.iter().copied().map(line).collect();
+        self.write()?;
+        if self.job.check(self.instrumenter)?.is_err() {
+            // The header that includes the most others knows the order in which they work.
+            let reach = |header: &Path| {
+                let inputs = alone(header, &self.job).declarations(self.instrumenter).ok()?.1?;
+                Some(inputs.iter().filter(|input| seen.contains(&identity(input))).count())
+            };
+            headers.sort_by_cached_key(|header| std::cmp::Reverse(reach(header)));
+            self.lines = headers.iter().copied().map(line).collect();
+        }
         // A header may rely on one that comes later, so it gets a second try after the rest.
         let mut dropped = self.drop_refused()?;
         if !dropped.is_empty() && !self.lines.is_empty() {

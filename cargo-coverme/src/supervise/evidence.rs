@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::inputs;
 use crate::program::{Branch, CountedBranch, Coverage, Flow, Role};
 use crate::report::{self, Finding, FindingKind, Input, Lines, Outcome, Status, Test};
-use crate::worker::{Ending, Failure, interrupt};
+use crate::worker::{Ending, interrupt};
 
 /// The fuel of an input's first trial. It is small because that trial observes every site.
 const FIRST_FUEL: u64 = 1 << 18;
@@ -36,6 +36,8 @@ pub(crate) struct Evidence<'j, 'a> {
     covered_by: HashMap<Branch, usize>,
     findings: Vec<Finding>,
     notes: BTreeSet<String>,
+    /// Notes that matter only if a branch stays open.
+    notes_if_open: BTreeSet<String>,
     examined: HashSet<Point>,
     /// Trials that were made ahead of their turn.
     prepared: HashMap<Point, Trial>,
@@ -65,6 +67,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
             covered_by: HashMap::new(),
             findings: Vec::new(),
             notes: BTreeSet::new(),
+            notes_if_open: BTreeSet::new(),
             examined: HashSet::new(),
             prepared: HashMap::new(),
             long_waits: 0,
@@ -236,7 +239,11 @@ impl<'j, 'a> Evidence<'j, 'a> {
             Ending::Rejected => return Ok(None),
         };
         let has_failed = !matches!(outcome, Outcome::Returned | Outcome::Slow);
-        if self.blames_guess(&trial.failure, point) {
+        let guesses = remedy::guessed_lengths(job, &trial.failure, point);
+        if !guesses.is_empty() {
+            for (note, is_our_call) in guesses {
+                if is_our_call { &mut self.notes_if_open } else { &mut self.notes }.insert(note);
+            }
             return Ok(None);
         }
         if has_failed && trial.failure.is_out_of_memory {
@@ -256,28 +263,6 @@ impl<'j, 'a> Evidence<'j, 'a> {
         }
         let finding = has_failed.then(|| failure::finding(job, &trial, point));
         Ok(Some(Verdict { trial, outcome, finding }))
-    }
-
-    /// Whether a length that we guessed may be the cause of `failure`. If so, a note says it.
-    fn blames_guess(&mut self, failure: &Failure, point: &[Rank]) -> bool {
-        let mut is_blamed = false;
-        for (index, argument) in self.job.layout.arguments.iter().enumerate() {
-            let what = match failure.overrun {
-                _ if !argument.buffer.iter().any(|buffer| buffer.is_guessed) => continue,
-                Some(overrun) if overrun == index => "goes",
-                None if failure.lacks_address => "uses an impossible address, perhaps far",
-                _ => continue,
-            };
-            let (name, count) = (&argument.name, argument.count(point));
-            self.note(format!(
-                "missing contract: it {what} outside the {count} elements guessed for `{name}`. \
-                 Give `args.{name}.length` a count, or the name of the parameter that holds it, \
-                 under {}",
-                self.job.session.project.contract_table()
-            ));
-            is_blamed = true;
-        }
-        is_blamed
     }
 
     /// Runs a call that ran out of fuel again with much more. `None` if it then ends.
@@ -369,7 +354,10 @@ impl<'j, 'a> Evidence<'j, 'a> {
                 ..report::Branch::default()
             }
         });
-        let branches = branches.collect();
+        let branches: Vec<report::Branch> = branches.collect();
+        if branches.iter().any(|branch| branch.status == Status::Open) {
+            self.notes.append(&mut self.notes_if_open);
+        }
         let reached = self.covered_by.keys().map(|branch| branch.site).collect();
         let lines = flow.lines(&self.completed, &reached, self.has_returned()).into_iter();
         let lines = lines.map(|(file, [covered, missed])| Lines {

@@ -1,4 +1,4 @@
-//! Advice for a failure that an option would avoid.
+//! Advice for a failure that an option or a contract would avoid.
 
 use std::collections::HashSet;
 
@@ -6,12 +6,12 @@ use super::fuel::TRIAL_FUEL;
 use super::job::{EarlierCall, Job};
 use super::trial;
 use crate::engine::Rank;
-use crate::inputs::Contract;
+use crate::inputs::{Argument, Contract};
 use crate::program::FunctionId;
 use crate::report::Language;
 use crate::select::Entry;
 use crate::session::can_set_up;
-use crate::worker::Ending;
+use crate::worker::{Ending, Failure};
 
 /// For a call that aborts or exits at `point`: a note that names a function after which it returns,
 /// such as one that turns an error handler off. That is tried, not guessed.
@@ -66,4 +66,30 @@ pub(super) fn header(job: &Job<'_>) -> Option<String> {
          internal, name the public headers with `--header`, and it is searched only through those"
             .to_owned()
     })
+}
+
+/// A note for each length that we guessed and that may be the cause of `failure`. With it comes
+/// whether we ourselves passed a count or a stride that the buffer does not allow.
+pub(super) fn guessed_lengths(
+    job: &Job<'_>,
+    failure: &Failure,
+    point: &[Rank],
+) -> Vec<(String, bool)> {
+    let note = |(index, argument): (usize, &Argument)| {
+        let what = match failure.overrun {
+            _ if !argument.buffer.iter().any(|buffer| buffer.is_guessed) => return None,
+            Some(overrun) if overrun == index => "goes",
+            None if failure.lacks_address => "uses an impossible address, perhaps far",
+            _ => return None,
+        };
+        let (name, count) = (&argument.name, argument.count(point));
+        let note = format!(
+            "missing contract: it {what} outside the {count} elements guessed for `{name}`. \
+             Give `args.{name}.length` a count, or the name of the parameter that holds it, \
+             under {}",
+            job.session.project.contract_table()
+        );
+        Some((note, job.layout.asks_too_much(argument, point)))
+    };
+    job.layout.arguments.iter().enumerate().filter_map(note).collect()
 }

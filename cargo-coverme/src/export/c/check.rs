@@ -215,6 +215,9 @@ impl Build {
         is_tried: &dyn Fn(&Suite) -> bool,
         folder: &Path,
     ) -> Result<()> {
+        if !suites.iter().any(is_tried) {
+            return Ok(());
+        }
         let write = |suites: &[Suite]| {
             let mut file = File::new(report);
             let add = |suite: &Suite| is_tried(suite).then(|| file.add(suite).ok()).flatten();

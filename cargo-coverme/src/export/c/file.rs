@@ -145,8 +145,14 @@ impl File {
 
     fn test(&mut self, suite: &Suite, Test { name, callee, ignored, rows, checks }: Test) {
         let count = if ignored.is_some() { suite.parameters.len() } else { usize::MAX };
-        let columns =
-            suite.columns().take(count).map(|(name, shape)| self.declare(shape, name) + ";");
+        let columns = suite.columns().take(count).enumerate().map(|(index, (name, shape))| {
+            // The pointer's own type may promise an alignment, on which SIMD code relies.
+            let is_buffer =
+                suite.parameters.get(index).is_some_and(|p| p.passing != Passing::ByValue);
+            let may_be_vector = is_buffer && !matches!(shape.form, Form::Scalar(_));
+            self.declare(shape, name)
+                + if may_be_vector { " __attribute__((aligned(32)));" } else { ";" }
+        });
         let nulls =
             suite.parameters.iter().flat_map(|p| &p.null).map(|name| format!("int {name};"));
         let members = columns.chain(nulls).collect::<Vec<_>>().join(" ");

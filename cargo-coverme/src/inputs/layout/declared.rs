@@ -1,18 +1,50 @@
 //! What the declaration of a parameter suggests, beyond its type.
 
+use super::{Argument, Layout};
+use crate::engine::Rank;
 use crate::inputs::shape::Shape;
 use crate::program::{Kind, Signature, Type};
+
+fn names_a_count(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name == "n"
+        || ["n_", "num", "len"].iter().any(|start| name.starts_with(start))
+        || ["len", "length", "count", "size"].iter().any(|end| name.ends_with(end))
+}
+
+fn names_a_stride(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name.contains("stride") || name.starts_with("inc")
+}
 
 /// Whether the parameter at `index` stands beside an integer that is named like a count.
 pub(super) fn is_counted(signature: &Signature, index: usize) -> bool {
     let beside = [index.checked_sub(1), Some(index + 1)].into_iter().flatten();
     beside.filter_map(|index| signature.parameters.get(index)).any(|parameter| {
-        let name = parameter.name.to_lowercase();
         matches!(parameter.declared.kind, Kind::Signed | Kind::Unsigned)
-            && (name == "n"
-                || ["n_", "num"].iter().any(|start| name.starts_with(start))
-                || ["len", "length", "count", "size"].iter().any(|end| name.ends_with(end)))
+            && names_a_count(&parameter.name)
     })
+}
+
+impl Layout {
+    /// Whether the integers that are named like counts and strides describe no buffer at `point`,
+    /// or a longer one than `argument` has. No caller would make that call.
+    pub fn asks_too_much(&self, argument: &Argument, point: &[Rank]) -> bool {
+        let integers = |is_named: fn(&str) -> bool| {
+            let named =
+                self.arguments.iter().filter(move |a| is_named(&a.name) && a.buffer.is_none());
+            named.filter_map(|argument| match &argument.cells[..] {
+                [cell] if !cell.scalar.is_float() => Some(cell.scalar.integer(cell.bits(point))),
+                _ => None,
+            })
+        };
+        let room = argument.count(point) as i128;
+        integers(names_a_count).any(|count| {
+            let spans = |stride: i128| (count - 1).saturating_mul(stride).saturating_add(1);
+            !(0..=room).contains(&count)
+                || integers(names_a_stride).any(|stride| stride < 0 || spans(stride) > room)
+        })
+    }
 }
 
 /// Why a struct at `path` cannot be searched, if one of its fields is the cause.
@@ -21,6 +53,10 @@ pub(super) fn blame_field(declared: &Type, path: &str) -> Option<String> {
         Kind::Array { element } => blame_field(element, path),
         Kind::Struct { fields, sealed: false } => fields.iter().find_map(|field| {
             let why = Shape::of(&field.declared, false).err()?;
+            if field.name.is_empty() {
+                let unnamed = || format!("`{path}` has an unnamed member that we cannot search");
+                return Some(blame_field(&field.declared, path).unwrap_or_else(unnamed));
+            }
             let path = format!("{path}.{}", field.name);
             Some(blame_field(&field.declared, &path).unwrap_or_else(|| match field.declared.kind {
                 Kind::Pointer { .. } => format!("the field `{path}` is a pointer"),

@@ -55,6 +55,19 @@ fn a_declared_size_is_no_guess() {
     project.run("replay").exits(0).prints("1 input of 1 function replayed: 0 regressions");
 }
 
+#[test]
+fn an_exported_buffer_is_aligned_for_vector_code() {
+    let code = "
+        typedef float quad[4] __attribute__((aligned(16)));
+        typedef float lanes __attribute__((vector_size(16), may_alias));
+        void square(quad v, int twice) { for (int i = 0; i < 1 + (twice > 0); i++) *(lanes *)v *= *(lanes *)v; }
+    ";
+    let project = Project::new(&[("f.c", code)]);
+    project.report("--source f.c");
+    let export = project.run("export --format c").exits(0).says("of 1 function");
+    assert!(!export.stderr.contains("warning"), "{}", export.stderr);
+}
+
 const OPTIONAL: &str = "
 void halves(double x, double *low, double *high) {
     if (low) *low = x / 2;
@@ -84,7 +97,7 @@ fn null_is_tried_where_the_function_itself_tests_for_it() {
     tool(&project, "gcc -Wall -Werror t.c f.c -o t && ./t").prints("2 passed, 0 failed, 1 ignored");
     tool(&project, "! ./t halves_crash_at_line_4").prints("killed by signal 11");
 
-    project.run("diff --source f.c halves both").exits(0);
+    project.run("diff --source f.c --max-evals 2000 halves both").exits(0);
     project.write("coverme.toml", "[functions.halves]\nargs.low.null = false\n");
     let report = project.report("--source f.c");
     let halves = report.function("halves");
@@ -98,8 +111,27 @@ fn a_reason_for_skipping_names_the_field_at_fault() {
         struct job { double scale; struct view input; };
         struct mixed { union { int i; float f; } bits; };
         double first(struct job *j) { return j->input.n > 0 ? j->input.data[0] : 0; }
+        struct pair { union { float x, r; }; };
+        int left(struct pair p) { return p.x < 0 ? 1 : 2; }
         int sign(struct mixed m) { return m.bits.i < 0 ? 1 : 2; }
     ";
     let run = Project::new(&[("f.c", code)]).run("list --source f.c").exits(0);
+    let run = run.prints("`p` has an unnamed member");
     run.prints("the field `j.input.data` is a pointer").prints("in the field `m.bits`, `union");
+}
+
+#[test]
+fn a_count_that_outgrows_a_guessed_buffer_needs_a_contract_only_for_an_open_branch() {
+    let code = "
+        double sum(const double *x, unsigned stride, unsigned n) {
+            double total = 0;
+            for (unsigned long i = 0; i < n; i++) total += x[i * stride];
+            return total == 1234.5 ? 1 : 2;
+        }
+        double far(const double *x, int n) { return n == 40 ? x[n - 1] : 0; }
+    ";
+    let report = Project::new(&[("f.c", code)]).report("--source f.c");
+    let sum = report.function("sum");
+    assert_eq!((sum.open(), sum.notes(), sum.findings().len()), (vec![], String::new(), 0));
+    assert!(report.function("far").notes().contains("args.x.length"));
 }

@@ -21,6 +21,25 @@ fn the_inline_functions_of_c_headers_are_searched_though_nothing_calls_them() {
     project.run("--header include/c.h").exits(3).says("not for this machine");
 }
 
+#[test]
+fn headers_that_work_only_in_the_order_of_an_umbrella_header_stay_c_and_are_exported() {
+    let first =
+        "#pragma once\nstatic inline int first(double x) { return second(x) > 1 ? 4 : 5; }\n";
+    let project = Project::new(&[
+        ("lib/a.h", first),
+        ("lib/b.h", "#pragma once\nstatic inline double second(double x) { return x / 2; }\n"),
+        ("lib/whole.h", "#include \"b.h\"\n#include \"a.h\"\n"),
+    ]);
+    let report = project.report("--header 'lib/*.h'");
+    assert_eq!(
+        (report.names(), &report.function("first").0["language"]),
+        (vec!["first"], &"c".into())
+    );
+    let export = project.run("export --format c --to t.c").exits(0).says("2 inputs of 1 function");
+    assert!(!export.stderr.contains("warning"), "{}", export.stderr);
+    super::tool(&project, "gcc -Wall -Werror t.c -o t && ./t").prints("1 passed, 0 failed");
+}
+
 const TEMPLATES: &str = "
 namespace geo {
 inline double ramp(double x) { return x < 0 ? 0 : x; }
