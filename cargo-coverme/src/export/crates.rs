@@ -36,7 +36,7 @@ impl Crates {
         report: &Report,
         &Options { manifest_path, to, .. }: &Options,
     ) -> Result<Self> {
-        if !report.build.sources.is_empty() {
+        if !report.build.sources.is_empty() || report.compiled.is_some() {
             return Err(Error::usage("this report is of plain C files, which no crate links")
                 .hint("use --format c"));
         }

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::fuel::TRIAL_FUEL;
 use super::job::{EarlierCall, Job};
 use super::trial;
+use crate::declarations::declared_name;
 use crate::engine::Rank;
 use crate::inputs::{Argument, Contract};
 use crate::program::FunctionId;
@@ -39,7 +40,7 @@ pub(super) fn setup(job: &Job<'_>, point: &[Rank]) -> Option<String> {
         // An earlier call that itself fails is an error here, and no remedy.
         let trial = trial::run(&job.after(&earlier), point, TRIAL_FUEL, &HashSet::new());
         if trial.is_ok_and(|trial| trial.ending == Ending::Returned) {
-            let name = &program.functions[id].name;
+            let name = declared_name(&program.functions[id].name);
             return Some(format!(
                 "setup: an input that ends the process returns once `{name}` has been called. If \
                  callers are meant to call it, add `--setup {name}`"

@@ -74,7 +74,8 @@ fn each_file_of_a_make_project_has_its_own_flags() {
         let function = report.function(name);
         assert_eq!(function.arguments(function.branch("0T")), [edge]);
     }
-    project.run("diff rise fall").exits(1);
+    project.run("export").exits(2).says("use --format c");
+    project.run("diff rise fall --max-evals 5000").exits(1);
 }
 
 #[test]
