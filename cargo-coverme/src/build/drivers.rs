@@ -9,7 +9,7 @@ use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel};
 use super::artifacts::Crates;
 use super::compilation::Compilation;
 use super::records::{prerequisites, stamp};
-use crate::driver::{self, Compiler, Plan, Refusal, Wishes};
+use crate::driver::{self, Compiler, Plan, Refusal, Source, Wishes};
 use crate::error::{Error, Result};
 use crate::interface::{self, Crate, Index};
 use crate::progress::Progress;
@@ -56,10 +56,19 @@ impl Workshop<'_> {
                     rlib.into_iter().try_for_each(|rlib| crates.add_driver(rlib))?;
                     plans.push(plan);
                 }
-                Err(cause) => self.progress.warn(format_args!(
-                    "only those functions of `{}` that take plain numbers are searched, and generic ones are not even listed, since no calls could be written for it: {cause}",
-                    library.name()
-                )),
+                Err(cause) => {
+                    let name = library.name();
+                    self.progress.warn(format_args!(
+                        "no calls could be written for `{name}`, so only its functions that take \
+                         plain numbers are searched: {cause}"
+                    ));
+                    // Nothing else knows of its generic functions, so one entry stands for them all.
+                    let file = files::normalise(&library.folder.join(&library.root));
+                    let all = Source { name: format!("{name}::*"), file, line: 1, last_line: 0 };
+                    let uncalled =
+                        vec![(all, "no calls could be written for this crate".to_owned())];
+                    plans.push(Plan { uncalled, ..Plan::default() });
+                }
             }
         }
         Ok(plans)

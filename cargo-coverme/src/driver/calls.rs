@@ -1,12 +1,12 @@
 //! Plans a call for every public function of a crate.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::Path;
 
 use super::exchange::MAX_PARAMETERS;
 use super::instance::Instance;
 use super::plan::{Call, Parameter, Passing, Source};
 use super::readers::{Readers, Reading};
+use super::strings;
 use super::values::{DEPTH, Values};
 use crate::files;
 use crate::interface::{Bindings, Function, Head, Index, Kind, Type, short};
@@ -15,8 +15,6 @@ use crate::interface::{Bindings, Function, Head, Index, Kind, Type, short};
 const MAX_GENERIC_FOR_SINGLES: usize = 200;
 /// Beyond this, the search would spread too thinly over the numbers of one call.
 const MAX_SLOTS: usize = 1024;
-const MAX_STRINGS: usize = 200;
-const MAX_STRING_LENGTH: usize = 160;
 
 /// For the function with a given name, the types that the user wants for each of its parameters.
 pub(crate) type Wishes<'w> = &'w dyn Fn(&str) -> Vec<(String, Vec<String>)>;
@@ -63,20 +61,6 @@ fn is_plain(index: Option<&Index>, checked: &Type) -> bool {
 fn is_plain_parameter(index: Option<&Index>, parameter: &Type) -> bool {
     let inner = if parameter.is_reference() { &parameter.args[0] } else { parameter };
     is_plain(index, if inner.head == Head::Slice { &inner.args[0] } else { inner })
-}
-
-/// The short string literals of a source file. Its tests and examples are likely to have some
-/// that its functions accept.
-fn strings_in(file: &Path) -> Vec<String> {
-    let text = files::decode_source(&std::fs::read(file).unwrap_or_default());
-    let lines = text.lines().filter(|line| !line.contains('\\') && !line.contains("#["));
-    let literals = lines.flat_map(|line| line.split('"').skip(1).step_by(2));
-    let mut literals: Vec<&str> = literals.filter(|text| text.len() <= MAX_STRING_LENGTH).collect();
-    literals.sort_unstable_by_key(|text| {
-        (!text.contains(|c: char| c.is_ascii_digit()), text.len(), *text)
-    });
-    literals.dedup();
-    literals.into_iter().take(MAX_STRINGS).map(String::from).collect()
 }
 
 impl<'a> Planner<'a, '_> {
@@ -200,7 +184,7 @@ fn call(
         let reference = |is_slice| Passing::Reference { is_mutable, is_slice };
         let (tree, passing) = match inner.filter(|_| input.is_reference()) {
             Some(text) if text.as_primitive() == Some("str") && !is_mutable => {
-                (Ok(values.strings(&strings_in(&instance.function.file))), Passing::Value)
+                (Ok(values.strings(&strings::literals_in(&instance.function.file))), Passing::Value)
             }
             Some(Type { head: Head::Slice, args }) => {
                 (values.build(&Type::vector(args[0].clone()), DEPTH), reference(true))

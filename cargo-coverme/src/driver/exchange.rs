@@ -22,6 +22,10 @@ pub struct Exchange {
     /// holds the slots that they are built from.
     pub is_native: bool,
     pub offsets: [usize; MAX_PARAMETERS],
+    /// Set by the search while it has no use for the results.
+    pub skips_reading: bool,
+    /// Set by the driver to the length of the text that the call has formatted.
+    pub formatted: usize,
     /// Set by the driver once the arguments are built. A failure before that rejects the input.
     pub has_begun: bool,
     /// The result, and then each argument that the call could change, as text and numbers.

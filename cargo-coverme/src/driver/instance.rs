@@ -1,5 +1,6 @@
 //! A function with types in the place of its parameters, and how a call of it is written.
 
+use super::strings;
 use crate::interface::{Bindings, Function, Head, Index, Type, identifier, last_segment, short};
 use crate::tree::fill;
 
@@ -45,6 +46,12 @@ impl<'a> Instance<'a> {
         let mut inputs: Vec<_> =
             function.inputs.iter().map(|(name, t)| (name.clone(), concrete(t))).collect();
         let (owner, name) = (function.owner.as_ref().map(concrete), identifier(function.name()));
+        if let Some((name, _)) = inputs.iter().find(|(name, t)| strings::may_name_a_place(name, t))
+        {
+            return Err(format!(
+                "`{name}` may name a file or a host, so we make up no text for it"
+            ));
+        }
         if let Some(code) = formatting(function) {
             inputs.truncate(1);
             let (text, output) = (code.clone(), Type::named("alloc::string::String", []));

@@ -81,6 +81,13 @@ pub(super) fn implementing(index: &Index, bounds: &[Type]) -> Vec<Type> {
     types
 }
 
+/// Whether a trait has no public path. rustdoc then leaves out its `impl`s.
+fn is_sealed(index: &Index, bound: &Type) -> bool {
+    bound
+        .path()
+        .is_none_or(|path| index.definition(bound).is_some() && index.speller.path(path).is_none())
+}
+
 fn bounds_on<'f>(function: &'f Function, parameter: &Generic) -> impl Iterator<Item = &'f Type> {
     let subject = Type::parameter(&parameter.name);
     function.generics.bounds.iter().filter(move |pair| pair.0 == subject).map(|pair| &pair.1)
@@ -127,6 +134,9 @@ fn candidates(
     let is_marker = offered.iter().all(|each| each.as_primitive().is_none());
     let (early, late) = if is_marker { (offered, Vec::new()) } else { (Vec::new(), offered) };
     let implementors = bounds.iter().flat_map(|bound| implementors(index, bound));
+    if bounds.iter().any(|bound| is_sealed(index, bound)) {
+        shaped.extend([Type::primitive("f64")].into_iter().chain(index.main_types()));
+    }
     let primitives = PRIMITIVES.map(Type::primitive);
     distinct(shaped.into_iter().chain(early).chain(primitives).chain(late).chain(implementors))
 }
@@ -244,16 +254,17 @@ fn may_hold(index: &Index, subject: &Type, bound: &Type, depth: u32) -> bool {
         (Head::Associated(_) | Head::Generator | Head::Closure | Head::Other(_), _) => true,
         (Head::Primitive(name), Some(wanted)) => {
             let converts = ["Into", "TryInto", "Borrow", "BorrowMut"].contains(&wanted);
-            !(subject.is_float() && NOT_FOR_FLOATS.contains(&wanted))
-                && !(name.starts_with('u') && wanted == "Neg")
-                && (converts || shaped(bound).is_empty())
+            let lacks_it = (subject.is_float() && NOT_FOR_FLOATS.contains(&wanted))
+                || (name.starts_with('u') && wanted == "Neg");
+            !lacks_it && (converts || shaped(bound).is_empty())
         }
         (Head::Named(_), Some(wanted)) if index.definition(subject).is_some() => {
             !NEED_AN_IMPL.contains(&wanted) || has_impl()
         }
         (_, Some(_)) => true,
         (_, None) => {
-            !generator::is_wanted_by(bound) && (index.definition(bound).is_none() || has_impl())
+            let is_known = index.definition(bound).is_some() && !is_sealed(index, bound);
+            !generator::is_wanted_by(bound) && (!is_known || has_impl())
         }
     }
 }

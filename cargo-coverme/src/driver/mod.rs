@@ -12,6 +12,7 @@ mod instances;
 mod plan;
 mod readers;
 mod source;
+mod strings;
 mod values;
 mod verdicts;
 

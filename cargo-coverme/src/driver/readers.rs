@@ -109,7 +109,7 @@ impl<'a> Readers<'a> {
     }
 
     fn add_named(&self, read: &Type, reading: &mut Reading, verdicts: &mut Verdicts) -> Option<()> {
-        let code = self.index.speller.code(read).filter(|_| !read.has_closure())?;
+        let code = self.index.speller.code(read).filter(|_| !read.is_inferred())?;
         // If rustc refuses references to its fields, it may be packed, and they must be copied.
         let is_packed = verdicts.refusal(&format!("impl Numbers for {code}")).is_some();
         let header =

@@ -116,12 +116,20 @@ impl Writer<'_> {
             "out.keep_raw(&result as *const _ as *const u8, std::mem::size_of_val(&result));"
                 .to_owned(),
         );
-        uses.extend(call.is_read.then(|| "Numbers::write(&result, out);".to_owned()));
+        uses.extend(
+            call.is_read
+                .then(|| "if !out.skips_reading { Numbers::write(&result, out); }".to_owned()),
+        );
+        uses.extend(
+            call.code.starts_with("format!").then(|| "out.formatted = result.len();".to_owned()),
+        );
         lines.push(format!("out.begin(); {{ {} }}", uses.join(" ")));
         for (place, _) in
             call.parameters.iter().enumerate().filter(|(_, parameter)| parameter.is_read)
         {
-            lines.push(format!("out.mark(NEXT); Numbers::write(&*a{place}, out);"));
+            lines.push(format!(
+                "if !out.skips_reading {{ out.mark(NEXT); Numbers::write(&*a{place}, out); }}"
+            ));
         }
         format!(
             "#[no_mangle] pub unsafe extern \"C-unwind\" fn {}(n: *const u64, out: &mut Exchange) -> Option<()> {{ {} Some(()) }}",

@@ -86,7 +86,8 @@ impl<'a, 'v> Values<'a, 'v> {
         };
         let can_be_returned = wanted.path().is_some()
             && !self.index.speller.borrows(wanted)
-            && !wanted.contains(&|part| matches!(part.head, Head::Closure | Head::Dyn));
+            && !wanted.is_inferred()
+            && !wanted.contains(&|part| part.head == Head::Dyn);
         if let (Ok(node), Some(code), true) = (&built, code, can_be_returned) {
             self.shared.entry(*node).or_insert(code);
         }

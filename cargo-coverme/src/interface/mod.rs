@@ -108,6 +108,20 @@ impl Index {
         self.offered.get(&(path.to_owned(), place)).map_or(&[], Vec::as_slice)
     }
 
+    /// The selected crate's types that have no parameters, those with the most methods first.
+    pub fn main_types(&self) -> Vec<Type> {
+        let mut counts: BTreeMap<&Type, usize> = BTreeMap::new();
+        let owners = self.functions[..self.own].iter().filter_map(|f| f.owner.as_ref());
+        for owner in
+            owners.filter(|owner| self.definition(owner).is_some() && !owner.has_parameters())
+        {
+            *counts.entry(owner).or_default() += 1;
+        }
+        let mut types: Vec<Type> = counts.keys().copied().cloned().collect();
+        types.sort_by_key(|each| std::cmp::Reverse(counts[each]));
+        types
+    }
+
     /// The public fields of a struct or a variant of `named`, with its arguments filled in.
     pub fn fields(&self, named: &Type, fields: &Fields) -> Vec<(String, Type)> {
         let parameters = self.definition(named).into_iter().flat_map(|d| &d.generics.parameters);

@@ -81,7 +81,8 @@ impl Speller {
         held.contains(&|part| part.is_reference() || lifetimes(part).is_some_and(|&n| n > 0))
     }
 
-    /// `None` if a test cannot name it. A closure is written `_`.
+    /// `None` if a test cannot name it. A closure, and an associated type that we could not look up,
+    /// are written `_` for rustc to infer.
     pub fn code(&self, written: &Type) -> Option<String> {
         let named = |named: &Type| {
             let path = named.path()?;
@@ -109,6 +110,9 @@ fn write(
     named: &impl Fn(&Type) -> Option<(String, usize)>,
     describes: bool,
 ) -> Option<String> {
+    if matches!(written.head, Head::Associated(_)) && !describes {
+        return (!written.has_parameters()).then(|| "_".to_owned());
+    }
     let args = written.args.iter().map(|arg| write(arg, named, describes));
     let args: Vec<String> = args.collect::<Option<_>>()?;
     let function = |name: &str| format!("{name}{} -> {}", args[0].replace(",)", ")"), args[1]);

@@ -148,6 +148,11 @@ impl Type {
         self.contains(&|part| matches!(part.head, Head::Parameter(_)))
     }
 
+    /// Whether its code has a `_` in it, so that it cannot stand in the signature of an item.
+    pub fn is_inferred(&self) -> bool {
+        self.contains(&|part| matches!(part.head, Head::Closure | Head::Associated(_)))
+    }
+
     pub fn has_closure(&self) -> bool {
         self.contains(&|part| part.head == Head::Closure)
     }

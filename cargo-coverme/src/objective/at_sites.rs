@@ -48,6 +48,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
     ) -> Self {
         let sites = goals.sites();
         target.arm(sites.iter().copied(), true);
+        target.runner.skip_reading(true);
         Self {
             target,
             watch: Watch::new(program, goals, &sites),
@@ -134,6 +135,7 @@ impl<G> Drop for AtSites<'_, '_, G> {
             steering.release(self.target, &self.watch);
         }
         self.target.arm(self.sites.iter().copied(), false);
+        self.target.runner.skip_reading(false);
     }
 }
 

@@ -144,7 +144,7 @@ pub(crate) fn mismatch(difference: &Difference) -> String {
         Mismatch::ZeroSign => "zeros of opposite sign",
         Mismatch::Infinity => "an unmatched infinity",
         Mismatch::Nan => "an unmatched NaN",
-        Mismatch::Count => "different counts of numbers".into(),
+        Mismatch::Count => "different counts of numbers",
         Mismatch::Failure => "an unmatched failure",
     };
     words.to_owned()

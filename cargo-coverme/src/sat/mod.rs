@@ -18,7 +18,6 @@ pub(crate) mod smtlib;
 mod solve;
 mod source;
 mod spelling;
-mod stages;
 mod starts;
 mod term;
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! From assertions to a checked model: rounds of preparation and search on each independent part.
 
+mod stages;
+
 use std::fmt;
 use std::time::{Duration, Instant};
 
@@ -233,7 +235,7 @@ impl Solver<'_> {
             if round.staged && space.axes.len() >= FEWEST_STAGES && !starts.is_empty() {
                 // The best start has often gone to extremes, which later stages cannot undo.
                 let mut point = starts::everyday(&space.axes, &mut self.random);
-                self.advance(space, &program, &mut point);
+                stages::advance(self, space, &program, &mut point);
                 starts.push(point);
             }
         }

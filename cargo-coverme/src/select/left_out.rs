@@ -47,9 +47,11 @@ impl LeftOut {
                 true => session.scope(id),
                 false => Scope::new(program, id, |f| name(f).contains("{{closure}}")),
             };
-            if !matches!(skip.kind, SkipKind::Generated | SkipKind::NoBranch)
-                && !(skip.kind == SkipKind::Arguments
-                    && session.drivers.calls_an_instance_of(function))
+            let needs_no_search = match skip.kind {
+                SkipKind::Arguments => session.drivers.calls_an_instance_of(function),
+                kind => matches!(kind, SkipKind::Generated | SkipKind::NoBranch),
+            };
+            if !needs_no_search
                 && has_goal(&scope)
                 && let Some(file) = function.file
             {

@@ -79,7 +79,9 @@ pub(crate) fn place_of(job: &Job<'_>, trial: &Trial) -> (PathBuf, u32) {
         let known = job.program.files.iter().filter(|path| path.ends_with(file));
         let path = known.min_by_key(|path| **path != in_workspace).cloned();
         let is_std = file.starts_with("/rustc") || file.iter().any(|part| part == "rustlib");
-        path.or(Some(in_workspace).filter(|path| !is_std && path.is_file()))
+        // A function that blames its caller would name the driver.
+        let is_ours = file.starts_with(&job.session.project.folder) && file.ends_with("driver.rs");
+        path.or(Some(in_workspace).filter(|path| !is_std && !is_ours && path.is_file()))
             .map(|path| (path, *line))
     });
     said.or_else(|| symbolise(job, trial.failure.place))

@@ -38,16 +38,20 @@ pub(crate) struct Job<'a> {
     pub scope: Scope,
     /// Where the search and the first trials run.
     host: Host,
-    pub(super) budget: Budget,
+    pub budget: Budget,
     /// A call to make first in every process.
-    pub(super) setup: Option<EarlierCall<'a>>,
+    pub(super) earlier: Option<EarlierCall<'a>>,
 }
 
 impl<'a> Job<'a> {
     pub fn new(session: &'a Session, entry: &'a Entry) -> Self {
         let program = &session.program;
         let (function, scope) = (&program.functions[entry.function], session.scope(entry.function));
-        let (layout, budget) = (&entry.layout, session.budget());
+        let (layout, mut budget) = (&entry.layout, session.budget());
+        if let Some(driven) = &layout.driven {
+            let share = patience_share(driven.plan.calls.len(), &scope);
+            budget.patience = budget.patience.map(|patience| (patience as f64 * share) as u64);
+        }
         Self {
             session,
             program,
@@ -56,7 +60,7 @@ impl<'a> Job<'a> {
             scope,
             budget,
             host: Host::Disposable,
-            setup: None,
+            earlier: None,
         }
     }
 
@@ -64,18 +68,21 @@ impl<'a> Job<'a> {
         Self { budget, ..self.clone() }
     }
 
-    pub fn after(&self, setup: &EarlierCall<'a>) -> Self {
-        Self { setup: Some(setup.clone()), host: Host::Disposable, ..self.clone() }
+    pub fn after(&self, earlier: &EarlierCall<'a>) -> Self {
+        Self { earlier: Some(earlier.clone()), host: Host::Disposable, ..self.clone() }
     }
 
     /// Makes an [`EarlierCall`] and keeps what it wrote. Use this only in a disposable process.
-    pub fn set_up(&self, setup: &EarlierCall<'_>) -> Result<(), String> {
+    pub fn make_earlier_call(&self, earlier: &EarlierCall<'_>) -> Result<(), String> {
         // The call may keep a pointer into its buffers, so they are never unmapped.
-        let mut runner = ManuallyDrop::new(Job::new(self.session, setup.entry).runner()?);
+        let mut runner = ManuallyDrop::new(Job::new(self.session, earlier.entry).runner()?);
         runner.keep_state();
         let mut returns =
-            || runner.run(&setup.point, TRIAL_FUEL, &mut |_, _| ()).0 == Ending::Returned;
-        (0..setup.times).all(|_| returns()).then_some(()).ok_or("an earlier call failed".to_owned())
+            || runner.run(&earlier.point, TRIAL_FUEL, &mut |_, _| ()).0 == Ending::Returned;
+        (0..earlier.times)
+            .all(|_| returns())
+            .then_some(())
+            .ok_or("an earlier call failed".to_owned())
     }
 
     /// For a job that calls nothing but this entry point, which may then need no fork.
@@ -92,7 +99,7 @@ impl<'a> Job<'a> {
     }
 
     fn runner_in(&self, host: Host) -> Result<Runner<'a>, String> {
-        self.setup.iter().try_for_each(|setup| self.set_up(setup))?;
+        self.earlier.iter().try_for_each(|earlier| self.make_earlier_call(earlier))?;
         Runner::new(&self.session.library, self.program, &self.scope, self.layout, host)
             .map_err(|cause| format!("cannot prepare to call `{}`: {cause}", self.function.name))
     }
@@ -156,4 +163,14 @@ impl<'a> Job<'a> {
         let file = self.function.file.map(|file| self.program.files[file].clone());
         (file.unwrap_or_default(), self.function.line)
     }
+}
+
+/// How much of the usual patience a function of a driver gets, if the driver has so many `calls`.
+/// A large crate has many small functions that share their helpers, and nearly all its time would
+/// go to checks that cannot fail. The share does not depend on what is selected.
+fn patience_share(calls: usize, scope: &Scope) -> f64 {
+    const CALLS_WITH_FULL_SHARE: f64 = 100.0;
+    const LEAST_SHARE: f64 = 0.25;
+    let share = (CALLS_WITH_FULL_SHARE / calls as f64).clamp(LEAST_SHARE, 1.0);
+    if scope.branches.is_empty() { share / 2.0 } else { share }
 }

@@ -16,7 +16,7 @@ use crate::worker::{Death, Journal, Suspect, Target, interrupt};
 /// A search that the target has killed this often is not started again.
 const MAX_DEATHS: usize = 6;
 
-const MAX_DEATHS_AFTER_SETUP: usize = 2;
+const MAX_DEATHS_AFTER_EARLIER_CALL: usize = 2;
 
 const MAX_TABLE_ENTRIES: usize = 1 << 15;
 
@@ -70,7 +70,7 @@ pub(crate) fn search<T: Serialize + DeserializeOwned>(
         is_overtime: false,
     };
     let (mut fences, mut faults) = (Vec::new(), Vec::new());
-    let lives = if job.setup.is_some() { MAX_DEATHS_AFTER_SETUP } else { MAX_DEATHS };
+    let lives = if job.earlier.is_some() { MAX_DEATHS_AFTER_EARLIER_CALL } else { MAX_DEATHS };
     for deaths in 0..lives {
         let budget = Budget {
             max_evaluations: budget

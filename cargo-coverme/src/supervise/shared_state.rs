@@ -54,16 +54,16 @@ impl SharedState {
     }
 
     /// The calls of `writer` that are worth a try.
-    pub fn setups<'a>(&self, writer: &'a Entry) -> Vec<EarlierCall<'a>> {
-        let mut setups: Vec<EarlierCall<'a>> = Vec::new();
+    pub fn earlier_calls<'a>(&self, writer: &'a Entry) -> Vec<EarlierCall<'a>> {
+        let mut earlier_calls: Vec<EarlierCall<'a>> = Vec::new();
         for &value in PLAIN.iter().chain(&self.constants) {
             let nearest = |axis: &Axis| axis.nearest(value);
             let point: Point = writer.layout.axes.iter().map(nearest).collect();
-            if setups.iter().all(|setup| setup.point != point) {
-                setups.push(EarlierCall { entry: writer, point, times: 1 });
+            if earlier_calls.iter().all(|earlier| earlier.point != point) {
+                earlier_calls.push(EarlierCall { entry: writer, point, times: 1 });
             }
         }
-        setups
+        earlier_calls
     }
 }
 

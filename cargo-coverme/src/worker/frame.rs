@@ -93,7 +93,7 @@ impl<'a> Frame<'a> {
     }
 
     #[inline(always)]
-    fn exchange_mut(&mut self) -> Option<&mut Exchange> {
+    pub fn exchange_mut(&mut self) -> Option<&mut Exchange> {
         // SAFETY: as for `exchange`.
         self.layout.driven.as_ref().map(|_| unsafe { &mut *self.result.start().cast() })
     }

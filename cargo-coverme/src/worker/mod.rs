@@ -21,6 +21,7 @@ pub(crate) use call_log::CallLog;
 pub(crate) use journal::Journal;
 pub(crate) use library::Library;
 pub(crate) use lines::source_lines_at;
+pub(crate) use memory::release_free_memory;
 pub(crate) use pause::{OtherMemory, Paused};
 pub(crate) use pool::in_parallel;
 pub(crate) use process::{Death, forget_last_error, isolate, leave, silence};

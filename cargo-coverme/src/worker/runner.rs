@@ -299,6 +299,17 @@ impl<'a> Runner<'a> {
         self.frame.result_value()
     }
 
+    /// While this is on, a driver saves the time that reading results takes.
+    pub fn skip_reading(&mut self, skips: bool) {
+        self.frame.exchange_mut().into_iter().for_each(|exchange| exchange.skips_reading = skips);
+    }
+
+    /// How many characters the last call formatted. The standard library counts no steps for them.
+    #[inline(always)]
+    pub(super) fn formatted(&self) -> u64 {
+        self.frame.exchange().map_or(0, |exchange| exchange.formatted as u64)
+    }
+
     /// All that a driver has read of the last call, as an exported test compares it.
     pub fn reading(&self) -> String {
         let values = self.frame.read_values().into_iter();

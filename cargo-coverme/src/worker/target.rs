@@ -20,6 +20,7 @@ const WASTE_ALLOWANCE: u64 = 4 * AMPLE_FUEL;
 // What things cost, in steps; eight of those are one unit of work.
 pub(crate) const STEPS_PER_WORK: u64 = 8;
 const NUMBERS_PER_STEP: u64 = 4;
+const STEPS_PER_CHARACTER: u64 = 12;
 const SIGNAL_STEPS: u64 = 1600;
 /// The cost of a call that exits. Such code has usually printed or failed to allocate first.
 const EXIT_STEPS: u64 = 800;
@@ -123,7 +124,7 @@ impl<'a> Target<'a> {
         } else {
             steps += self.fail(point, ending, fuel, &mut is_void);
         }
-        steps += self.filling;
+        steps += self.filling + self.runner.formatted() * STEPS_PER_CHARACTER;
         self.spent += steps + STEPS_PER_WORK;
         if self.journal.evaluations().is_multiple_of(CLOCK_PERIOD) {
             steps += self.overtime();
@@ -153,7 +154,7 @@ impl<'a> Target<'a> {
             taken += self.fail(point, ending, fuel, &mut false);
         }
         let calls = self.journal.evaluations() - before;
-        taken += calls * self.filling;
+        taken += calls * (self.filling + self.runner.formatted() * STEPS_PER_CHARACTER);
         self.spent += taken + calls;
         (ending, taken + self.overtime())
     }

@@ -14,7 +14,7 @@ const MAX_CHANGES: usize = 10;
 const MAX_SLOTS: usize = 48;
 /// About how many slots all the changes to one value may take.
 const CHANGE_SLOTS: usize = 28;
-const CHANGE_COUNTS: (usize, usize) = (2, 4);
+const CHANGE_COUNTS: (usize, usize) = (2, 8);
 
 /// For the path of each type: the functions that give one, and those that change one.
 pub(super) struct Members<'a> {

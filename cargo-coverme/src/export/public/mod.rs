@@ -36,7 +36,7 @@ struct Import {
 
 /// What a test must know about an item, other than its path.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Traits {
+pub(super) struct Properties {
     pub is_unsafe: bool,
     /// Behind a `cfg` that an integration test's build does not set, such as `coverme`.
     pub search_only: bool,
@@ -51,7 +51,7 @@ pub(super) struct Index {
     scopes: BTreeMap<Route, BTreeMap<(Space, String), Binding>>,
     imports: Vec<Import>,
     /// A method's key is its module, then its type's name, then its own name.
-    traits: BTreeMap<(Space, Route), Traits>,
+    properties: BTreeMap<(Space, Route), Properties>,
     /// The shortest public path of each definition that has one.
     public: BTreeMap<(Space, Route), Route>,
 }
@@ -65,7 +65,7 @@ impl Index {
         for route in functions.filter(|name| !name.contains("<impl ")).map(route_of) {
             if let Some((name, module)) = route.split_last()
                 && index.scopes.contains_key(module)
-                && !index.traits.contains_key(&(Space::Values, route.clone()))
+                && !index.properties.contains_key(&(Space::Values, route.clone()))
             {
                 index.bind(
                     module,
@@ -82,7 +82,7 @@ impl Index {
     }
 
     /// The path, without the crate's name, by which another crate calls `definition`.
-    pub(super) fn function(&self, definition: &str) -> Result<(String, Traits), Reason> {
+    pub(super) fn function(&self, definition: &str) -> Result<(String, Properties), Reason> {
         if definition.contains(" as ") || definition.contains(" for ") {
             return Err("it is a method of a trait".into());
         }
@@ -97,23 +97,23 @@ impl Index {
         };
         let path = self.public.get(&key).cloned().or_else(method);
         let path = path.filter(|path| path.iter().all(|segment| is_rust_identifier(segment)));
-        let traits = self.traits.get(&key).copied().unwrap_or_default();
-        if traits.search_only {
+        let properties = self.properties.get(&key).copied().unwrap_or_default();
+        if properties.search_only {
             return Err("it exists only under `cfg(coverme)`".into());
         }
         let mut path = path.ok_or("no public path to it was found")?;
         // The generic arguments are written out, because a call's arguments may not determine them.
-        let lists = generic_arguments(definition, traits.generics).into_iter().flatten();
+        let lists = generic_arguments(definition, properties.generics).into_iter().flatten();
         for (segment, arguments) in path.iter_mut().rev().zip(lists) {
             if !arguments.is_empty() {
                 *segment += &format!("::<{}>", arguments.join(", "));
             }
         }
-        Ok((path.join("::"), traits))
+        Ok((path.join("::"), properties))
     }
 
     /// The public path of a type. `declared` may name the type without its module.
-    pub(super) fn type_named(&self, declared: &str) -> Result<(String, Traits), Reason> {
+    pub(super) fn type_named(&self, declared: &str) -> Result<(String, Properties), Reason> {
         let route = route_of(declared);
         let name = without_generics(declared).rsplit("::").next().map(str::to_owned);
         let mut found: Vec<_> = self.public.iter().collect();
@@ -131,7 +131,7 @@ impl Index {
         let turbofish = if generics.is_empty() { "" } else { "::" };
         Ok((
             path.join("::") + turbofish + generics,
-            self.traits.get(key).copied().unwrap_or_default(),
+            self.properties.get(key).copied().unwrap_or_default(),
         ))
     }
 

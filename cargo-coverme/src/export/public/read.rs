@@ -7,7 +7,7 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use syn::punctuated::Punctuated;
 use syn::{Attribute, ImplItem, Item, Meta, Token, UseTree, Visibility};
 
-use super::{Binding, Import, Index, Route, Space, Traits, child};
+use super::{Binding, Import, Index, Properties, Route, Space, child};
 
 /// The module and the folders in which a list of items is found.
 struct Within<'a> {
@@ -25,8 +25,8 @@ impl Within<'_> {
         self.search_only || is_configured_out(attributes)
     }
 
-    fn function(&self, attributes: &[Attribute], signature: &syn::Signature) -> Traits {
-        Traits {
+    fn function(&self, attributes: &[Attribute], signature: &syn::Signature) -> Properties {
+        Properties {
             is_unsafe: signature.unsafety.is_some(),
             search_only: self.hides(attributes),
             sealed: false,
@@ -64,17 +64,23 @@ impl Reader<'_> {
         for item in items {
             match item {
                 Item::Fn(item) => {
-                    let traits = within.function(&item.attrs, &item.sig);
-                    self.define(within, Space::Values, &item.sig.ident, &item.vis, traits);
+                    let properties = within.function(&item.attrs, &item.sig);
+                    self.define(within, Space::Values, &item.sig.ident, &item.vis, properties);
                 }
                 Item::Struct(item) => {
                     let sealed = item.fields.iter().any(|field| !is_public(&field.vis))
                         || item.attrs.iter().any(|a| a.path().is_ident("non_exhaustive"));
-                    let traits = Traits { sealed, ..Traits::default() };
-                    self.define(within, Space::Types, &item.ident, &item.vis, traits);
+                    let properties = Properties { sealed, ..Properties::default() };
+                    self.define(within, Space::Types, &item.ident, &item.vis, properties);
                 }
                 Item::Enum(item) => {
-                    self.define(within, Space::Types, &item.ident, &item.vis, Traits::default());
+                    self.define(
+                        within,
+                        Space::Types,
+                        &item.ident,
+                        &item.vis,
+                        Properties::default(),
+                    );
                 }
                 Item::Impl(item) => self.read_methods(item, within),
                 Item::Mod(item) => self.read_module(item, within),
@@ -91,8 +97,8 @@ impl Reader<'_> {
 
     fn read_module(&mut self, item: &syn::ItemMod, within: &Within) {
         let search_only = within.hides(&item.attrs);
-        let traits = Traits { search_only, ..Traits::default() };
-        self.define(within, Space::Types, &item.ident, &item.vis, traits);
+        let properties = Properties { search_only, ..Properties::default() };
+        self.define(within, Space::Types, &item.ident, &item.vis, properties);
         let name = item.ident.to_string();
         let module = &child(within.module, &name);
         let children = &within.children.join(name.trim_start_matches("r#"));
@@ -114,11 +120,11 @@ impl Reader<'_> {
         let owner = child(within.module, &owner.ident.to_string());
         for member in &item.items {
             if let ImplItem::Fn(method) = member {
-                let mut traits = within.function(&method.attrs, &method.sig);
-                traits.search_only |= is_configured_out(&item.attrs);
+                let mut properties = within.function(&method.attrs, &method.sig);
+                properties.search_only |= is_configured_out(&item.attrs);
                 self.describe(
                     (Space::Values, child(&owner, &method.sig.ident.to_string())),
-                    traits,
+                    properties,
                 );
             }
         }
@@ -164,10 +170,10 @@ impl Reader<'_> {
 
     /// Records an item's traits. If it is defined twice under different `cfg`s, the definition that
     /// a test can see wins.
-    fn describe(&mut self, item: (Space, Route), traits: Traits) {
-        let known = self.index.traits.entry(item).or_insert(traits);
-        if !traits.search_only {
-            *known = traits;
+    fn describe(&mut self, item: (Space, Route), properties: Properties) {
+        let known = self.index.properties.entry(item).or_insert(properties);
+        if !properties.search_only {
+            *known = properties;
         }
     }
 
@@ -177,12 +183,12 @@ impl Reader<'_> {
         space: Space,
         name: &syn::Ident,
         visibility: &Visibility,
-        traits: Traits,
+        properties: Properties,
     ) {
         let name = name.to_string();
         let definition = child(within.module, &name);
-        self.describe((space, definition.clone()), traits);
-        let public = is_public(visibility) && !traits.search_only;
+        self.describe((space, definition.clone()), properties);
+        let public = is_public(visibility) && !properties.search_only;
         self.index.bind(within.module, space, &name, Binding { definition, public });
     }
 }

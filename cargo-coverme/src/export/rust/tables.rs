@@ -31,10 +31,10 @@ pub(super) fn add(
     let mut types = Types { rust, leeway: suite.leeway, mirrors: &mut file.mirrors, needs };
     let (name, callee) = match rust {
         Some((library, index)) => {
-            let (path, traits) = index.function(&suite.function.name)?;
+            let (path, properties) = index.function(&suite.function.name)?;
             let name = file.names.fresh(&path);
             let path = format!("{library}::{path}");
-            (name, Callee { path, is_unsafe: traits.is_unsafe, is_c: false })
+            (name, Callee { path, is_unsafe: properties.is_unsafe, is_c: false })
         }
         None => {
             let name = file.names.fresh(&suite.function.name);

@@ -175,7 +175,7 @@ impl Types<'_> {
     fn own_type(&self, declared: &str) -> Result<String, Reason> {
         let (library, index) = self.rust.ok_or("it is not Rust")?;
         match index.type_named(declared)? {
-            (_, traits) if traits.sealed => Err(format!("`{declared}` has private fields")),
+            (_, properties) if properties.sealed => Err(format!("`{declared}` has private fields")),
             (path, _) => Ok(format!("{library}::{path}")),
         }
     }

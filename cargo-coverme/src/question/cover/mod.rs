@@ -47,7 +47,7 @@ struct Miss {
 pub(crate) fn run(job: &Job<'_>, starts: &[Point]) -> Result<report::Function> {
     let is_auto = matches!(job.session.request.method, Method::Auto);
     let shared = if is_auto { SharedState::of(job) } else { SharedState::default() };
-    let mut budget = job.session.budget();
+    let mut budget = job.budget;
     if !shared.is_empty() {
         budget = budget.part(1.0 - sequence::SHARE);
         budget.max_evaluations = budget.max_evaluations.map(|count| count.max(1));

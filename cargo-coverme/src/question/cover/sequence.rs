@@ -78,12 +78,12 @@ impl Sequencer<'_, '_> {
             }
             let is_itself = writer.function == self.job.scope.entry;
             let (mut in_vain, most) = (0, if is_itself { MAX_IN_VAIN_ITSELF } else { MAX_IN_VAIN });
-            for setup in self.telling(writer, shared.setups(writer))? {
+            for earlier in self.telling(writer, shared.earlier_calls(writer))? {
                 let before = self.wanted().count();
                 if before == 0 || searches == MAX_SEARCHES || in_vain == most {
                     break;
                 }
-                self.search_after(&setup);
+                self.search_after(&earlier);
                 searches += 1;
                 in_vain = if self.wanted().count() < before { 0 } else { in_vain + 1 };
             }
@@ -132,7 +132,7 @@ impl Sequencer<'_, '_> {
     fn telling<'e>(
         &self,
         writer: &Entry,
-        mut setups: Vec<EarlierCall<'e>>,
+        mut earlier_calls: Vec<EarlierCall<'e>>,
     ) -> Result<Vec<EarlierCall<'e>>> {
         let job = self.job;
         if self.wanted().next().is_none() {
@@ -141,17 +141,17 @@ impl Sequencer<'_, '_> {
         let verdicts = job.isolate(|mut runner| {
             let Ok(mut pristine) = Job::new(job.session, writer).runner() else { return vec![] };
             let mut seen = HashSet::from([self.fingerprint(&mut runner)]);
-            let is_telling = |setup| {
+            let is_telling = |earlier| {
                 pristine.restore_state();
-                let after = job.set_up(setup).and_then(|()| job.runner());
+                let after = job.make_earlier_call(earlier).and_then(|()| job.runner());
                 after.is_ok_and(|mut runner| seen.insert(self.fingerprint(&mut runner)))
             };
-            setups.iter().map(is_telling).collect::<Vec<bool>>()
+            earlier_calls.iter().map(is_telling).collect::<Vec<bool>>()
         })?;
         // If the process died, they did make a difference.
         let mut verdicts = verdicts.unwrap_or_default().into_iter();
-        setups.retain(|_| verdicts.next().unwrap_or(true));
-        Ok(setups)
+        earlier_calls.retain(|_| verdicts.next().unwrap_or(true));
+        Ok(earlier_calls)
     }
 
     /// A digest of all that the known inputs compare, and of how they end.
@@ -175,12 +175,12 @@ impl Sequencer<'_, '_> {
         digest.finish()
     }
 
-    fn search_after(&mut self, setup: &EarlierCall<'_>) {
+    fn search_after(&mut self, earlier: &EarlierCall<'_>) {
         let budget = self.job.session.budget().part(SHARE / MAX_SEARCHES as f64);
         if budget.max_evaluations == Some(0) {
             return;
         }
-        let job = self.job.after(setup).within(Budget { patience: Some(PATIENCE), ..budget });
+        let job = self.job.after(earlier).within(Budget { patience: Some(PATIENCE), ..budget });
         let wanted: Vec<usize> = self.wanted().collect();
         let searched = supervise::search(&job, &self.known, |target, attempt| {
             let cover = Cover::new(job.program, &job.scope).only(&wanted);
@@ -197,12 +197,12 @@ impl Sequencer<'_, '_> {
         self.function.evaluations += searched.evaluations;
         let points = searched.answer.unwrap_or(searched.rescued);
         let sound = points.iter().rev().filter(|point| job.layout.holds(point));
-        sound.take(MAX_KNOWN / 2).for_each(|point| self.confirm(setup, point));
+        sound.take(MAX_KNOWN / 2).for_each(|point| self.confirm(earlier, point));
     }
 
     /// Makes both calls in a fresh process. The sequence is credited with the branches that the
     /// second call takes only after the first.
-    fn confirm(&mut self, setup: &EarlierCall<'_>, point: &[Rank]) {
+    fn confirm(&mut self, earlier: &EarlierCall<'_>, point: &[Rank]) {
         let job = self.job;
         let wanted: Vec<usize> = self.wanted().collect();
         let taken_in = |job: &Job<'_>| -> Vec<usize> {
@@ -216,15 +216,15 @@ impl Sequencer<'_, '_> {
             };
             wanted.iter().copied().filter(is_taken).collect()
         };
-        let together = taken_in(&job.after(setup));
+        let together = taken_in(&job.after(earlier));
         if together.is_empty() {
             return;
         }
         let alone = taken_in(job);
         let earlier = Call {
-            function: job.program.functions[setup.entry.function].name.clone(),
-            args: setup.entry.layout.values(&setup.point),
-            times: setup.times,
+            function: job.program.functions[earlier.entry.function].name.clone(),
+            args: earlier.entry.layout.values(&earlier.point),
+            times: earlier.times,
         };
         let last =
             Call { function: job.function.name.clone(), args: job.layout.values(point), times: 1 };

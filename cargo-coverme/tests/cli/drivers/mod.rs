@@ -173,4 +173,5 @@ fn without_rustdoc_plain_functions_are_still_searched() {
         .prints("2 of 2 branches")
         .says("no calls could be written")
         .says("no docs");
+    project.run("--deny unsearched").exits(1).says("plain::*");
 }
