@@ -109,8 +109,12 @@ pub(super) fn add(
         match &recorded.expected {
             _ if faults.len() > before => {}
             _ if !returned => export.omitted.push((call(), format!("it {}", words::ending(input)))),
+            // That the call returns is still worth a test.
             _ if doubt.is_some() => {
-                export.omitted.extend(doubt.map(|why| (call(), why.to_owned())))
+                export
+                    .omitted
+                    .extend(doubt.map(|why| (format!("the result of {}", call()), why.to_owned())));
+                rows.push(Row { code: format!("{code}; // {label}: only shown to return"), label });
             }
             Some(expected) => {
                 rows.push(Row { code: format!("check({label:?}, {code}, {expected:?});"), label })
