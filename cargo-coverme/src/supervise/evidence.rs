@@ -39,6 +39,8 @@ pub(crate) struct Evidence<'j, 'a> {
     /// Notes that matter only if a branch stays open.
     notes_if_open: BTreeSet<String>,
     examined: HashSet<Point>,
+    /// The points that failed through a limit or a guess of ours, which a note explains.
+    pub excused: HashSet<Point>,
     /// Trials that were made ahead of their turn.
     prepared: HashMap<Point, Trial>,
     long_waits: u32,
@@ -69,6 +71,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
             notes: BTreeSet::new(),
             notes_if_open: BTreeSet::new(),
             examined: HashSet::new(),
+            excused: HashSet::new(),
             prepared: HashMap::new(),
             long_waits: 0,
             wants_coverage: true,
@@ -162,7 +165,11 @@ impl<'j, 'a> Evidence<'j, 'a> {
             Ok(Some(verdict)) => verdict,
             // What has been checked so far is still worth a report.
             Err(_) if interrupt::is_set() => return Ok(None),
-            other => return other.map(|_| None),
+            Err(error) => return Err(error),
+            Ok(None) => {
+                self.excused.insert(point.into());
+                return Ok(None);
+            }
         };
         let finding = finding.filter(|new| !self.is_known(new));
         if finding.as_ref().is_some_and(Finding::is_failure) {

@@ -90,6 +90,7 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
     }
     // Code that copes with each null pointer alone often forgets that all may be null.
     job.layout.all_null().iter().try_for_each(|point| evidence.offer(point).map(drop))?;
+    let excused = std::mem::take(&mut evidence.excused);
     let mut function = evidence.finish();
     let branches = job.scope.branches.iter().zip(&mut function.branches).enumerate();
     for (index, (branch, reported)) in branches.filter(|(_, (_, b))| b.status == Status::Open) {
@@ -106,7 +107,7 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
         .branches
         .iter()
         .zip(&found.witnesses)
-        .any(|(b, w)| b.status == Status::Open && w.is_some())
+        .any(|(b, w)| b.status == Status::Open && w.as_ref().is_some_and(|w| !excused.contains(w)))
     {
         function.notes.push(
             "some branches were taken during the search but not in a fresh process, so they stay \
