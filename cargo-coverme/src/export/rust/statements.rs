@@ -2,6 +2,7 @@
 //! so a row is one statement: that code, and what it gave.
 
 use super::file::{File, Needs, Row, Test};
+use super::helpers;
 use crate::driver;
 use crate::export::leeway::{self, Leeway};
 use crate::export::suite::{self, label};
@@ -50,6 +51,16 @@ fn shows_in_result(finding: &Finding, expected: &str) -> bool {
     matches!(finding.kind, FindingKind::Nan | FindingKind::Overflow | FindingKind::DivideByZero)
         && finding.reaches_result == Some(true)
         && (expected.contains("NaN") || expected.contains("inf"))
+}
+
+/// Makes each row run in a process of its own, since it holds only from the initial state.
+fn isolated(mut test: Test) -> Test {
+    test.rows.iter_mut().for_each(|row| row.code = format!("    (|| {{ {} }}) as fn(),", row.code));
+    test.opening = vec!["let rows = [".to_owned()];
+    let each = format!("for row in each_in_a_fresh_process({:?}, rows) {{ row() }}", test.name);
+    test.closing = vec!["];".to_owned(), each];
+    test.needs.helpers.insert(helpers::FRESH.to_owned());
+    test
 }
 
 /// Adds the tests of one function, and notes in `export` what they leave out.
@@ -114,7 +125,7 @@ pub(super) fn add(
                 export
                     .omitted
                     .extend(doubt.map(|why| (format!("the result of {}", call()), why.to_owned())));
-                rows.push(Row { code: format!("{code}; // {label}: only shown to return"), label });
+                rows.push(Row { code: format!("let _unchecked = ({label:?}, {code});"), label });
             }
             Some(expected) => {
                 rows.push(Row { code: format!("check({label:?}, {code}, {expected:?});"), label })
@@ -130,7 +141,8 @@ pub(super) fn add(
         (function.returns.is_some() && rows.iter().any(is_unread)).then(|| function.name.clone()),
     );
     let attributes = vec![format!("// {}", printable(&function.name))];
-    file.tests.extend((!rows.is_empty()).then(|| Test { rows, attributes, ..test(name) }));
+    let of_rows = (!rows.is_empty()).then(|| Test { rows, attributes, ..test(name) });
+    file.tests.extend(of_rows.map(|test| if function.stateful { isolated(test) } else { test }));
     file.tests.extend(faults);
     Ok(())
 }
