@@ -56,7 +56,7 @@ fn shows_in_result(finding: &Finding, expected: &str) -> bool {
 /// Makes each row run in a process of its own, since it holds only from the initial state.
 fn isolated(mut test: Test) -> Test {
     test.rows.iter_mut().for_each(|row| row.code = format!("    (|| {{ {} }}) as fn(),", row.code));
-    test.opening = vec!["let rows = [".to_owned()];
+    test.opening = vec!["let rows = vec![".to_owned()];
     let each = format!("for row in each_in_a_fresh_process({:?}, rows) {{ row() }}", test.name);
     test.closing = vec!["];".to_owned(), each];
     test.needs.helpers.insert(helpers::FRESH.to_owned());
