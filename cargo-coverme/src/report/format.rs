@@ -271,6 +271,7 @@ pub(crate) struct Value {
     #[serde(default, skip_serializing_if = "is_default")]
     pub null: bool,
     /// Its parts are not where plain C would put them: it is packed, aligned, or reordered by Rust.
+    /// Or it is a C++ class that is passed through a hidden pointer.
     #[serde(default, skip_serializing_if = "is_default")]
     pub irregular: bool,
 }
