@@ -59,6 +59,17 @@ pub(crate) fn decode_source(bytes: &[u8]) -> String {
     }
 }
 
+/// A temporary folder, which is removed when it is dropped.
+pub(crate) fn scratch_folder() -> Result<tempfile::TempDir> {
+    tempfile::tempdir()
+        .map_err(|cause| Error::io("create a folder in", &std::env::temp_dir(), cause))
+}
+
+/// The lines of a source file, or none if it cannot be read.
+pub(crate) fn read_lines(path: &Path) -> Vec<String> {
+    source_lines(&fs::read(path).unwrap_or_default())
+}
+
 /// Splits source code into lines as compilers do, so a lone carriage return also ends a line.
 pub(crate) fn source_lines(bytes: &[u8]) -> Vec<String> {
     let text = decode_source(bytes).replace("\r\n", "\n").replace('\r', "\n");

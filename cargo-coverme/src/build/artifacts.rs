@@ -11,7 +11,7 @@ use object::read::archive::ArchiveFile;
 use super::instrument::Instrumenter;
 use super::records::Record;
 use super::rustc_flags::{self, with_path};
-use super::{Package, Project, project};
+use super::{Package, Project, messages, project};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::toolchain::Rustc;
@@ -139,9 +139,10 @@ impl Collector<'_> {
     }
 
     fn add_script(&self, script: &BuildScript, crates: &mut Crates) -> Result<()> {
-        let folders: Vec<PathBuf> = (script.linked_paths.iter().map(|path| path.as_str()))
-            .map(|path| path.split_once('=').filter(|p| !p.0.contains('/')).map_or(path, |p| p.1))
-            .map(PathBuf::from)
+        let folders: Vec<PathBuf> = script
+            .linked_paths
+            .iter()
+            .map(|path| messages::without_kind(path.as_str()).into())
             .collect();
         if let Some(package) = self.selected(&script.package_id) {
             for library in &script.linked_libs {

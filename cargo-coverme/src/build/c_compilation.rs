@@ -8,7 +8,7 @@ use super::instrument::{Defined, Instrumenter, Unit};
 use super::paths::{is_assembly, is_preprocessed};
 use super::records::prerequisites;
 use crate::declarations::{self, Declarations};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::{files, shell};
 
 /// These come after the user's flags, and so override them.
@@ -71,14 +71,10 @@ pub(super) struct Compilation {
 /// The files that Clang read, or its messages if it failed.
 type Attempt = Result<Vec<PathBuf>, String>;
 
-fn scratch() -> Result<tempfile::TempDir> {
-    tempfile::tempdir().map_err(|cause| Error::io("write", &std::env::temp_dir(), cause))
-}
-
 impl Compilation {
     /// Assembly is not instrumented.
     pub fn run(mut self, instrumenter: &Instrumenter, unit: Unit) -> Result<Attempt> {
-        let scratch = scratch()?;
+        let scratch = files::scratch_folder()?;
         let bitcode = scratch.path().join("unit.bc");
         let own = scratch.path().join("unit.d");
         let dependencies = self.dependencies.take().unwrap_or(own);
@@ -96,7 +92,7 @@ impl Compilation {
 
     /// Has Clang find the errors, and write nothing.
     pub fn check(&mut self, instrumenter: &Instrumenter) -> Result<Attempt> {
-        let scratch = scratch()?;
+        let scratch = files::scratch_folder()?;
         let [output, dependencies] = ["unit.o", "unit.d"].map(|name| scratch.path().join(name));
         let mode = ["-fsyntax-only", "-ferror-limit=0", "-ftemplate-backtrace-limit=0"];
         let plain = ["-fno-color-diagnostics", "-fno-caret-diagnostics"];
@@ -109,7 +105,7 @@ impl Compilation {
         &mut self,
         instrumenter: &Instrumenter,
     ) -> Result<(Declarations, Option<Vec<PathBuf>>)> {
-        let scratch = scratch()?;
+        let scratch = files::scratch_folder()?;
         let [output, dependencies] = ["unit.i", "unit.d"].map(|name| scratch.path().join(name));
         let (text, inputs) = if is_preprocessed(&self.source) {
             (files::read(&self.source)?, Some(vec![self.source.clone()]))

@@ -7,6 +7,7 @@ use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
+use super::rustc_flags::with_path;
 use crate::error::{Error, Result};
 use crate::files;
 
@@ -166,12 +167,7 @@ impl Compilation {
     /// The `--extern` flags that make it usable under its own name.
     pub fn as_extern(&self) -> Vec<OsString> {
         let outputs = ["rlib", "rmeta"].map(|extension| self.output("lib", extension));
-        let flag = |path: PathBuf| {
-            OsString::from_iter([
-                format!("--extern={}=", self.name()).into(),
-                path.into_os_string(),
-            ])
-        };
+        let flag = |path: PathBuf| with_path(&format!("--extern={}=", self.name()), &path);
         outputs.into_iter().filter(|path| path.is_file()).map(flag).collect()
     }
 

@@ -8,6 +8,7 @@ use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel};
 
 use super::artifacts::Crates;
 use super::compilation::Compilation;
+use super::messages;
 use super::records::{prerequisites, stamp};
 use crate::driver::{self, Compiler, Plan, Refusal, Source, Wishes};
 use crate::error::{Error, Result};
@@ -204,11 +205,7 @@ impl Rustc<'_> {
 
 /// An error within a macro or a generic function points at our source only through its notes.
 fn lines_in(path: &Path, diagnostic: &Diagnostic) -> Vec<usize> {
-    let mut spans: Vec<_> = diagnostic.spans.iter().collect();
-    spans.sort_by_key(|span| !span.is_primary);
-    let spans = spans.into_iter().flat_map(|span| {
-        std::iter::successors(Some(span), |span| span.expansion.as_ref().map(|e| &e.span))
-    });
+    let spans = messages::spans(diagnostic);
     let own = spans.filter(|span| path.ends_with(&span.file_name)).map(|span| span.line_start);
     own.chain(diagnostic.children.iter().flat_map(|child| lines_in(path, child))).collect()
 }

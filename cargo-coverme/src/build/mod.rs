@@ -12,6 +12,7 @@ mod homes;
 mod instrument;
 mod link;
 mod mangling;
+pub(crate) mod messages;
 mod overrides;
 mod paths;
 mod plain;
@@ -35,6 +36,7 @@ pub(crate) use instrument::Unit;
 pub(crate) use paths::abbreviate;
 pub(crate) use plain::{Plain, SETTINGS_FILE, one_or_several};
 pub(crate) use project::{Package, Project};
+pub(crate) use rustc_flags::with_path;
 
 use self::instrument::Instrumenter;
 use crate::driver;

@@ -111,7 +111,7 @@ impl CommandLine {
     }
 }
 
-pub(super) fn with_path(prefix: &str, path: &Path) -> OsString {
+pub(crate) fn with_path(prefix: &str, path: &Path) -> OsString {
     let mut flag = OsString::from(prefix);
     flag.push(path);
     flag

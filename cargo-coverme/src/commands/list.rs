@@ -170,9 +170,7 @@ fn conditions(session: &Session, branches: &[Branch]) -> String {
     for sides in branches.chunk_by(|a, b| a.site == b.site) {
         let Branch { file, line, column, site, .. } = &sides[0];
         let path = &program.files[program.site(*site).file];
-        let source = sources
-            .entry(path)
-            .or_insert_with(|| files::source_lines(&files::read(path).unwrap_or_default()));
+        let source = sources.entry(path).or_insert_with(|| files::read_lines(path));
         let code = source.get((*line as usize).wrapping_sub(1)).map_or("", |code| code.trim());
         let ids = sides.iter().map(|side| &*side.id).collect::<Vec<_>>().join(" ");
         let place = printable(&format!("{}:{line}:{column}", words::file_name(file)));

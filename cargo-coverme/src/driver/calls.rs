@@ -83,9 +83,7 @@ impl<'a> Planner<'a, '_> {
                 && is_plain(None, &function.output)
                 && written
                     .entry(&function.file)
-                    .or_insert_with(|| {
-                        files::source_lines(&std::fs::read(&function.file).unwrap_or_default())
-                    })
+                    .or_insert_with(|| files::read_lines(&function.file))
                     .get((function.line as usize).wrapping_sub(1))
                     .is_some_and(|line| line.contains(&format!("fn {}", function.name())));
             let planned = match function {

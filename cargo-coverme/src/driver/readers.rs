@@ -51,10 +51,7 @@ impl<'a> Readers<'a> {
                 && !function.is_hidden
                 && function.generics.parameters.len() == function.inherited;
             if is_plain && file.0 != Some(&function.file) {
-                file = (
-                    Some(&function.file),
-                    files::source_lines(&std::fs::read(&function.file).unwrap_or_default()),
-                );
+                file = (Some(&function.file), files::read_lines(&function.file));
             }
             let lines = (function.line as usize).saturating_sub(1)..function.last_line as usize;
             is_plain && file.1.get(lines).is_some_and(|lines| is_getter(&lines.join(" ")))

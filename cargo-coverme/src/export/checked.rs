@@ -9,6 +9,7 @@ use std::process::Command;
 use cargo_metadata::{Artifact, BuildScript, Message, PackageId};
 
 use super::Crates;
+use crate::build::messages::without_kind;
 use crate::error::Result;
 use crate::report::Report;
 use crate::{progress, shell};
@@ -83,12 +84,6 @@ impl Checked {
     }
 
     fn add_script(&mut self, script: &BuildScript) {
-        // Both lists may give a kind first, as in `static=name` and `native=/folder`.
-        fn without_kind(text: &str) -> &str {
-            text.split_once('=')
-                .filter(|(kind, _)| !kind.contains('/'))
-                .map_or(text, |parts| parts.1)
-        }
         let folders = || script.linked_paths.iter().map(|path| without_kind(path.as_str()));
         self.link_flags.extend(folders().map(|folder| format!("-L{folder}")));
         for name in script.linked_libs.iter().map(|library| without_kind(library.as_str())) {

@@ -19,7 +19,7 @@ use crates::Crates;
 pub(crate) use rust::export as rust;
 use suite::Suite;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::files;
 use crate::report::{Command, Function, Report};
 
@@ -147,12 +147,6 @@ pub(crate) fn objection(contents: &str) -> Option<&'static str> {
         }
         Some(_) => None,
     }
-}
-
-/// A folder in which to try the tests out. It is removed when it is dropped.
-fn scratch_folder() -> Result<tempfile::TempDir> {
-    tempfile::tempdir()
-        .map_err(|cause| Error::io("create a folder in", &std::env::temp_dir(), cause))
 }
 
 /// Lines of code, each indented by `depth` levels.

@@ -92,4 +92,9 @@ impl Scope {
         }
         Self { entry, caller, counted, linked, reached: program.reach(caller, |_| true), branches }
     }
+
+    /// Whether nothing that the entry may call keeps state from one call to the next.
+    pub fn keeps_no_state(&self, program: &Program) -> bool {
+        self.reached.iter().all(|&id| program.functions[id].keeps_no_state)
+    }
 }

@@ -140,9 +140,8 @@ impl<'j, 'a> Experiment<'j, 'a> {
     fn begin(&mut self, event: Event, call: &Paused<'_>) -> Progress {
         let Job { program, scope, layout, .. } = self.job;
         self.first = (event, call.depth());
-        let keeps_no_state = scope.reached.iter().all(|&id| program.functions[id].keeps_no_state);
         self.phase = Phase::Measuring;
-        if !keeps_no_state || layout.has_buffers() {
+        if !scope.keeps_no_state(program) || layout.has_buffers() {
             let Some(memory) = call.other_memory() else { return Break(None) };
             let digest = memory.digest();
             self.phase = Phase::Quiet(memory, digest);

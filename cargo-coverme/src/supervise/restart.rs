@@ -58,8 +58,7 @@ pub(crate) fn search<T: Serialize + DeserializeOwned>(
     starts: &[Point],
     body: impl Fn(&mut Target<'_>, &Attempt<'_>) -> T,
 ) -> Result<Searched<T>> {
-    let journal = Journal::new(job.layout.axes.len())
-        .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
+    let journal = Journal::new(job.layout.axes.len())?;
     let (budget, started) = (job.budget, Instant::now());
     let mut searched = Searched {
         answer: None,

@@ -89,8 +89,7 @@ impl<'j, 'a> Listener<'j, 'a> {
             conditions.insert(site, outcomes);
             outcomes += program.site(site).test.outcomes() as usize;
         }
-        let call_log = CallLog::new(outcomes)
-            .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
+        let call_log = CallLog::new(outcomes)?;
         Ok(Self { job, conditions, outcomes, call_log })
     }
 
@@ -169,7 +168,7 @@ pub(crate) fn run(
 /// They can share it if the code keeps no state, and only while each call returns with no
 /// [`underrun`].
 pub(crate) fn run_together(job: &Job<'_>, points: &[Point], fuel: u64) -> Result<Vec<Trial>> {
-    if !job.scope.reached.iter().all(|&id| job.program.functions[id].keeps_no_state) {
+    if !job.scope.keeps_no_state(job.program) {
         return Ok(Vec::new());
     }
     let listener = Listener::new(job)?;

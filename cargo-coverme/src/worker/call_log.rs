@@ -1,10 +1,10 @@
 //! What one call did, written as it happens to memory that outlives its process.
 
-use std::io;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Ending;
 use super::memory::Mapping;
+use crate::error::Result;
 use crate::program::Branch;
 
 const LAST: usize = 0;
@@ -29,7 +29,7 @@ fn unpack(word: &AtomicU64) -> Option<Branch> {
 
 impl CallLog {
     /// With room for so many different outcomes.
-    pub fn new(outcomes: usize) -> io::Result<Self> {
+    pub fn new(outcomes: usize) -> Result<Self> {
         Mapping::shared((TAKEN + outcomes) * size_of::<u64>()).map(Self)
     }
 

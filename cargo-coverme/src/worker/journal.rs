@@ -1,10 +1,10 @@
 //! What a searching process has found so far, in memory that outlives it.
 
-use std::io;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::memory::Mapping;
 use crate::engine::{Point, Rank};
+use crate::error::Result;
 
 const EVALUATIONS: usize = 0;
 const COUNT: usize = 1;
@@ -18,7 +18,7 @@ pub(crate) struct Journal {
 }
 
 impl Journal {
-    pub fn new(width: usize) -> io::Result<Self> {
+    pub fn new(width: usize) -> Result<Self> {
         Ok(Self { mapping: Mapping::shared(WORDS * size_of::<u64>())?, width })
     }
 

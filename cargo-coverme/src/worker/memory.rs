@@ -8,6 +8,8 @@ use std::sync::atomic::AtomicU64;
 
 use nix::sys::mman::{MapFlags, ProtFlags, mmap_anonymous, mprotect, munmap};
 
+use crate::error::{Error, Result};
+
 const READ_WRITE: ProtFlags = ProtFlags::PROT_READ.union(ProtFlags::PROT_WRITE);
 
 pub(super) struct Mapping {
@@ -25,8 +27,9 @@ impl Mapping {
     }
 
     /// Maps zeroed memory that every process forked after this call shares.
-    pub fn shared(size: usize) -> io::Result<Self> {
+    pub fn shared(size: usize) -> Result<Self> {
         Self::new(size, READ_WRITE, MapFlags::MAP_SHARED)
+            .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))
     }
 
     pub fn start(&self) -> *mut u8 {

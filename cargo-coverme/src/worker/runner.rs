@@ -132,12 +132,11 @@ impl<'a> Runner<'a> {
         let mut frame = Frame::new(layout)?;
         let (arguments, result) = frame.addresses();
         let thunk = library.thunk(program, scope.caller);
-        let keeps_no_state = scope.reached.iter().all(|&id| program.functions[id].keeps_no_state);
         let call = Box::new(abi::coverme_call {
             thunk,
             frame: arguments,
             result,
-            keeps_modes: keeps_no_state.into(),
+            keeps_modes: scope.keeps_no_state(program).into(),
             ..Default::default()
         });
         let state = State::save(library, program, &scope.reached);

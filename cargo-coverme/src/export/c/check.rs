@@ -15,7 +15,7 @@ use super::file::File;
 use crate::error::{Error, Result};
 use crate::export::checked::Checked;
 use crate::export::suite::{Suite, link_name};
-use crate::export::{Crates, Reason, scratch_folder};
+use crate::export::{Crates, Reason};
 use crate::report::words::{self, printable};
 use crate::report::{Compiled, Group, Language, Report};
 use crate::toolchain::Llvm;
@@ -70,7 +70,7 @@ pub(in crate::export) fn keep_what_passes(
         ));
         return Ok(omitted);
     }
-    let folder = scratch_folder()?;
+    let folder = files::scratch_folder()?;
     let folder = folder.path();
     let compiled = match builds {
         Builds::Sources => compile_sources(report, folder),

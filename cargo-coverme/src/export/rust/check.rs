@@ -10,9 +10,10 @@ use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
 
 use super::file::{File, Owner, Rendered};
 use super::lints;
+use crate::build::{messages, with_path};
 use crate::error::{Error, Result};
 use crate::export::checked::Checked;
-use crate::export::{Crates, Reason, scratch_folder};
+use crate::export::{Crates, Reason};
 use crate::toolchain::Rustc;
 use crate::{files, shell};
 
@@ -86,16 +87,13 @@ impl Checker {
         flags.extend(lints::flags(crates.home.manifest_path.as_ref(), &crates.workspace_root));
         flags.extend(rustc.config.rustc_flags(&rustc.host)?);
         let mut flags: Vec<OsString> = flags.into_iter().map(Into::into).collect();
-        let mut add = |flag: String, path: &Path| {
-            flags.push(OsString::from_iter([flag.as_ref(), path.as_os_str()]));
-        };
-        checked.folders.iter().for_each(|folder| add("-Ldependency=".into(), folder));
+        flags.extend(checked.folders.iter().map(|folder| with_path("-Ldependency=", folder)));
         for library in crates.libraries.values() {
             if let Some(metadata) = checked.metadata.get(&library.package) {
-                add(format!("--extern={}=", library.name), metadata);
+                flags.push(with_path(&format!("--extern={}=", library.name), metadata));
             }
         }
-        let folder = scratch_folder()?;
+        let folder = files::scratch_folder()?;
         Ok(Self { rustc: rustc.program, flags, folder })
     }
 
@@ -120,16 +118,10 @@ impl Checker {
     }
 
     fn owner(&self, diagnostic: &Diagnostic, rendered: &Rendered) -> Owner {
-        // A span within a macro leads to the macro's call.
-        fn calls(span: &DiagnosticSpan) -> impl Iterator<Item = &DiagnosticSpan> {
-            std::iter::successors(Some(span), |span| Some(&span.expansion.as_ref()?.span))
-        }
         let source = self.source();
         let ours =
             |span: &&DiagnosticSpan| Path::new(&span.file_name).file_name() == source.file_name();
-        let mut spans: Vec<_> = diagnostic.spans.iter().collect();
-        spans.sort_by_key(|span| !span.is_primary);
-        let span = spans.into_iter().flat_map(calls).find(ours);
+        let span = messages::spans(diagnostic).find(ours);
         span.map_or(Owner::File, |span| rendered.owner(span.line_start).clone())
     }
 }

@@ -60,8 +60,7 @@ impl Pair<'_> {
         let surveys = [Survey::of(a, SURVEY_SHARE)?, Survey::of(b, SURVEY_SHARE)?];
         let mut starts = surveys[0].points();
         starts.extend(surveys[1].points().iter().map(|point| self.convert(point, 1)));
-        let journal = Journal::new(b.layout.axes.len())
-            .map_err(|cause| Error::build(format!("cannot share memory with a worker: {cause}")))?;
+        let journal = Journal::new(b.layout.axes.len())?;
         let searched = supervise::search(a, &starts, |target, attempt| {
             let mut other = Target::new(b.runner()?, &journal);
             Ok::<_, String>(self.search((target, &mut other), attempt))

@@ -22,8 +22,7 @@ impl<'j, 'a> Allowed<'j, 'a> {
         let path = &program.files[site.file];
         let mut has_code = |code: &String| {
             let lines = self.lines[site.file].get_or_insert_with(|| {
-                let bytes = std::fs::read(path).unwrap_or_default();
-                files::source_lines(&bytes).iter().map(|line| without_spaces(line)).collect()
+                files::read_lines(path).iter().map(|line| without_spaces(line)).collect()
             });
             lines.get((site.line as usize).wrapping_sub(1)).is_some_and(|line| line.contains(code))
         };
