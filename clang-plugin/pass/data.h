@@ -129,6 +129,9 @@ public:
            });
   }
 
+  // The index of `global` among those whose addresses the module gives.
+  unsigned number(GlobalVariable &global) { return numbering(&global); }
+
   [[nodiscard]] const std::vector<GlobalVariable *> &globals() const { return numbering.all(); }
 
 private:

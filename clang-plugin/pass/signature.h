@@ -60,6 +60,21 @@ inline bool isTestedForNull(const Argument &pointer) {
   });
 }
 
+// The integer that the last `return` of a function gives, if that is a constant. This is how most C
+// says that all went well.
+inline const ConstantInt *lastResult(const Function &function) {
+  const auto *exit = dyn_cast<ReturnInst>(function.back().getTerminator());
+  const Value *result = exit != nullptr ? exit->getReturnValue() : nullptr;
+  if (const auto *merge = dyn_cast_or_null<PHINode>(result)) {
+    for (const BasicBlock &block : function) {
+      const int index = merge->getBasicBlockIndex(&block);
+      result = index >= 0 ? merge->getIncomingValue(index) : result;
+    }
+  }
+  const auto *constant = dyn_cast_or_null<ConstantInt>(result);
+  return constant != nullptr && constant->getBitWidth() <= 64 ? constant : nullptr;
+}
+
 class Signature {
 public:
   // This must run before the variables of `function` are promoted to registers.
@@ -142,6 +157,9 @@ public:
     json::Object object{{"parameters", std::move(described)}, {"frame_size", frameSize}};
     if (sizeOf(result) != 0) {
       object["result"] = describeValue(result, types, /*isResult=*/true);
+    }
+    if (const ConstantInt *last = lastResult(*function)) {
+      object["last_result"] = last->getBitWidth() == 1 ? last->isOne() : last->getSExtValue();
     }
     return object;
   }

@@ -4,6 +4,7 @@
 
 #include "calls.h"
 #include "data.h"
+#include "objects.h"
 #include "operations.h"
 #include "self_contained.h"
 #include "signature.h"
@@ -12,8 +13,9 @@ namespace coverme {
 
 class Table {
 public:
-  Table(const Module &module, const Unit &unit)
-      : unit(unit), types(unit), data(unit), calls(unit), holders(calls.describeHolders(module)) {}
+  Table(Module &module, const Unit &unit)
+      : unit(unit), types(unit), data(unit), calls(unit), holders(calls.describeHolders(module)),
+        constants(describeConstants(module, unit, calls, data)) {}
 
   // Adds a function that the user wrote.
   void add(Function &function, const Signature &signature, const NumberedSwitches &switches,
@@ -24,7 +26,12 @@ public:
     description["file"] = files(subprogram->getFile());
     description["line"] = subprogram->getLine();
     description["hidden"] = function.hasHiddenVisibility();
-    description["method"] = isa_and_nonnull<DIType>(subprogram->getScope());
+    if (!unit.isRust()) {
+      if (const auto *owner = dyn_cast_or_null<DICompositeType>(subprogram->getScope())) {
+        description["member"] = describeMember(*subprogram, *owner);
+      }
+      description["called_fields"] = calledFields(function);
+    }
     description["signature"] = signature.describe(types);
     description["blocks"] = describeBlocks(function, switches, loops);
     data.describe(function, description);
@@ -63,6 +70,7 @@ public:
                                        {"files", std::move(paths)},
                                        {"symbols", std::move(names)},
                                        {"holders", std::move(holders)},
+                                       {"constants", std::move(constants)},
                                        {"functions", std::move(functions)},
                                        {"sites", std::move(described)}});
     stream.flush();
@@ -75,14 +83,6 @@ private:
                         {"local", function.hasLocalLinkage()},
                         {"keeps_no_state", data.keepsNoState(function)},
                         {"self_contained", isSelfContained(function)}};
-  }
-
-  static std::string qualifiedName(const DIScope *scope) {
-    const DIScope *parent = scope->getScope();
-    const std::string name = utf8(scope->getName());
-    return isa_and_nonnull<DINamespace, DIType>(parent) && !parent->getName().empty()
-               ? qualifiedName(parent) + "::" + name
-               : name;
   }
 
   json::Array describeBlocks(Function &function, const NumberedSwitches &switches,
@@ -158,6 +158,7 @@ private:
   DataUse data;
   Calls calls;
   json::Array holders;
+  json::Array constants;
   Numbering<const DIFile *> files;
   json::Array functions;
   std::vector<Site> sites;

@@ -40,6 +40,29 @@ inline bool isConst(const DIType *type) {
   return false;
 }
 
+inline std::string qualifiedName(const DIScope *scope) {
+  const DIScope *parent = scope->getScope();
+  const std::string name = utf8(scope->getName());
+  return isa_and_nonnull<DINamespace, DIType>(parent) && !parent->getName().empty()
+             ? qualifiedName(parent) + "::" + name
+             : name;
+}
+
+// The name by which every module knows a struct, a class or a union: its own, or else that of the
+// typedef which names it. Any other type has none.
+inline std::string tagOf(const DIType *type) {
+  const DIType *alias = nullptr;
+  for (; type != nullptr && isAlias(type); type = cast<DIDerivedType>(type)->getBaseType()) {
+    alias = type->getTag() == dwarf::DW_TAG_typedef ? type : alias;
+  }
+  const unsigned tag = type != nullptr ? type->getTag() : 0;
+  if (tag != dwarf::DW_TAG_structure_type && tag != dwarf::DW_TAG_class_type &&
+      tag != dwarf::DW_TAG_union_type) {
+    return {};
+  }
+  return qualifiedName(type->getName().empty() && alias != nullptr ? alias : type);
+}
+
 class Types {
 public:
   explicit Types(const Unit &unit) : unit(unit) {}
@@ -48,8 +71,14 @@ public:
   [[nodiscard]] json::Object describe(const DIType *declared, unsigned depth = 5) const {
     const DIType *type = underlying(declared);
     json::Object object{{"name", spell(declared)}, {"size", sizeOf(type)}, {"kind", "other"}};
+    if (std::string tag = unit.isRust() ? "" : tagOf(declared); !tag.empty()) {
+      object["tag"] = std::move(tag);
+    }
+    const auto *callable = dyn_cast_or_null<DISubroutineType>(type);
     if (const auto *basic = dyn_cast_or_null<DIBasicType>(type)) {
       object["kind"] = basicKind(*basic);
+    } else if (callable != nullptr && !unit.isRust()) {
+      describeFunction(*callable, object);
     } else if (type != nullptr && depth > 0 && !isOpaque(type->getName())) {
       if (const auto *composite = dyn_cast<DICompositeType>(type)) {
         describeComposite(*composite, depth - 1, object);
@@ -148,6 +177,16 @@ private:
     return (name == "complex<float>" || name == "complex<double>" ||
             name == "complex<long double>") &&
            !type.isForwardDecl() && unit.isLibrary(type.getFile());
+  }
+
+  // The result comes first. `void` stands for the unknown parameters of `...` and of `()` in C.
+  void describeFunction(const DISubroutineType &type, json::Object &object) const {
+    json::Array types;
+    for (const DIType *each : type.getTypeArray()) {
+      types.push_back(describe(each, 1));
+    }
+    object["kind"] = "function";
+    object["types"] = std::move(types);
   }
 
   void describeComposite(const DICompositeType &type, unsigned depth, json::Object &object) const {

@@ -22,6 +22,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "hooks.h",
     "instructions.h",
     "ir.h",
+    "objects.h",
     "operations.h",
     "prepare.h",
     "self_contained.h",

@@ -2,6 +2,7 @@
 #ifndef COVERME_H
 #define COVERME_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 #ifdef __cplusplus
@@ -64,7 +65,20 @@ void coverme_panicking(const char *file, uint64_t file_size, uint32_t line, cons
 // The linker sends the target's calls of each of these to `__wrap_NAME`. The runtime defines that
 // weakly, and the pass gives the same name to a target's own definition, which then comes first.
 #define COVERME_WRAPPED                                                                            \
-  "malloc calloc printf fprintf exit _exit _Exit quick_exit abort __assert_fail"
+  "malloc calloc realloc free printf fprintf exit _exit _Exit quick_exit abort __assert_fail"
+
+// The runtime's own heap, which serves a call that asks for it. Its blocks start as zeros.
+
+#pragma GCC visibility push(hidden)
+void coverme_heap_reset(void);
+void *coverme_heap_allocate(size_t size);
+// Also takes a block of the C library's.
+void coverme_heap_free(void *memory);
+// Gives 0 if `memory` is not a block of this heap.
+int coverme_heap_size(const void *memory, size_t *size);
+// Whether `address` is in a guarded block or in its guard.
+int coverme_heap_holds(const void *address);
+#pragma GCC visibility pop
 
 // What the optimiser calls.
 
@@ -99,6 +113,8 @@ struct coverme_call {
   uint32_t keeps_modes;
   // Set if nobody will read what the call prints.
   uint32_t is_hushed;
+  // Set if the call's allocations may all be taken back when the next such call starts.
+  uint32_t uses_own_heap;
   // The cost of the call's allocations, in steps, is added to this. It is not taken from `fuel`.
   uint64_t surcharge;
 
@@ -115,6 +131,8 @@ struct coverme_call {
   uint64_t fault_address;
   // The fault was at the end of the stack.
   uint32_t stack_overflow;
+  // The fault was near a block of the runtime's heap.
+  uint32_t heap_overflow;
   char file[COVERME_TEXT_SIZE];
   char message[COVERME_TEXT_SIZE];
 };

@@ -7,12 +7,14 @@
 pub const HEADER: &str = include_str!("../include/coverme.h");
 
 /// The runtime itself.
-pub const SOURCE: &str = include_str!("runtime.c");
+pub const SOURCE: &str = concat!(include_str!("runtime.c"), include_str!("heap.c"));
 
 /// The functions that the linker must send to the runtime with `--wrap`.
-pub const WRAPPED: [&str; 10] = [
+pub const WRAPPED: [&str; 12] = [
     "malloc",
     "calloc",
+    "realloc",
+    "free",
     "printf",
     "fprintf",
     "exit",

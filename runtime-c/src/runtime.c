@@ -166,6 +166,7 @@ static void on_fault(int number, siginfo_t *info, void *raw_context) {
     current->fault_address = info->si_code == SI_KERNEL ? UINT64_MAX : address;
     current->stack_overflow = number == SIGSEGV && address + STACK_SLACK < stack_at_call &&
                               address + STACK_SLACK > STACK_POINTER(context);
+    current->heap_overflow = coverme_heap_holds(info->si_addr);
     walking_stack = 1;
     place = interrupted_place(context);
   }
@@ -286,6 +287,9 @@ static enum coverme_ending run(struct coverme_call *call) {
   stack_at_call = (uintptr_t)__builtin_frame_address(0);
   call->line = 0;
   call->message[0] = '\0';
+  if (call->uses_own_heap) {
+    coverme_heap_reset();
+  }
   current = call;
   if (sigsetjmp(escape, 0) != 0) {
     write_modes(default_modes);
@@ -390,15 +394,44 @@ static void charge_for(size_t size) {
 
 void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
+void *__real_realloc(void *memory, size_t size);
+void __real_free(void *memory);
+
+static int uses_own_heap(void) { return is_in_call() && current->uses_own_heap; }
 
 WRAPPER void *__wrap_malloc(size_t size) {
   charge_for(size);
-  return __real_malloc(size);
+  return uses_own_heap() ? coverme_heap_allocate(size) : __real_malloc(size);
 }
 
 WRAPPER void *__wrap_calloc(size_t count, size_t size) {
   charge_for(count * size);
-  return __real_calloc(count, size);
+  size_t total = 0;
+  return uses_own_heap() && !__builtin_mul_overflow(count, size, &total)
+             ? coverme_heap_allocate(total)
+             : __real_calloc(count, size);
+}
+
+WRAPPER void __wrap_free(void *memory) {
+  // The heap's records belong to the calling thread.
+  if (calling_thread == __builtin_thread_pointer() || is_forked_child) {
+    coverme_heap_free(memory);
+  } else if (!coverme_heap_holds(memory)) {
+    __real_free(memory);
+  }
+}
+
+WRAPPER void *__wrap_realloc(void *memory, size_t size) {
+  size_t old_size = 0;
+  if (memory == NULL ? !uses_own_heap() : !coverme_heap_size(memory, &old_size)) {
+    return __real_realloc(memory, size);
+  }
+  void *moved = __wrap_malloc(size);
+  if (moved != NULL && memory != NULL) {
+    memcpy(moved, memory, old_size < size ? old_size : size);
+    __wrap_free(memory);
+  }
+  return moved;
 }
 
 WRAPPER int __wrap_printf(const char *format, ...) {

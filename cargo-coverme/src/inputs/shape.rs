@@ -61,7 +61,7 @@ fn float(size: usize) -> Option<Scalar> {
 impl Shape {
     /// The error says what about the type is in the way. A result may have private fields.
     pub fn of(declared: &Type, is_result: bool) -> Result<Self, String> {
-        let Type { name, size, kind, passed_unlike_c } = declared;
+        let Type { name, size, kind, passed_unlike_c, .. } = declared;
         let unsupported = || format!("`{name}` is not made of numbers that we can search");
         let form = match kind {
             Kind::Float => Form::Scalar(float(*size).ok_or_else(unsupported)?),

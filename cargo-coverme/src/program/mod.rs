@@ -26,7 +26,9 @@ pub(crate) use flow::{Coverage, Flow};
 pub(crate) use line::{Ramps, ramps};
 pub(crate) use operands::{Operands, Relation};
 pub(crate) use scope::{Branch, CountedBranch, Scope};
-pub(crate) use table::{Kind, Operation, Parameter, Role, Signature, Type};
+pub(crate) use table::{
+    Constant, Kind, Member, MemberRole, Operation, Parameter, Role, Signature, Type,
+};
 
 use crate::build::Unit;
 use crate::declarations::declared_name;
@@ -42,6 +44,7 @@ pub(crate) struct Program {
     pub functions: Vec<Function>,
     pub sites: Vec<Site>,
     pub files: Vec<PathBuf>,
+    pub constants: Vec<Constant>,
 }
 
 /// One object file. Its own numbers for functions and sites count from the start of these ranges.
@@ -70,7 +73,10 @@ pub(crate) struct Function {
     pub is_unsafe: bool,
     /// Whether a derive or another crate's macro generated it.
     pub is_generated: bool,
+    pub member: Option<Member>,
     pub signature: Signature,
+    /// The tag and the offset of each field of a struct through which it makes a call.
+    pub called_fields: Vec<(String, usize)>,
     /// The entry block comes first.
     pub blocks: Vec<Block>,
     pub sites: Range<SiteId>,
@@ -162,7 +168,7 @@ impl Program {
         known_files: &mut HashMap<PathBuf, usize>,
         sources: &mut authorship::Sources,
     ) {
-        let table::Module { unit, files, symbols, functions, sites, .. } = module;
+        let table::Module { unit, files, symbols, constants, functions, sites, .. } = module;
         let (first_function, first_site) = (self.functions.len(), self.sites.len() as SiteId);
         let number = |path: PathBuf| {
             *known_files.entry(path).or_insert_with_key(|path| {
@@ -174,6 +180,13 @@ impl Program {
         let mut callees: Vec<_> = symbols.iter().map(|symbol| exports.behind(symbol)).collect();
         for (index, function) in functions.iter().enumerate() {
             callees[function.symbol] = vec![first_function + index];
+        }
+        for mut constant in constants {
+            let held = constant.functions.iter();
+            let held =
+                held.filter_map(|&(offset, symbol)| Some((offset, *callees[symbol].first()?)));
+            (constant.functions, constant.module) = (held.collect(), self.modules.len());
+            self.constants.push(constant);
         }
         let defined: HashMap<_, _> = unit.defined.iter().map(|d| ((&*d.name, d.line), d)).collect();
         for function in functions {
@@ -200,7 +213,7 @@ impl Program {
                 parameter.length = lengths.and_then(|lengths| lengths[index]);
                 parameter.tests_null &= !unit.rust;
             }
-            if function.method && !unit.rust {
+            if function.member.is_some() {
                 signature.obstacle = Some("it is a member of a class".to_owned());
             }
             self.functions.push(Function {
@@ -216,7 +229,9 @@ impl Program {
                 is_in_header: false,
                 is_unsafe: identity.is_unsafe,
                 is_generated: identity.is_generated,
+                member: function.member,
                 signature,
+                called_fields: function.called_fields,
                 blocks: blocks.collect(),
                 sites: 0..0,
                 floats: function.floats.iter().map(|&bits| f64::from_bits(bits as u64)).collect(),
@@ -286,7 +301,8 @@ impl Program {
         self.reach_from(vec![entry], passes)
     }
 
-    fn reach_from(
+    /// As [`Self::reach`], from each of several functions.
+    pub fn reach_from(
         &self,
         mut order: Vec<FunctionId>,
         passes: impl Fn(FunctionId) -> bool,

@@ -14,6 +14,7 @@ pub(super) struct Module {
     pub symbols: Vec<String>,
     /// Each global that other modules can name, with the functions and globals that it holds.
     pub holders: Vec<(usize, Vec<usize>)>,
+    pub constants: Vec<Constant>,
     pub functions: Vec<Function>,
     pub sites: Vec<Site>,
 }
@@ -24,7 +25,8 @@ pub(super) struct Function {
     pub symbol: usize,
     pub local: bool,
     pub hidden: bool,
-    pub method: bool,
+    pub member: Option<Member>,
+    pub called_fields: Vec<(String, usize)>,
     pub name: String,
     /// Absent for a library's function.
     pub file: Option<usize>,
@@ -41,6 +43,46 @@ pub(super) struct Function {
     pub keeps_no_state: bool,
     /// It writes only within its own local variables. Its callees are not considered.
     pub self_contained: bool,
+}
+
+/// A global that other modules can name, and that is a constant struct or points to one.
+#[derive(Clone, Debug, Deserialize)]
+pub(crate) struct Constant {
+    pub name: String,
+    pub symbol: String,
+    #[serde(skip)]
+    pub module: usize,
+    /// Its index among the module's globals.
+    pub global: usize,
+    /// That of the struct.
+    pub tag: String,
+    pub is_pointer: bool,
+    /// The functions in the struct, each after its offset. In a stored table, they are symbols.
+    pub functions: Vec<(usize, usize)>,
+}
+
+/// What a function of C++ is to its class.
+#[derive(Clone, Debug, Deserialize)]
+pub(crate) struct Member {
+    pub class: String,
+    pub role: MemberRole,
+    pub public: bool,
+    /// The compiler wrote it.
+    pub implicit: bool,
+    /// For a constructor: the classes that its object can also be passed as.
+    #[serde(default)]
+    pub bases: Vec<String>,
+    /// For a constructor: its class has a pure virtual function.
+    #[serde(default, rename = "abstract")]
+    pub is_abstract: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum MemberRole {
+    Constructor,
+    Destructor,
+    Method,
 }
 
 #[derive(Default, Deserialize)]
@@ -138,6 +180,8 @@ pub(crate) struct Signature {
     pub parameters: Vec<Parameter>,
     pub frame_size: usize,
     pub result: Option<Type>,
+    /// What its last `return` gives, if that is a constant integer.
+    pub last_result: Option<i64>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -167,6 +211,9 @@ pub(crate) struct Parameter {
 pub(crate) struct Type {
     pub name: String,
     pub size: usize,
+    /// For a struct, a class or a union of C and C++: its name, whatever typedefs stand for it.
+    #[serde(default)]
+    pub tag: Option<String>,
     /// A C++ class that goes by a hidden pointer, where a C struct with its fields would not.
     #[serde(default)]
     pub passed_unlike_c: bool,
@@ -198,6 +245,10 @@ pub(crate) enum Kind {
         element: Box<Type>,
         single: bool,
         writable: bool,
+    },
+    /// What a function pointer of C or C++ points to. The result's type comes first.
+    Function {
+        types: Vec<Type>,
     },
     Other,
 }
