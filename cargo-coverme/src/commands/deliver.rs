@@ -32,6 +32,7 @@ impl Delivery {
     }
 
     pub(crate) fn deliver(&self, session: &Session, report: &Report) -> Result<Verdict> {
+        let report = &report.clone().ranked();
         let folder = self.output.as_ref().unwrap_or(&session.project.folder);
         // An interrupted run with no results must not replace the previous report.
         let is_worth_saving = !(report.interrupted && report.functions.is_empty());

@@ -51,11 +51,15 @@ fn percent(text: &str) -> Result<f64, &'static str> {
     number.filter(|n| (0.0..=100.0).contains(n)).ok_or("a percentage is a number from 0 to 100")
 }
 
-/// The one command that finds `kind`. Any search may meet a crash, a hang, an exit or a panic.
-fn only_finder(kind: FindingKind) -> Option<Command> {
+/// The commands that look for `kind`, unless any search may meet it.
+fn finders(kind: FindingKind) -> Option<&'static [Command]> {
+    use FindingKind::*;
     match kind {
-        FindingKind::Difference => Some(Command::Diff),
-        _ => FindingKind::EXCEPTIONS.contains(&kind).then_some(Command::Exceptions),
+        Crash | Hang | Exit | Panic | Property => None,
+        Difference => Some(&[Command::Diff]),
+        Underflow => Some(&[Command::Exceptions]),
+        Nan | Overflow | DivideByZero => Some(&[Command::Exceptions, Command::Check]),
+        Undefined | Inaccurate => Some(&[Command::Check]),
     }
 }
 
@@ -63,9 +67,12 @@ fn only_finder(kind: FindingKind) -> Option<Command> {
 fn warn_if_idle(denied: Denied, command: Command) {
     match denied {
         Denied::Finding(kind) => {
-            if let Some(finder) = only_finder(kind).filter(|&finder| finder != command) {
+            if let Some(finders) = finders(kind).filter(|finders| !finders.contains(&command)) {
+                let finder = finders[0];
+                let other = finders.get(1).map(|other| format!(", as does `{other}`"));
                 output::warn(format_args!(
-                    "--deny {kind} cannot fail here: only `cargo coverme {finder}` looks for that"
+                    "--deny {kind} cannot fail here: only `cargo coverme {finder}` looks for that{}",
+                    other.unwrap_or_default()
                 ));
             }
         }

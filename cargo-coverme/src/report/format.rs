@@ -6,13 +6,10 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Boundary, Diff, Reach, Unsearched};
+use super::finding_format::is_default;
+use super::{Boundary, Diff, Finding, Reach, Unsearched};
 
 pub(crate) const FORMAT: u32 = 1;
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
-}
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -61,6 +58,7 @@ pub(crate) enum Command {
     Boundary,
     Exceptions,
     Diff,
+    Check,
 }
 
 /// Part `index` of `count`, counted from 1.
@@ -352,46 +350,6 @@ pub(crate) struct Proof {
     pub assumptions: Vec<String>,
     /// The conditions that conflict, in a line.
     pub conflict: String,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub(crate) struct Finding {
-    pub kind: FindingKind,
-    pub file: String,
-    pub line: u32,
-    pub message: String,
-    /// An index into `inputs`.
-    pub input: usize,
-    /// The panic is an assertion that the entry point makes on its own arguments.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub precondition: bool,
-    /// A shell command that shows it again.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub reproduce: String,
-    /// For a floating-point exception: that of its operation.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub column: u32,
-    /// For a floating-point exception: whether the result at this input shows it. Absent if the
-    /// result is of a type that we cannot read.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub reaches_result: Option<bool>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[derive(clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum FindingKind {
-    Crash,
-    Hang,
-    Exit,
-    Panic,
-    Nan,
-    Overflow,
-    DivideByZero,
-    Underflow,
-    Difference,
 }
 
 /// The lines of one file that hold code of the entry point or its counted helpers.

@@ -25,7 +25,7 @@ pub(crate) fn merge(parts: Vec<(PathBuf, Report)>) -> Result<Report> {
     whole.shard = None;
     whole.sort_unsearched_and_sources();
     whole.functions.sort_by(|a, b| (&a.file, a.line, &a.name).cmp(&(&b.file, b.line, &b.name)));
-    Ok(whole)
+    Ok(whole.ranked())
 }
 
 fn check(parts: &[(PathBuf, Report)]) -> Result<()> {

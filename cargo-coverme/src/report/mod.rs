@@ -2,9 +2,12 @@
 
 mod answers;
 mod changes;
+mod finding;
+mod finding_format;
 mod format;
 mod merge;
 mod native;
+mod ranking;
 #[cfg(test)]
 mod schema;
 mod shard;
@@ -15,9 +18,12 @@ pub(crate) mod words;
 
 pub(crate) use answers::*;
 pub(crate) use changes::{Change, Replayed};
+pub(crate) use finding::numbers;
+pub(crate) use finding_format::{Finding, FindingKind, InputClass};
 pub(crate) use format::*;
 pub(crate) use merge::merge;
 pub(crate) use native::{Compiled, Group, Setup};
+pub(crate) use ranking::Place;
 pub(crate) use store::{check_replaceable, default_folder, load, save, to_json};
-pub(crate) use totals::{Distinct, Place, Totals};
+pub(crate) use totals::{Distinct, Totals};
 pub(crate) use unsearched::{SkipKind, Unsearched};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Branch, Finding, FindingKind, Function, Input, Report, Status};
+use super::{Branch, Function, Input, Report, Status};
 
 /// Counts of branches, and of the inputs kept for them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,16 +60,6 @@ impl<'a> Distinct<'a> {
     }
 }
 
-/// The findings of one kind at one line, or for an exception at one operation.
-#[derive(Clone, Debug)]
-pub(crate) struct Place<'a> {
-    pub finding: &'a Finding,
-    /// The entry point that `finding` belongs to.
-    pub entry: &'a Function,
-    /// The other entry points that get there.
-    pub others: Vec<&'a str>,
-}
-
 impl Branch {
     /// The branch's id within its own function, which is the same under every entry point.
     pub(crate) fn id_in_function(&self) -> &str {
@@ -97,26 +87,6 @@ impl Branch {
             (Status::Open, None) => (3, 0.0),
             (Status::Unreachable, _) => (4, 0.0),
         }
-    }
-}
-
-impl FindingKind {
-    /// The gravest first.
-    pub(crate) const EXCEPTIONS: [Self; 4] =
-        [Self::Nan, Self::DivideByZero, Self::Overflow, Self::Underflow];
-}
-
-impl Finding {
-    /// Lower is shown first: what reaches a result, NaN on top, and preconditions last of all.
-    pub(crate) fn rank(&self) -> impl Ord + use<> {
-        let gravity = FindingKind::EXCEPTIONS.iter().position(|&kind| kind == self.kind);
-        (self.precondition, self.is_failure(), self.reaches_result != Some(true), gravity)
-    }
-
-    /// A call that did not return, and should have.
-    pub(crate) fn is_failure(&self) -> bool {
-        use FindingKind::{Crash, Exit, Hang, Panic};
-        matches!(self.kind, Crash | Hang | Exit | Panic) && !self.precondition
     }
 }
 
@@ -149,31 +119,6 @@ impl Report {
             }
         }
         best.into_values().collect()
-    }
-
-    /// Each finding once per place, by rank and then in source order.
-    pub(crate) fn places(&self) -> Vec<Place<'_>> {
-        let mut places = BTreeMap::new();
-        for entry in &self.functions {
-            for (index, finding) in entry.findings.iter().enumerate() {
-                // All the differences of a function are at its first line.
-                let nth = if finding.kind == FindingKind::Difference { index } else { 0 };
-                let Finding { precondition, file, line, column, kind, .. } = finding;
-                let key = (precondition, file, line, kind, column, nth);
-                let place = places.entry(key).or_insert(Place { finding, entry, others: vec![] });
-                let mut entry = entry;
-                if finding.rank() < place.finding.rank() {
-                    place.finding = finding;
-                    entry = std::mem::replace(&mut place.entry, entry);
-                }
-                if place.entry.name != entry.name && !place.others.contains(&&*entry.name) {
-                    place.others.push(&entry.name);
-                }
-            }
-        }
-        let mut places: Vec<_> = places.into_values().collect();
-        places.sort_by_key(|place| place.finding.rank());
-        places
     }
 }
 

@@ -164,6 +164,7 @@ impl fmt::Display for Command {
             Self::Boundary => "boundary",
             Self::Exceptions => "exceptions",
             Self::Diff => "diff",
+            Self::Check => "check",
         })
     }
 }

@@ -11,11 +11,11 @@ use serde::de::DeserializeOwned;
 
 use super::fuel::TRIAL_FUEL;
 use super::reproduce::reproduce;
-use crate::engine::{Budget, Point, Rank};
+use crate::engine::{Budget, Number, Point, Rank};
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
 use crate::program::{Function, Program, Scope, SiteId};
-use crate::report::{Finding, FindingKind};
+use crate::report::{Finding, FindingKind, InputClass};
 use crate::select::Entry;
 use crate::session::Session;
 use crate::worker::{self, Death, Ending, Host, Runner};
@@ -146,12 +146,34 @@ impl<'a> Job<'a> {
             file,
             line,
             message,
-            input: 0,
-            precondition: false,
-            column: 0,
-            reaches_result: None,
+            input_class: Some(self.class_of(point)),
             reproduce: reproduce(self.session, self.function, self.layout, point),
+            ..Finding::default()
         }
+    }
+
+    /// How ordinary the arguments at `point` are, given the user's ranges.
+    pub fn class_of(&self, point: &[Rank]) -> InputClass {
+        let by_size = InputClass::of(&self.layout.values(point));
+        if by_size == InputClass::Ordinary {
+            return by_size;
+        }
+        let cells = self.layout.arguments.iter().flat_map(|argument| argument.used_cells(point));
+        let searched = cells.filter_map(|cell| cell.source.ok());
+        let classes = searched.filter(|&index| !self.is_bounded(index)).map(|index| {
+            let axis = self.layout.axes[index];
+            InputClass::of_number(axis.value(point[index]), axis.number.is_float())
+        });
+        // A built argument also has slots that it does not use.
+        classes.max().unwrap_or(InputClass::Ordinary).min(by_size)
+    }
+
+    /// Whether the user has narrowed an axis at both ends. Zero is a natural end for a count.
+    pub fn is_bounded(&self, index: usize) -> bool {
+        let mut cells = self.layout.arguments.iter().flat_map(|argument| &argument.cells);
+        let Some(cell) = cells.find(|cell| cell.source == Ok(index)) else { return true };
+        let (axis, whole) = (self.layout.axes[index], cell.scalar.axes()[0].finite());
+        axis.high < whole.high && (axis.low > whole.low || axis.number == Number::Unsigned)
     }
 
     pub fn place_of_site(&self, site: SiteId) -> (PathBuf, u32) {

@@ -16,7 +16,7 @@ pub(super) fn headline(report: &Report) -> Option<String> {
         Command::Boundary => boundary_headline(report),
         Command::Exceptions => exceptions_headline(report),
         Command::Diff => diff_headline(report),
-        Command::Cover => return None,
+        Command::Cover | Command::Check => return None,
     };
     let failures = report.places().iter().filter(|place| place.finding.is_failure()).count();
     parts.extend((failures > 0).then(|| counted(failures, "other finding")));

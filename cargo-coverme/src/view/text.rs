@@ -94,7 +94,8 @@ fn unreached(page: &mut Page<'_>, branches: &[&Distinct]) {
 
 /// Each finding once per place, then the preconditions.
 pub(crate) fn findings(page: &mut Page<'_>) {
-    for Place { finding, entry, others } in page.report.places() {
+    for place in page.report.places() {
+        let (Place { finding, entry, others, .. }, input) = (&place, place.input());
         // Their own view shows both sides.
         if finding.kind == FindingKind::Difference {
             continue;
@@ -107,14 +108,14 @@ pub(crate) fn findings(page: &mut Page<'_>) {
         let place = format!(" {}:{} ", finding.file, finding.line);
         page.line(&[(style.bold(), &word), (BOLD, &place), (PLAIN, &finding.message)]);
         page.excerpt(&finding.file, finding.line, finding.column, style);
-        if let Some(input) = entry.inputs.get(finding.input) {
+        if let Some(input) = input {
             page.detail("input", &words::call(&entry.name, &input.args));
             if let Some(fate) = words::fate(finding) {
                 page.detail("", &format!("{}: {fate}", words::ending(input)));
             }
         }
         if !others.is_empty() {
-            page.detail("also from", &some_of(&others));
+            page.detail("also from", &some_of(others));
         }
         if !finding.reproduce.is_empty() {
             page.detail("reproduce", &finding.reproduce);

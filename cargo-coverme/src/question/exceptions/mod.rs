@@ -143,7 +143,9 @@ pub(crate) fn run(job: &Job<'_>) -> Result<report::Function> {
         evidence.note(format!("the `allow` setting left out {count}"));
     }
     let mut function = evidence.finish();
-    function.findings.sort_by_key(Finding::rank);
+    let mut findings = std::mem::take(&mut function.findings);
+    findings.sort_by_cached_key(|finding| function.order_of(finding));
+    function.findings = findings;
     Ok(function)
 }
 

@@ -155,7 +155,7 @@ fn bar(totals: Totals) -> Markup {
 }
 
 /// A finding, under a heading that is `place`.
-fn finding(Place { finding, entry, others }: &Place, place: Markup) -> Markup {
+fn finding(Place { finding, entry, others, .. }: &Place, place: Markup) -> Markup {
     html! {
         div.finding.precondition[finding.precondition] {
             p {

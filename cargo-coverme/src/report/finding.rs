@@ -1,0 +1,77 @@
+//! What can be read from one finding: how ordinary its input is, and what tells it from others.
+
+use super::{Finding, FindingKind, InputClass, Value};
+use crate::float::x87;
+
+impl InputClass {
+    pub(crate) const LEAST_FLOAT: f64 = 1e-9;
+    pub(crate) const GREATEST_FLOAT: f64 = 1e9;
+    pub(crate) const GREATEST_INTEGER: f64 = (1 << 20) as f64;
+
+    pub(crate) fn of_number(number: f64, is_float: bool) -> Self {
+        let sizes = match is_float {
+            true => Self::LEAST_FLOAT..=Self::GREATEST_FLOAT,
+            false => 0.0..=Self::GREATEST_INTEGER,
+        };
+        match number.abs() {
+            size if size == 0.0 || sizes.contains(&size) => Self::Ordinary,
+            size if size.is_finite() => Self::Extreme,
+            _ => Self::NonFinite,
+        }
+    }
+
+    /// The class of these arguments, if the user gave no range.
+    pub(crate) fn of(args: &[Value]) -> Self {
+        let classes = numbers(args).into_iter().map(|(n, is_float)| Self::of_number(n, is_float));
+        classes.max().unwrap_or(Self::Ordinary)
+    }
+}
+
+/// Each number in `values` as the nearest double, and whether it is a float.
+pub(crate) fn numbers(values: &[Value]) -> Vec<(f64, bool)> {
+    let own = |value: &Value| {
+        let bits = u128::from_str_radix(value.bits.as_ref()?.trim_start_matches("0x"), 16).ok()?;
+        let (family, width) = value.kind.split_at_checked(1)?;
+        let unused = 128u32.checked_sub(width.parse().ok().filter(|&width| width > 0)?)?;
+        Some(match (family, width) {
+            ("f", "32") => (f32::from_bits(bits as u32).into(), true),
+            ("f", "64") => (f64::from_bits(bits as u64), true),
+            ("f", "80") => (f64::from_bits(x87::narrow(bits).0), true),
+            ("i", _) => (((bits << unused) as i128 >> unused) as f64, false),
+            _ => (bits as f64, false),
+        })
+    };
+    let present = values.iter().filter(|value| !value.null);
+    present.flat_map(|value| own(value).into_iter().chain(numbers(&value.parts))).collect()
+}
+
+impl FindingKind {
+    /// The gravest first.
+    pub(crate) const EXCEPTIONS: [Self; 4] =
+        [Self::Nan, Self::DivideByZero, Self::Overflow, Self::Underflow];
+}
+
+impl Finding {
+    /// A call that did not return, and should have.
+    pub(crate) fn is_failure(&self) -> bool {
+        use FindingKind::{Crash, Exit, Hang, Panic};
+        matches!(self.kind, Crash | Hang | Exit | Panic) && !self.precondition
+    }
+
+    /// What tells it from another finding of its kind at its place, whatever the input: the message
+    /// without its numbers. It is empty where the message only describes the input.
+    pub(crate) fn gist(&self) -> String {
+        use FindingKind::{Difference, Hang, Inaccurate};
+        if matches!(self.kind, Difference | Hang | Inaccurate) {
+            return String::new();
+        }
+        // The later lines of a failed `assert_eq!` show its values.
+        let line = self.message.lines().next().unwrap_or_default();
+        let words = line.split(|c: char| c.is_whitespace() || "()[]{},:=".contains(c));
+        let is_number = |word: &str| {
+            word.trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit())
+                || word.parse::<f64>().is_ok()
+        };
+        words.filter(|word| !word.is_empty() && !is_number(word)).collect::<Vec<_>>().join(" ")
+    }
+}

@@ -1,0 +1,170 @@
+//! The findings of a whole report as one list: each cause once, and the likeliest fault first.
+
+use std::collections::BTreeMap;
+
+use super::{Finding, FindingKind, Function, Input, InputClass, Report, numbers};
+
+/// One entry of the list: the findings that share a kind, a place and a [`Finding::gist`].
+#[derive(Clone, Debug)]
+pub(crate) struct Place<'a> {
+    /// From 1.
+    pub rank: usize,
+    /// The one that shows the cause best.
+    pub finding: &'a Finding,
+    /// The entry point that `finding` belongs to.
+    pub entry: &'a Function,
+    /// The other entry points that get there.
+    pub others: Vec<&'a str>,
+    /// All the findings with this cause, `finding` first, each with its entry point.
+    pub all: Vec<(&'a Function, &'a Finding)>,
+}
+
+impl<'a> Place<'a> {
+    pub(crate) fn input(&self) -> Option<&'a Input> {
+        self.entry.inputs.get(self.finding.input)
+    }
+
+    pub(crate) fn input_class(&self) -> InputClass {
+        self.entry.class_of(self.finding)
+    }
+}
+
+impl Function {
+    /// Reports of earlier releases store no class, so theirs is read from the arguments.
+    fn class_of(&self, finding: &Finding) -> InputClass {
+        finding.input_class.unwrap_or_else(|| InputClass::of(self.args_of(finding)))
+    }
+
+    fn args_of(&self, finding: &Finding) -> &[super::Value] {
+        self.inputs.get(finding.input).map_or(&[], |input| &input.args)
+    }
+
+    /// Lower is shown first.
+    pub(crate) fn order_of(&self, finding: &Finding) -> impl Ord + use<> {
+        let is_harmless =
+            finding.reaches_result == Some(false) || finding.kind == FindingKind::Underflow;
+        let class = self.class_of(finding);
+        let score = gravity(finding)
+            + match class {
+                InputClass::Ordinary => 0,
+                InputClass::Extreme => 4,
+                InputClass::NonFinite => 12,
+            };
+        let oddness = oddness(&numbers(self.args_of(finding)));
+        (finding.precondition, is_harmless, finding.doubt.is_some(), score, oddness, self.private)
+    }
+}
+
+/// Lower is graver. An extreme input adds 4, so a crash at one comes before an integer that
+/// overflows at an ordinary one.
+fn gravity(finding: &Finding) -> u32 {
+    use FindingKind::*;
+    let says = |words| finding.message.contains(words);
+    match finding.kind {
+        Property | Difference => 0,
+        Crash if says("stack overflow") => 0,
+        Crash if says("abort") || says("assertion") || says("exception") => 3,
+        Crash | Hang | Nan => 1,
+        Undefined | Panic if says("out of bounds") || says("out of range") => 1,
+        Undefined | Panic if says("overflow") || says("by zero") || says("does not fit") => 6,
+        Undefined | Panic | Inaccurate | Overflow => 2,
+        DivideByZero | Exit => 3,
+        Underflow => 6,
+    }
+}
+
+/// How unlike everyday arguments these numbers are. Zeros and negative numbers are more often
+/// outside a function's domain, and so are very large and very small ones.
+pub(crate) fn oddness(numbers: &[(f64, bool)]) -> u32 {
+    let one = |&(number, _): &(f64, bool)| match number {
+        0.0 => 2,
+        _ if number.is_nan() => 1000,
+        _ => (number.abs().log10().abs().min(400.0) as u32) + 3 * u32::from(number < 0.0),
+    };
+    numbers.iter().map(one).max().unwrap_or(0)
+}
+
+impl Report {
+    /// The ranked list. It is worked out from the findings alone, and not from their stored ranks.
+    pub(crate) fn places(&self) -> Vec<Place<'_>> {
+        let mut causes = BTreeMap::<_, Vec<_>>::new();
+        for entry in &self.functions {
+            for (index, finding) in entry.findings.iter().enumerate() {
+                // All the differences of a function are at its first line.
+                let nth = if finding.kind == FindingKind::Difference { index } else { 0 };
+                let Finding { precondition, file, line, column, kind, .. } = finding;
+                let cause = (precondition, file, line, kind, column, finding.gist(), nth);
+                causes.entry(cause).or_default().push((entry, finding));
+            }
+        }
+        let places = causes.into_values().map(|mut all| {
+            all.sort_by_cached_key(|&(entry, finding)| {
+                (entry.order_of(finding), &entry.file, entry.line, &entry.name)
+            });
+            let (entry, finding) = all[0];
+            let mut others: Vec<&str> = all.iter().map(|(other, _)| &*other.name).collect();
+            let mut seen = std::collections::HashSet::from([&*entry.name]);
+            others.retain(|name| seen.insert(name));
+            Place { rank: 0, finding, entry, others, all }
+        });
+        let mut places: Vec<_> = places.collect();
+        // The order of differences is the one that `diff` gave them.
+        places.sort_by_cached_key(|Place { entry, finding, .. }| {
+            (finding.kind != FindingKind::Difference).then(|| entry.order_of(finding))
+        });
+        places.iter_mut().zip(1..).for_each(|(place, rank)| place.rank = rank);
+        places
+    }
+
+    /// Stores in each finding its rank in [`Self::places`].
+    pub(crate) fn ranked(mut self) -> Self {
+        let places = self.places();
+        let ranks = places.iter().flat_map(|place| {
+            place.all.iter().map(|&(_, finding)| (std::ptr::from_ref(finding), place.rank))
+        });
+        let ranks: BTreeMap<_, _> = ranks.collect();
+        for finding in self.functions.iter_mut().flat_map(|function| &mut function.findings) {
+            finding.rank = ranks.get(&std::ptr::from_ref(finding)).copied();
+        }
+        self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::Value;
+
+    fn function(name: &str, findings: &[(FindingKind, u32, &str, f64)]) -> Function {
+        let mut function = Function { name: name.into(), ..Function::default() };
+        for (input, &(kind, line, message, x)) in findings.iter().enumerate() {
+            let bits = Some(format!("{:#018x}", x.to_bits()));
+            let args = vec![Value { kind: "f64".into(), bits, ..Value::default() }];
+            function.inputs.push(Input { args, ..Input::default() });
+            let message = message.into();
+            function.findings.push(Finding { kind, line, message, input, ..Finding::default() });
+        }
+        function
+    }
+
+    #[test]
+    fn one_cause_has_one_rank_and_its_most_ordinary_input() {
+        use FindingKind::{Nan, Panic};
+        let far = [
+            (Nan, 1, "inf / inf is NaN", f64::INFINITY),
+            (Panic, 2, "index out of bounds: the len is 3 but the index is 900", 1e300),
+            (Nan, 3, "0.0 * inf is NaN", 1e200),
+        ];
+        let near = [
+            (Panic, 2, "index out of bounds: the len is 3 but the index is 3", 3.0),
+            (Panic, 2, "attempt to add with overflow", 1e200),
+        ];
+        let functions = vec![function("far", &far), function("near", &near)];
+        let report = Report { functions, ..Report::default() }.ranked();
+        let ranks = |f: &Function| f.findings.iter().filter_map(|f| f.rank).collect::<Vec<_>>();
+        assert_eq!(Vec::from_iter(report.functions.iter().map(ranks)), [vec![4, 1, 2], vec![1, 3]]);
+        let first = &report.places()[0];
+        assert_eq!((&*first.entry.name, &first.others[..]), ("near", &["far"][..]));
+        assert_eq!(first.input_class(), InputClass::Ordinary);
+    }
+}
