@@ -169,10 +169,10 @@ impl Numeral {
 
 /// The 80-bit `long double` of x86. Unlike the others, it stores the leading bit of its significand.
 pub(crate) mod x87 {
-    use super::{Format, Numeral, low_bits};
+    use super::{Class, Format, Numeral, low_bits};
 
     /// How many more bits of precision it has than a double.
-    pub const EXTRA_BITS: u32 = 11;
+    const EXTRA_BITS: u32 = 11;
     const DOUBLE: Format = Format::F64;
     const BIAS: i64 = 16383;
     const MAX_EXPONENT: i64 = 0x7fff;
@@ -195,11 +195,73 @@ pub(crate) mod x87 {
         (exponent(bits) != MAX_EXPONENT).then(|| (bits as u64, exponent(bits).max(1) - BIAS - 63))
     }
 
-    /// The inverse of [`factors`], for a significand whose top bit is set.
-    pub fn from_factors(significand: u64, power: i32) -> Option<u128> {
-        let exponent = i64::from(power) + BIAS + 63;
-        let fits = significand & LEADING_BIT != 0 && (0..MAX_EXPONENT).contains(&exponent);
-        fits.then(|| pack(false, exponent, significand))
+    /// The outermost binades of a double, at each end, that a fold fills with all the rest.
+    const EDGE: u128 = 64;
+    /// How many binades go into each of those.
+    const SQUEEZE: u128 = 241;
+    const EXTRA: u128 = 1 << EXTRA_BITS;
+    /// The most numbers that fold to one double.
+    pub const MOST_FOLDED: u64 = (SQUEEZE * EXTRA) as u64;
+    /// The pieces of a fold. Each has the size of its first double, that of its first long double,
+    /// and how many long doubles share each double. A size counts the steps from zero.
+    const PIECES: [(u128, u128, u128); 7] = {
+        let (top, double_top) = (MAX_EXPONENT as u128, DOUBLE.max_exponent() as u128);
+        [
+            (0, 0, 1),
+            (1, 1, 2 * EXTRA - 1),
+            (2, 2 * EXTRA, EXTRA),
+            (1 << 52, 1 << 63, SQUEEZE * EXTRA),
+            ((1 + EDGE) << 52, (1 + EDGE * SQUEEZE) << 63, EXTRA),
+            ((double_top - EDGE) << 52, (top - EDGE * SQUEEZE) << 63, SQUEEZE * EXTRA),
+            (double_top << 52, top << 63, EXTRA),
+        ]
+    };
+
+    fn size(bits: u128) -> u128 {
+        (exponent(bits) as u128) << 63 | u128::from(bits as u64 & !LEADING_BIT)
+    }
+
+    /// A double that stands for the number in the search, and the number's place among all that
+    /// have that double. Folding keeps the order and the class. Between 2^-958 and 2^960 the double
+    /// is the number itself, cut short. Beyond, its last exponents stand for all the further ones.
+    pub fn fold(bits: u128) -> (u64, u64) {
+        let size = size(bits);
+        let (first, start, span) = PIECES.into_iter().rfind(|p| p.1 <= size).unwrap_or(PIECES[0]);
+        let sign = if is_negative(bits) { DOUBLE.sign() } else { 0 };
+        (sign | (first + (size - start) / span) as u64, ((size - start) % span) as u64)
+    }
+
+    /// The inverse of [`fold`]. A `place` that is too great wraps round.
+    pub fn unfold(double: u64, place: u64) -> u128 {
+        let own = u128::from(DOUBLE.magnitude(double));
+        let (first, start, span) = PIECES.into_iter().rfind(|p| p.0 <= own).unwrap_or(PIECES[0]);
+        let place = if own < DOUBLE.infinity().into() { place % span as u64 } else { 0 };
+        let size = start + (own - first) * span + u128::from(place);
+        let leading = if size >> 63 == 0 { 0 } else { LEADING_BIT };
+        pack(DOUBLE.is_negative(double), (size >> 63) as i64, size as u64 & !LEADING_BIT | leading)
+    }
+
+    /// The number that folds to `double`, for people. A squeezed one is given to seven digits.
+    pub fn folded_text(double: u64) -> String {
+        let bits = unfold(double, 0);
+        let Some((whole, power)) = factors(bits).filter(|_| widen(double, 0) != bits) else {
+            return format!("{:?}", f64::from_bits(double));
+        };
+        let logarithm = (whole as f64).log10() + power as f64 * std::f64::consts::LOG10_2;
+        let sign = if is_negative(bits) { -1.0 } else { 1.0 };
+        let leading = format!("{:.6e}", sign * 10f64.powf(logarithm - logarithm.floor()));
+        let (digits, carry) = leading.split_once('e').unwrap_or_default();
+        format!("{digits}e{}", logarithm.floor() as i32 + i32::from(carry == "1"))
+    }
+
+    /// The next double towards zero, except that the number stays finite, or not zero, if it is so.
+    pub fn nearby(bits: u128) -> f64 {
+        let (double, numeral) = (f64::from_bits(narrow(bits).0), numeral(bits));
+        match numeral.class {
+            Class::Infinite | Class::Nan => double,
+            _ if numeral.position == 0 => double,
+            _ => double.abs().clamp(f64::from_bits(1), f64::MAX).copysign(double),
+        }
     }
 
     /// The number that has a double's value, followed by `extra` bits if that double is normal.
@@ -239,9 +301,32 @@ pub(crate) mod x87 {
     }
 
     pub fn numeral(bits: u128) -> Numeral {
-        let size = i128::from(exponent(bits)) << 63 | i128::from(bits as u64 & !LEADING_BIT);
-        Numeral::float(is_negative(bits), size, 1 << 63, i128::from(MAX_EXPONENT) << 63)
+        Numeral::float(
+            is_negative(bits),
+            size(bits) as i128,
+            1 << 63,
+            i128::from(MAX_EXPONENT) << 63,
+        )
     }
+}
+
+#[test]
+fn folding_keeps_the_order_and_the_class_of_a_long_double() {
+    let field = |exponent: u64, fraction| Format::F64.with_fraction(exponent << 52, fraction);
+    let doubles = (0..2047).flat_map(|e| [0, 1, 2, u64::MAX].map(|fraction| field(e, fraction)));
+    for double in doubles {
+        let bits = x87::unfold(double, 0);
+        assert_eq!(x87::fold(bits), (double, 0));
+        assert_eq!(x87::numeral(bits).class, Format::F64.numeral(double).class);
+        // No number lies between those of one double and those of the next.
+        let last = x87::numeral(x87::unfold(double, x87::MOST_FOLDED - 1)).position;
+        assert!(double == 1 || last + 1 == x87::numeral(x87::unfold(double + 1, 0)).position);
+    }
+    for value in [-1.5, 1e-288, 1e288, f64::INFINITY, f64::NAN].map(f64::to_bits) {
+        assert_eq!(x87::unfold(value, 0), x87::widen(value, 0));
+    }
+    assert_eq!(x87::folded_text(f64::MIN.to_bits()), "-1.189731e4932");
+    assert_eq!(x87::folded_text(1), "3.645200e-4951");
 }
 
 #[test]

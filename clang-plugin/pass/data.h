@@ -3,6 +3,7 @@
 #define COVERME_DATA_H
 
 #include "branches.h"
+#include "coverme.h"
 
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/BinaryFormat/Dwarf.h"
@@ -169,6 +170,14 @@ private:
   void visit(Constant *constant, Found &found) {
     if (const auto *number = dyn_cast<ConstantFP>(constant)) {
       APFloat value = number->getValueAPF();
+      if (number->getType()->isX86_FP80Ty()) {
+        // It is searched as a folded double and an integer.
+        const APInt bits = value.bitcastToAPInt();
+        uint64_t rest = 0;
+        found.floats.insert(coverme_folded(bits.getRawData()[0], bits.getRawData()[1], &rest));
+        found.integers.insert(rest);
+        return;
+      }
       bool inexact = false;
       (void)value.convert(APFloat::IEEEdouble(), APFloat::rmNearestTiesToEven, &inexact);
       found.floats.insert(value.bitcastToAPInt().getSExtValue());

@@ -14,6 +14,7 @@
 namespace coverme {
 
 constexpr const char *SiteHook = "coverme_site";
+constexpr const char *FoldHook = "coverme_fold";
 constexpr const char *FuelCounter = "coverme_fuel";
 constexpr const char *FuelHook = "coverme_out_of_fuel";
 constexpr const char *RegisterHook = "coverme_register";
@@ -44,6 +45,7 @@ public:
         rarely(MDBuilder(context).createBranchWeights(1, RareOdds)) {
     Type *nothing = Type::getVoidTy(context);
     siteHook = weakFunction(SiteHook, word, {bytes, Type::getInt32Ty(context), word, word, word});
+    foldHook = weakFunction(FoldHook, word, {word, word});
     fuelHook = weakFunction(FuelHook, nothing, {});
     fuel = variable(ConstantInt::get(word, 0), GlobalValue::WeakAnyLinkage, FuelCounter);
     armed =
@@ -77,7 +79,7 @@ public:
     Value *wanted = builder.CreateCall(siteHook, {builder.CreatePointerCast(record, bytes),
                                                   builder.getInt32(number), reported, left, right});
     if (isOperation) {
-      steerOperation(*site.instruction, *before, wanted, builder);
+      steerOperation(*site.instruction, *before, reported, wanted, builder);
     } else {
       wanted = builder.CreateTrunc(wanted, outcome->getType());
       PHINode *merged = IRBuilder<>(before).CreatePHI(outcome->getType(), 2);
@@ -161,15 +163,23 @@ private:
   static constexpr size_t RecordFields = sizeof(coverme_module) / sizeof(void *);
 
   // Makes the users of `operation` use the bits that its hook returns instead.
-  static void steerOperation(Instruction &operation, Instruction &next, Value *wanted,
-                             IRBuilder<> &builder) {
+  static void steerOperation(Instruction &operation, Instruction &next, Value *reported,
+                             Value *wanted, IRBuilder<> &builder) {
     Type *type = operation.getType();
     BasicBlock *hook = builder.GetInsertBlock();
     Value *bits = builder.CreateTrunc(wanted, builder.getIntNTy(reportedBits(type)));
+    Value *steered = nullptr;
+    if (type->isX86_FP80Ty()) {
+      // The hook saw only a part of the number, so an unchanged word stands for all of it.
+      Value *other = builder.CreateFPExt(builder.CreateBitCast(bits, builder.getDoubleTy()), type);
+      steered = builder.CreateSelect(builder.CreateICmpEQ(wanted, reported), &operation, other);
+    } else {
+      steered = builder.CreateBitCast(bits, type);
+    }
     PHINode *merged = IRBuilder<>(&next).CreatePHI(type, 2);
     operation.replaceUsesOutsideBlock(merged, hook);
     merged->addIncoming(&operation, operation.getParent());
-    merged->addIncoming(builder.CreateBitCast(bits, type), hook);
+    merged->addIncoming(steered, hook);
   }
 
   void countStep(Instruction &before) {
@@ -197,8 +207,9 @@ private:
     const auto *call = dyn_cast<CallBase>(value);
     const Function *callee = call != nullptr && call->arg_size() == 1 ? calleeOf(*call) : nullptr;
     const bool isSize =
-        callee != nullptr && (callee->getIntrinsicID() == Intrinsic::fabs ||
-                              callee->getName() == "fabs" || callee->getName() == "fabsf");
+        callee != nullptr &&
+        (callee->getIntrinsicID() == Intrinsic::fabs || callee->getName() == "fabs" ||
+         callee->getName() == "fabsf" || callee->getName() == "fabsl");
     return isSize && call->getArgOperand(0)->getType()->isFloatingPointTy() ? call->getArgOperand(0)
                                                                             : nullptr;
   }
@@ -225,6 +236,11 @@ private:
     }
     if (type->isFloatTy()) {
       return builder.CreateZExt(builder.CreateBitCast(value, builder.getInt32Ty()), word);
+    }
+    if (type->isX86_FP80Ty()) {
+      Value *bits = builder.CreateBitCast(value, builder.getIntNTy(80));
+      Value *high = builder.CreateTrunc(builder.CreateLShr(bits, 64), word);
+      return builder.CreateCall(foldHook, {builder.CreateTrunc(bits, word), high});
     }
     if (type->isFloatingPointTy()) {
       Type *wide = builder.getDoubleTy();
@@ -279,7 +295,7 @@ private:
     if (result->isVoidTy()) {
       builder.CreateRetVoid();
     } else {
-      builder.CreateRet(function->getArg(2));
+      builder.CreateRet(function->getArg(name == SiteHook ? 2 : 0));
     }
     return function;
   }
@@ -313,6 +329,7 @@ private:
   IntegerType *word;
   MDNode *rarely;
   Function *siteHook;
+  Function *foldHook;
   Function *fuelHook;
   GlobalVariable *fuel;
   GlobalVariable *armed;

@@ -6,7 +6,9 @@
 
 namespace coverme {
 
-inline bool isPlainFloat(const Type *type) { return type->isFloatTy() || type->isDoubleTy(); }
+inline bool isPlainFloat(const Type *type) {
+  return type->isFloatTy() || type->isDoubleTy() || type->isX86_FP80Ty();
+}
 
 // The operation's name: `fadd`, `fsub`, `fmul`, `fdiv`, `frem`, `fptrunc` or the function called.
 // It is empty for an instruction that cannot produce an exceptional value.
@@ -57,8 +59,8 @@ inline void collectOperations(BasicBlock &block, std::vector<Site> &sites) {
     site.description["test"] = json::Object{{"kind", "operation"},
                                             {"name", utf8(name)},
                                             {"arity", operands.size()},
-                                            {"bits", reportedBits(site.left->getType())},
-                                            {"result_bits", reportedBits(instruction.getType())}};
+                                            {"bits", describedBits(site.left->getType())},
+                                            {"result_bits", describedBits(instruction.getType())}};
     sites.push_back(std::move(site));
   }
 }

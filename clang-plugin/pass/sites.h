@@ -21,12 +21,17 @@ struct Site {
   json::Object description;
 };
 
-// How wide a float is once reported; what is wider than a double is rounded to one.
+// How wide a float is once reported; what is wider than a double is folded or rounded to one.
 inline unsigned reportedBits(const Type *type) {
   if (type->isIntegerTy()) {
     return std::min(type->getIntegerBitWidth(), 64U);
   }
   return type->isFloatTy() ? 32 : 64;
+}
+
+// How the tables give the width. They tell a folded `long double` from a double.
+inline unsigned describedBits(const Type *type) {
+  return type->isX86_FP80Ty() ? 80 : reportedBits(type);
 }
 
 inline json::Object describeCondition(Value *condition, Site &site) {
@@ -48,7 +53,7 @@ inline json::Object describeCondition(Value *condition, Site &site) {
     const bool isAddress = type->isPointerTy() || isa<PtrToIntInst>(site.left);
     const char *number = isAddress ? "pointer" : "integer";
     return json::Object{{"kind", type->isFloatingPointTy() ? "float" : number},
-                        {"bits", reportedBits(type)},
+                        {"bits", describedBits(type)},
                         {"predicate", CmpInst::getPredicateName(predicate)}};
   }
   if (checked != nullptr && checked->getLHS()->getType()->getIntegerBitWidth() <= 64) {

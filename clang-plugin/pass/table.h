@@ -6,6 +6,7 @@
 #include "data.h"
 #include "objects.h"
 #include "operations.h"
+#include "rounding.h"
 #include "self_contained.h"
 #include "signature.h"
 
@@ -82,6 +83,7 @@ private:
     return json::Object{{"symbol", calls.symbols(&function)},
                         {"local", function.hasLocalLinkage()},
                         {"keeps_no_state", data.keepsNoState(function)},
+                        {"reads_rounding", readsRounding(function)},
                         {"self_contained", isSelfContained(function)}};
   }
 

@@ -25,6 +25,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "objects.h",
     "operations.h",
     "prepare.h",
+    "rounding.h",
     "self_contained.h",
     "signature.h",
     "sites.h",

@@ -54,6 +54,32 @@ uint64_t coverme_site(const struct coverme_module *module, uint32_t site, uint64
 // tells the optimiser on which side of a narrow interval `x` lies.
 enum { COVERME_LEFT_IS_SIZE = 2, COVERME_RIGHT_IS_SIZE = 4, COVERME_SIZE_OF_NEGATIVE = 8 };
 
+// A site reports a `long double` of x86 as the bits of a double that keeps its order and its class.
+// `float::x87::fold` describes the mapping, and must give the same.
+uint64_t coverme_fold(uint64_t significand, uint64_t sign_and_exponent);
+
+// That double. `rest` gets the place of the number among all that have the same one.
+static inline uint64_t coverme_folded(uint64_t significand, uint64_t sign_and_exponent,
+                                      uint64_t *rest) {
+  enum { EDGE = 64, SQUEEZE = 241, EXTRA = 2048, TOP = 0x7fff, LOW = 1 + EDGE * SQUEEZE };
+  enum { HIGH = TOP - EDGE * SQUEEZE, DOUBLE_TOP = 0x7ff };
+  const uint64_t exponent = sign_and_exponent & TOP;
+  const uint64_t fraction = significand << 1 >> 1;
+  uint64_t field = exponent == 0 ? 0 : exponent == TOP ? DOUBLE_TOP : exponent - LOW + 1 + EDGE;
+  uint64_t low = fraction / EXTRA;
+  *rest = fraction % EXTRA;
+  if (exponent == 0 || exponent == TOP) {
+    low += low == 0 && fraction != 0;
+  } else if (exponent < LOW || exponent >= HIGH) {
+    const uint64_t binades = exponent - (exponent < LOW ? 1 : HIGH);
+    const uint64_t place = (binades % SQUEEZE) << 52 | low;
+    field = binades / SQUEEZE + (exponent < LOW ? 1 : DOUBLE_TOP - EDGE);
+    low = place / SQUEEZE;
+    *rest += place % SQUEEZE * EXTRA;
+  }
+  return sign_and_exponent >> 15 << 63 | field << 52 | low;
+}
+
 // The steps that the call has left. It counts down at loop headers and function entries.
 extern uint64_t coverme_fuel;
 void coverme_out_of_fuel(void);
@@ -111,6 +137,8 @@ struct coverme_call {
   // Set if the code is known not to change the floating-point modes, which saves the slow check of
   // them.
   uint32_t keeps_modes;
+  // The rounding mode in which the call starts: to nearest, downward, upward or toward zero.
+  uint32_t rounding;
   // Set if nobody will read what the call prints.
   uint32_t is_hushed;
   // Set if the call's allocations may all be taken back when the next such call starts.

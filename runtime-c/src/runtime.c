@@ -71,12 +71,22 @@ static void write_modes(uint64_t modes) {
   __builtin_ia32_ldmxcsr((uint32_t)modes);
 }
 
+static uint64_t with_rounding(uint64_t modes, uint64_t rounding) {
+  const uint64_t units = 1ULL << (32 + 10) | 1ULL << 13;
+  return (modes & ~(3 * units)) | rounding * units;
+}
+
 #define PROGRAM_COUNTER(context) ((uintptr_t)(context)->uc_mcontext.gregs[REG_RIP])
 #define STACK_POINTER(context) ((uintptr_t)(context)->uc_mcontext.gregs[REG_RSP])
 #define RETURN_REGISTER "rip"
 #elif defined(__aarch64__)
 static inline uint64_t read_modes(void) { return __builtin_arm_rsr64("fpcr"); }
 static void write_modes(uint64_t modes) { __builtin_arm_wsr64("fpcr", modes); }
+
+static uint64_t with_rounding(uint64_t modes, uint64_t rounding) {
+  static const uint64_t fields[] = {0, 2, 1, 3};
+  return (modes & ~(3ULL << 22)) | fields[rounding] << 22;
+}
 
 #define PROGRAM_COUNTER(context) ((uintptr_t)(context)->uc_mcontext.pc)
 #define STACK_POINTER(context) ((uintptr_t)(context)->uc_mcontext.sp)
@@ -295,6 +305,9 @@ static enum coverme_ending run(struct coverme_call *call) {
     write_modes(default_modes);
     take_exception();
   } else {
+    if (call->rounding != 0) {
+      write_modes(with_rounding(default_modes, call->rounding));
+    }
     if (trampoline == NULL) {
       call_outermost(call);
     } else if (trampoline(call->thunk, call->frame, call->result) != 0) {
@@ -303,7 +316,7 @@ static enum coverme_ending run(struct coverme_call *call) {
     if (is_forked_child) {
       leave(0);
     }
-    if (!call->keeps_modes && read_modes() != default_modes) {
+    if ((!call->keeps_modes || call->rounding != 0) && read_modes() != default_modes) {
       write_modes(default_modes);
     }
   }
@@ -344,6 +357,11 @@ HIDDEN uint64_t coverme_site(const struct coverme_module *module, uint32_t site,
     stop(COVERME_ABORTED, SIGABRT, 0);
   }
   return outcome;
+}
+
+HIDDEN uint64_t coverme_fold(uint64_t significand, uint64_t sign_and_exponent) {
+  uint64_t rest = 0;
+  return coverme_folded(significand, sign_and_exponent, &rest);
 }
 
 HIDDEN void coverme_out_of_fuel(void) {

@@ -27,7 +27,7 @@ impl Condition<'_> {
     pub fn operands(&self) -> Option<(f64, f64)> {
         let Test::Compare(comparison) = self.site.test else { return None };
         let operands = Some(comparison.operands).filter(|&kind| kind != Operands::Pointer)?;
-        Some((operands.value(self.event.left), operands.value(self.event.right)))
+        Some((operands.true_value(self.event.left), operands.true_value(self.event.right)))
     }
 
     /// The branch distance to its being true or false: zero exactly if it is so now.

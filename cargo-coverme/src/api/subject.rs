@@ -67,6 +67,7 @@ impl Subject {
         let request = &mut self.session.request;
         (request.seed, request.max_evaluations, request.max_time) =
             (seed, max_evaluations, max_time);
+        request.selection.rounding = Some(false);
         let entry = select::entry_called(&mut self.session, function)?;
         let program = &self.session.program;
         let pen =

@@ -5,7 +5,7 @@ use super::deliver::Delivery;
 use super::options::SearchOptions;
 use crate::build;
 use crate::error::{Error, Result};
-use crate::inputs::Pairing;
+use crate::inputs::{Pairing, rounding};
 use crate::question::diff::Pair;
 use crate::report::Command;
 use crate::select::{self, Entry};
@@ -55,6 +55,7 @@ impl Diff {
             select::entry_called(&mut session, &self.a)?,
             select::entry_called(&mut session, &self.b)?,
         ];
+        share_rounding(&session, &mut entries);
         let pairing = pair(&session, &entries)?;
         for (entry, axes) in entries.iter_mut().zip(&pairing.axes) {
             entry.layout.axes.clone_from(axes);
@@ -68,6 +69,17 @@ impl Diff {
         let agree = differences.all(|difference| difference.tolerated);
         let verdict = self.delivery.deliver(&session, &report)?;
         Ok(if agree { verdict } else { Verdict::DoesNotHold })
+    }
+}
+
+/// The rounding mode is an input of both functions or of neither.
+fn share_rounding(session: &Session, entries: &mut [Entry; 2]) {
+    let is_searched = entries.iter().any(|entry| rounding::axis(&entry.layout).is_some())
+        && entries.iter().all(|entry| session.can_round(entry.function));
+    for entry in entries {
+        if let Some(layout) = session.layout_rounding(entry.function, is_searched) {
+            entry.layout = layout.without_null();
+        }
     }
 }
 

@@ -121,6 +121,9 @@ pub(crate) struct TargetOptions {
     #[arg(long = "range", value_name = "NAME=LO..HI", value_parser = named_range)]
     #[arg(help_heading = "What to search")]
     ranges: Vec<(String, Range)>,
+    /// Try C and C++ in all four rounding modes [default: only code that asks for the mode]
+    #[arg(long, help_heading = "What to search")]
+    rounding: bool,
     /// Flags for Clang, where there is no Cargo project
     #[arg(last = true, value_name = "CLANG_FLAGS", help_heading = "What to build")]
     clang_flags: Vec<String>,
@@ -134,8 +137,9 @@ pub(crate) fn named_range(text: &str) -> Result<(String, Range), String> {
 
 impl TargetOptions {
     pub(crate) fn request(self) -> Result<Request> {
-        let Self { build, functions, files, callees, ranges, clang_flags } = self;
-        let selection = Selection { functions, files, callees, ranges, shard: None };
+        let Self { build, functions, files, callees, ranges, rounding, clang_flags } = self;
+        let rounding = rounding.then_some(true);
+        let selection = Selection { functions, files, callees, ranges, rounding, shard: None };
         Ok(Request { selection, ..build.request(clang_flags)? })
     }
 }

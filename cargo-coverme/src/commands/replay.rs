@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::options::{BuildOptions, named_range};
 use super::{Verdict, output};
 use crate::error::{Error, Result};
-use crate::inputs::Range;
+use crate::inputs::{Range, rounding};
 use crate::question::replay;
 use crate::report::words::{counted, some_of};
 use crate::report::{self, Outcome, Recipe, Report};
@@ -32,7 +32,8 @@ pub(crate) struct Replay {
     /// The folder of report.json [default: target/coverme]
     #[arg(long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// One for each parameter: 1.5, 0x1.8p0, -inf, nan, nan(0x1), an array [1,2], a struct {1,2}
+    /// One for each parameter: 1.5, 0x1.8p0, -inf, nan, nan(0x1), an array [1,2], a struct {1,2}.
+    /// A rounding mode such as FE_UPWARD may follow
     #[arg(last = true, value_name = "ARG")]
     arguments: Vec<String>,
     #[command(flatten)]
@@ -57,11 +58,13 @@ impl Replay {
     }
 }
 
-fn call(request: Request, arguments: &[String]) -> Result<Verdict> {
+fn call(mut request: Request, arguments: &[String]) -> Result<Verdict> {
     const EXAMPLE: &str = "as in `cargo coverme replay --function pow -- 2 0.5`";
     if request.selection.functions.len() != 1 {
         return Err(Error::usage("arguments need one --function").hint(EXAMPLE));
     }
+    let has_mode = arguments.last().is_some_and(|last| rounding::MODES.contains(&last.as_str()));
+    request.selection.rounding = Some(has_mode);
     let session = Session::open(request)?;
     let entries = select::entries(&session, Needs::Nothing)?;
     let names: Vec<_> =
@@ -108,7 +111,13 @@ fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict
     let (mut entries, mut present, mut absent) = (Vec::new(), Vec::new(), Vec::new());
     for (&function, entry) in functions.iter().zip(select::entries_named(&mut session, &names)?) {
         match entry {
-            Ok(entry) => {
+            Ok(mut entry) => {
+                // The mode is an input now exactly if it was one then.
+                let has_mode = function.inputs.iter().any(|input| rounding::of(input).is_some());
+                if has_mode != rounding::axis(&entry.layout).is_some() {
+                    let layout = session.layout_rounding(entry.function, has_mode);
+                    entry.layout = layout.unwrap_or(entry.layout);
+                }
                 entries.push(entry);
                 present.push(function);
             }

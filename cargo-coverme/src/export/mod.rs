@@ -103,7 +103,8 @@ impl Export {
     ) -> Vec<Suite<'a>> {
         let mut suites = Vec::new();
         for function in functions {
-            match wanted(function).and_then(|()| Suite::of(function, max_ulp)) {
+            let suite = wanted(function).and_then(|()| Suite::of(function, max_ulp));
+            match suite.and_then(Suite::without_rounding) {
                 Ok(suite) => suites.push(suite),
                 Err(reason) => self.omitted.push((function.name.clone(), reason)),
             }

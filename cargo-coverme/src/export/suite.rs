@@ -5,6 +5,7 @@ use super::leeway::{self, Leeway};
 use super::names::Names;
 use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape, UNEVEN};
+use crate::inputs::rounding;
 use crate::report::words;
 use crate::report::{Finding, FindingKind, Function, Input, Language, Outcome, Value};
 
@@ -137,15 +138,33 @@ impl<'a> Suite<'a> {
     }
 
     /// Leaves out the inputs that pass a null pointer.
-    pub(super) fn without_null(mut self) -> Result<Self, Reason> {
+    pub(super) fn without_null(self) -> Result<Self, Reason> {
         const REASON: &str = "it passes a null pointer; use --format c";
+        self.without(REASON, |input| input.args.iter().any(|value| value.null))
+    }
+
+    /// Leaves out the inputs that need another rounding mode than the default, and then the mode.
+    pub(super) fn without_rounding(self) -> Result<Self, Reason> {
+        const REASON: &str = "it needs another rounding mode; use `replay`";
+        if self.function.inputs.iter().all(|input| rounding::of(input).is_none()) {
+            return Ok(self);
+        }
+        let mut suite =
+            self.without(REASON, |input| rounding::of(input) != Some(rounding::MODES[0]))?;
+        suite.parameters.pop();
+        let count = suite.parameters.len();
+        suite.rows.iter_mut().for_each(|row| _ = row.cells.remove(count));
+        suite.faults.iter_mut().for_each(|fault| fault.args.truncate(count));
+        Ok(suite)
+    }
+
+    fn without(mut self, reason: &str, is_out: impl Fn(&Input) -> bool) -> Result<Self, Reason> {
         let Function { name, inputs, .. } = self.function;
-        let has_null = |input: &Input| input.args.iter().any(|value| value.null);
-        let rows = self.rows.extract_if(.., |row| has_null(row.input)).map(|row| row.input);
-        let faults = self.faults.extract_if(.., |fault| has_null(&inputs[fault.finding.input]));
+        let rows = self.rows.extract_if(.., |row| is_out(row.input)).map(|row| row.input);
+        let faults = self.faults.extract_if(.., |fault| is_out(&inputs[fault.finding.input]));
         let dropped = rows.chain(faults.map(|fault| &inputs[fault.finding.input]));
-        self.omitted.extend(dropped.map(|input| (words::call(name, &input.args), REASON.into())));
-        if self.rows.is_empty() && self.faults.is_empty() { Err(REASON.into()) } else { Ok(self) }
+        self.omitted.extend(dropped.map(|input| (words::call(name, &input.args), reason.into())));
+        if self.rows.is_empty() && self.faults.is_empty() { Err(reason.into()) } else { Ok(self) }
     }
 
     /// The type of the result, if the function returns one that the tests cannot compare.

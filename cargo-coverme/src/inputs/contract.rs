@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::scalar::{Scalar, parse_float, parse_integer};
 use crate::engine::{Axis, Number};
+use crate::float::x87;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -14,6 +15,8 @@ pub(crate) struct Contract {
     pub skip: Option<bool>,
     /// For every float argument that does not say otherwise.
     pub finite: Option<bool>,
+    /// Whether the rounding mode is searched. By default it is if the code asks for it.
+    pub rounding: Option<bool>,
     /// By parameter, or by a field of one: `p.x`.
     pub args: BTreeMap<String, Rules>,
     /// For each generic parameter of a Rust function, the types to search it at.
@@ -57,6 +60,7 @@ impl Contract {
     pub fn extend(&mut self, later: &Self) {
         self.skip = later.skip.or(self.skip);
         self.finite = later.finite.or(self.finite);
+        self.rounding = later.rounding.or(self.rounding);
         for (name, new) in &later.args {
             let old = self.args.remove(name).unwrap_or_default();
             let new = new.clone();
@@ -145,7 +149,14 @@ impl Range {
         }
         let mut axes = scalar.axes();
         let Axis { number, low, high } = axes[0];
-        let (from, to) = if number.is_float() {
+        let (from, to) = if *scalar == Scalar::F80 {
+            // An end that falls between two folded numbers is rounded inwards.
+            let [(from, above), (to, below)] =
+                [self.low.0, self.high.0].map(|end| x87::fold(x87::widen(end.to_bits(), 0)));
+            let from = number.rank(from) + u64::from(above != 0 && self.low.0 > 0.0);
+            let to = number.rank(to) - u64::from(below != 0 && self.high.0 < 0.0);
+            (i128::from(from), i128::from(to))
+        } else if number.is_float() {
             // A float's ends are rounded inwards, unless that would leave nothing.
             let (from, to) = (number.nearest(self.low.0), number.nearest(self.high.0));
             let inner_from = from + u64::from(number.value(from) < self.low.0);

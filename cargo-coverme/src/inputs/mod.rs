@@ -5,6 +5,7 @@ mod contract;
 mod layout;
 mod pairing;
 pub(crate) mod reading;
+pub(crate) mod rounding;
 mod scalar;
 mod shape;
 mod statement;

@@ -11,7 +11,7 @@ use crate::report::Value;
 pub(crate) enum Scalar {
     F32,
     F64,
-    /// The x87's `long double`. It is searched as a double and eleven further bits.
+    /// The x87's `long double`. It is searched as the double and the place of [`x87::fold`].
     F80,
     Bool,
     Integer {
@@ -97,7 +97,7 @@ impl Scalar {
         match self {
             Self::F32 => vec![Axis::F32],
             Self::F64 => vec![Axis::F64],
-            Self::F80 => vec![Axis::F64, Axis::unsigned(0, (1 << x87::EXTRA_BITS) - 1)],
+            Self::F80 => vec![Axis::F64, Axis::unsigned(0, x87::MOST_FOLDED - 1)],
             Self::Bool => vec![Axis::unsigned(0, 1)],
             Self::Integer { signed, bytes: 16 } => vec![word(*signed); 2],
             Self::Integer { signed, .. } => vec![word(*signed)],
@@ -112,7 +112,7 @@ impl Scalar {
         match self {
             Self::F64 => Number::F64.bits(ranks[0]).into(),
             Self::F32 => Number::F32.bits(ranks[0]).into(),
-            Self::F80 => widen(Number::F64.bits(ranks[0]), ranks[1]),
+            Self::F80 => x87::unfold(Number::F64.bits(ranks[0]), ranks[1]),
             // The low word carries a sign too, so that small numbers have a high word of zero.
             Self::Integer { signed: true, bytes: 16 } => {
                 (signed(ranks[1]) << 64).wrapping_add(signed(ranks[0])) as u128
@@ -130,7 +130,7 @@ impl Scalar {
         let ranks = match self {
             Self::F64 => vec![Number::F64.rank(bits as u64)],
             Self::F32 => vec![Number::F32.rank(bits as u64)],
-            Self::F80 => vec![Number::F64.rank(narrow(bits).0), narrow(bits).1],
+            Self::F80 => vec![Number::F64.rank(x87::fold(bits).0), x87::fold(bits).1],
             Self::Integer { signed: true, bytes: 16 } => {
                 let low = i128::from(bits as i64);
                 vec![signed(low), signed((bits as i128).wrapping_sub(low) >> 64)]
@@ -150,7 +150,7 @@ impl Scalar {
         match self {
             Self::F32 => Some(f32::from_bits(bits as u32).into()),
             Self::F64 => Some(f64::from_bits(bits as u64)),
-            Self::F80 => Some(f64::from_bits(narrow(bits).0)),
+            Self::F80 => Some(x87::nearby(bits)),
             _ => None,
         }
     }
@@ -249,16 +249,25 @@ impl Scalar {
                 size.parse().ok().or(Some(parse_float(size)? as f32))?.to_bits().into()
             }
             (Self::F64, _) => parse_float(size)?.to_bits().into(),
-            _ => whole_significand(size).or(Some(widen(parse_float(size)?.to_bits(), 0)))?,
+            // A decimal that a double can hold stands for that double, as in [`Self::text`].
+            _ => match parse_float(size)? {
+                near if size.starts_with("0x") || near == 0.0 || near.is_infinite() => {
+                    parse_long_double(size)?
+                }
+                near => widen(near.to_bits(), 0),
+            },
         };
         Some(bits ^ u128::from(negative) << (8 * self.bytes() - 1))
     }
 }
 
-/// A long double as [`Scalar::text`] writes one that no double equals.
-fn whole_significand(text: &str) -> Option<u128> {
-    let (digits, exponent) = text.strip_prefix("0x")?.split_once('p')?;
-    x87::from_factors(u64::from_str_radix(digits, 16).ok()?, exponent.parse().ok()?)
+/// The bits of the nearest `long double`, for text that [`parse_float`] accepts.
+fn parse_long_double(text: &str) -> Option<u128> {
+    let owned = CString::new(text.replace('_', "")).ok()?;
+    let mut bits = 0u128;
+    // SAFETY: both strings end in a NUL, and `bits` has the size and alignment of a long double.
+    let count = unsafe { libc::sscanf(owned.as_ptr(), c"%Lf".as_ptr(), &raw mut bits) };
+    (count == 1).then_some(bits & (u128::MAX >> 48))
 }
 
 #[test]
@@ -270,6 +279,7 @@ fn every_point_survives_being_written_and_read() {
     let variants = vec![("Down".to_owned(), -1), ("Up".to_owned(), 7)];
     let others =
         [Scalar::F32, Scalar::F64, Scalar::F80, Scalar::Bool, Scalar::Enum { bytes: 4, variants }];
+    let others = others.into_iter().filter(|s| *s != Scalar::F80 || cfg!(target_arch = "x86_64"));
     for scalar in integers.chain(others) {
         for _ in 0..20_000 {
             let ranks: Vec<Rank> =

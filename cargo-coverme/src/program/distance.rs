@@ -73,6 +73,7 @@ impl From<table::Test> for Test {
         let integers = |signed| if signed { Operands::Signed } else { Operands::Unsigned };
         match test {
             table::Test::Float { bits: 32, predicate } => compare(Operands::F32, 32, &predicate),
+            table::Test::Float { bits: 80, predicate } => compare(Operands::Folded, 64, &predicate),
             table::Test::Float { predicate, .. } => compare(Operands::F64, 64, &predicate),
             table::Test::Integer { bits, predicate } => {
                 compare(integers(!predicate.starts_with('u')), bits, &predicate)
@@ -129,7 +130,7 @@ impl Test {
     pub fn distance(&self, outcome: u32, event: Event) -> u64 {
         let Self::Compare(c) = self else { return self.rarer_distance(outcome, event) };
         let distance = c.operands.distance(c.relation_for(outcome), event.left, event.right);
-        // The operands of a long double were rounded, and may look nearer than they are.
+        // The operands of a long double were cut short, and may look nearer than they are.
         select_unpredictable(event.value as u32 & 1 == outcome, 0, distance.max(1))
     }
 

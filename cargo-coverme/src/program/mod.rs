@@ -94,6 +94,8 @@ pub(crate) struct Function {
     pub keeps_no_state: bool,
     /// It keeps no state, and cannot damage its process however it is steered.
     pub is_self_contained: bool,
+    /// It asks for the rounding mode. Its callees are not considered.
+    pub reads_rounding: bool,
 }
 
 pub(crate) struct Block {
@@ -241,6 +243,7 @@ impl Program {
                 reads: function.reads,
                 writes: function.writes,
                 keeps_no_state,
+                reads_rounding: function.reads_rounding,
                 is_self_contained: keeps_no_state && function.self_contained,
             });
         }

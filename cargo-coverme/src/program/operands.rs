@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use crate::float::Format;
+use crate::float::{Format, x87};
 
 /// A set of the ways in which two numbers can compare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +60,8 @@ impl Relation {
 pub(crate) enum Operands {
     F64,
     F32,
+    /// A `long double`, as the double of [`x87::fold`].
+    Folded,
     Signed,
     Unsigned,
     Pointer,
@@ -68,14 +70,14 @@ pub(crate) enum Operands {
 impl Operands {
     #[inline]
     pub fn is_float(self) -> bool {
-        matches!(self, Self::F64 | Self::F32)
+        matches!(self, Self::F64 | Self::F32 | Self::Folded)
     }
 
     /// Its place among all values of the type, with both zeros at 0. `None` for NaN.
     #[inline]
     pub fn position(self, word: u64) -> Option<i128> {
         match self {
-            Self::F64 | Self::F32 => Some(self.order(word))
+            Self::F64 | Self::F32 | Self::Folded => Some(self.order(word))
                 .filter(|order| order.abs() <= self.infinity())
                 .map(i128::from),
             Self::Signed => Some((word as i64).into()),
@@ -91,11 +93,16 @@ impl Operands {
     #[inline]
     pub fn value(self, word: u64) -> f64 {
         match self {
-            Self::F64 => f64::from_bits(word),
+            Self::F64 | Self::Folded => f64::from_bits(word),
             Self::F32 => f32::from_bits(word as u32).into(),
             Self::Signed => word as i64 as f64,
             Self::Unsigned | Self::Pointer => word as f64,
         }
+    }
+
+    /// As [`Self::value`], but a folded number is unfolded.
+    pub fn true_value(self, word: u64) -> f64 {
+        if self == Self::Folded { x87::nearby(x87::unfold(word, 0)) } else { self.value(word) }
     }
 
     /// `left - right`, exact for integers until it is rounded once.
@@ -103,7 +110,7 @@ impl Operands {
     pub fn difference(self, left: u64, right: u64) -> f64 {
         let size = |gap: u64, negative: bool| if negative { -(gap as f64) } else { gap as f64 };
         match self {
-            Self::F64 | Self::F32 => self.value(left) - self.value(right),
+            Self::F64 | Self::F32 | Self::Folded => self.value(left) - self.value(right),
             Self::Signed => {
                 size((left as i64).abs_diff(right as i64), (left as i64) < right as i64)
             }
@@ -115,7 +122,7 @@ impl Operands {
     #[inline(always)]
     fn order(self, word: u64) -> i64 {
         match self {
-            Self::F64 => Format::F64.position(word),
+            Self::F64 | Self::Folded => Format::F64.position(word),
             Self::F32 => Format::F32.position(word),
             Self::Signed => word as i64,
             Self::Unsigned | Self::Pointer => word as i64 ^ i64::MIN,
@@ -147,6 +154,7 @@ impl Operands {
         match self {
             Self::F64 => format!("{:?}", f64::from_bits(word)),
             Self::F32 => format!("{:?}", f32::from_bits(word as u32)),
+            Self::Folded => x87::folded_text(word),
             // Large integers in numerical code are nearly always the bits of a float.
             Self::Signed if word as i64 <= 0xffff => (word as i64).to_string(),
             Self::Unsigned if word <= 0xffff => word.to_string(),

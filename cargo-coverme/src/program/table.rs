@@ -43,6 +43,7 @@ pub(super) struct Function {
     pub keeps_no_state: bool,
     /// It writes only within its own local variables. Its callees are not considered.
     pub self_contained: bool,
+    pub reads_rounding: bool,
 }
 
 /// A global that other modules can name, and that is a constant struct or points to one.

@@ -66,6 +66,10 @@ pub(super) fn list(
         if layout.is_built || layout.driven.as_ref().is_some_and(|d| d.call().is_drained) {
             continue;
         }
+        // It also takes each call to start in the default rounding mode.
+        if crate::inputs::rounding::axis(layout).is_some() {
+            continue;
+        }
         let scope = session.scope(*function);
         for (index, (&branch, found)) in scope.branches.iter().zip(&reported.branches).enumerate() {
             let owner = body(program, program.site(branch.site).function);

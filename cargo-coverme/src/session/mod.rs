@@ -24,10 +24,10 @@ use crate::driver;
 use crate::engine::{Budget, Method};
 use crate::error::Result;
 use crate::files;
-use crate::inputs::{Contract, Layout, Obstacle, Range, Rules};
+use crate::inputs::{Contract, Layout, Obstacle, Range, Rules, rounding};
 use crate::program::{Function, FunctionId, Program, Scope};
 use crate::progress::Progress;
-use crate::report::{Compiled, Report, Setup, Source};
+use crate::report::{Compiled, Language, Report, Setup, Source};
 use crate::toolchain::Toolchain;
 use crate::worker::Library;
 
@@ -48,6 +48,8 @@ pub(crate) struct Session {
     pub setup: Vec<Setup>,
     /// For each function: whether its branches count when an entry point calls it.
     helpers: Vec<bool>,
+    /// Whether any function asks for the rounding mode.
+    reads_rounding: bool,
 }
 
 impl Session {
@@ -69,6 +71,7 @@ impl Session {
         public::apply(&mut program, &headers);
         let templates = public::uncompiled(&program, &headers);
         let (drivers, helpers) = (Drivers::bind(&mut program, plans), Vec::new());
+        let reads_rounding = program.functions.iter().any(|function| function.reads_rounding);
         let mut session = Self {
             request,
             project,
@@ -82,6 +85,7 @@ impl Session {
             compiled,
             setup,
             helpers,
+            reads_rounding,
         };
         session.helpers = session.find_helpers();
         Ok(session)
@@ -162,7 +166,8 @@ impl Session {
         let args =
             self.request.selection.ranges.iter().map(|(name, range)| (name.clone(), rules(range)));
         let mut contract = self.lasting_contract(function);
-        contract.extend(&Contract { args: args.collect(), ..Contract::default() });
+        let rounding = self.request.selection.rounding;
+        contract.extend(&Contract { args: args.collect(), rounding, ..Contract::default() });
         contract
     }
 
@@ -207,11 +212,26 @@ impl Session {
 
     /// The search space of a function, under a contract.
     pub fn layout(&self, function: FunctionId, contract: &Contract) -> Result<Layout, Obstacle> {
-        Layout::new(
-            &self.program.functions[function].signature,
-            contract,
-            self.drivers.of(function),
-        )
+        let signature = &self.program.functions[function].signature;
+        let reads = |&id: &FunctionId| self.program.functions[id].reads_rounding;
+        let asks =
+            || self.reads_rounding && self.program.reach(function, |_| true).iter().any(reads);
+        if self.can_round(function) && contract.rounding.unwrap_or_else(asks) {
+            return Layout::new(&rounding::with_mode(signature), contract, None);
+        }
+        Layout::new(signature, contract, self.drivers.of(function))
+    }
+
+    /// Whether the rounding mode can be one of its inputs. Rust allows only the default mode.
+    pub fn can_round(&self, function: FunctionId) -> bool {
+        self.program.functions[function].language != Language::Rust
+            && self.drivers.of(function).is_none()
+    }
+
+    /// The layout under the user's contract, but with or without the rounding mode as an input.
+    pub fn layout_rounding(&self, function: FunctionId, rounding: bool) -> Option<Layout> {
+        let contract = self.contract(&self.program.functions[function]);
+        self.layout(function, &Contract { rounding: Some(rounding), ..contract }).ok()
     }
 
     /// Lists the files that `report` names, and digests all that were instrumented.

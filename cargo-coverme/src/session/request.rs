@@ -26,6 +26,8 @@ pub(crate) struct Selection {
     pub files: Vec<Pattern>,
     pub callees: Option<Callees>,
     pub ranges: Vec<(String, Range)>,
+    /// Whether the rounding mode is searched, whatever the contracts say.
+    pub rounding: Option<bool>,
     pub shard: Option<Shard>,
 }
 

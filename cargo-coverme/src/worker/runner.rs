@@ -12,7 +12,7 @@ use super::limits;
 use super::state::State;
 use crate::engine::Rank;
 use crate::float::Numeral;
-use crate::inputs::Layout;
+use crate::inputs::{Layout, rounding};
 use crate::program::{Event, Program, Scope, SiteId};
 use crate::report::Value;
 
@@ -99,6 +99,7 @@ pub(crate) struct Runner<'a> {
     pub layout: &'a Layout,
     call: Box<abi::coverme_call>,
     frame: Frame<'a>,
+    rounding_axis: Option<usize>,
     pub(super) state: State,
     /// How the last call of the thunk ended, even if that was before the entry point was reached.
     pub(super) own_ending: Ending,
@@ -140,7 +141,8 @@ impl<'a> Runner<'a> {
             ..Default::default()
         });
         let state = State::save(library, program, &scope.reached);
-        let runner = Self { library, layout, call, frame, state, own_ending: Ending::Returned };
+        let (rounding_axis, own_ending) = (rounding::axis(layout), Ending::Returned);
+        let runner = Self { library, layout, call, frame, rounding_axis, state, own_ending };
         match host {
             Host::Lasting => limits::limit_stack(),
             Host::Disposable => limits::limit_everything(),
@@ -179,6 +181,9 @@ impl<'a> Runner<'a> {
         observer: *mut c_void,
     ) -> (Ending, u64) {
         self.frame.fill(point);
+        if let Some(axis) = self.rounding_axis {
+            self.call.rounding = point[axis] as u32 & 3;
+        }
         self.call.pen = pen;
         self.call.observer = observer;
         self.call.fuel = fuel;

@@ -11,6 +11,7 @@ mod exceptions;
 mod export;
 mod findings;
 mod fixtures;
+mod floats;
 mod gcov;
 mod indirect;
 mod interrupt;

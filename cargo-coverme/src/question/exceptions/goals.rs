@@ -85,8 +85,12 @@ impl Float {
     }
 }
 
-fn operands(format: Format) -> Operands {
-    if format == Format::F32 { Operands::F32 } else { Operands::F64 }
+fn operands(format: Format, is_folded: bool) -> Operands {
+    match format {
+        Format::F32 => Operands::F32,
+        _ if is_folded => Operands::Folded,
+        _ => Operands::F64,
+    }
 }
 
 /// An operation, ready to be asked about its events.
@@ -95,16 +99,19 @@ pub(crate) struct Arithmetic {
     family: Family,
     operand: Format,
     result: Format,
+    /// Whether the operands, and whether the result, are long doubles that were folded to doubles.
+    folded: [bool; 2],
 }
 
 impl Arithmetic {
     pub fn new(operation: &Operation) -> Self {
         let format = |width| if width == 32 { Format::F32 } else { Format::F64 };
         let name = operation.name.as_str();
-        let family = Family::named(name).or_else(|| Family::named(name.strip_suffix('f')?));
+        let family = Family::named(name).or_else(|| Family::named(name.strip_suffix(['f', 'l'])?));
         let (operand, result) = (format(operation.bits), format(operation.result_bits));
         let family = family.filter(|_| !operation.is_own).unwrap_or(Family::Opaque);
-        Self { family, operand, result }
+        let folded = [operation.bits, operation.result_bits].map(|width| width == 80);
+        Self { family, operand, result, folded }
     }
 
     pub fn is_opaque(self) -> bool {
@@ -131,7 +138,8 @@ impl Arithmetic {
 
     /// The operands and the result, for people.
     pub fn texts(self, event: Event) -> [String; 3] {
-        let (operand, result) = (operands(self.operand), operands(self.result));
+        let operand = operands(self.operand, self.folded[0]);
+        let result = operands(self.result, self.folded[1]);
         [operand.text(event.left), operand.text(event.right), result.text(event.value)]
     }
 
@@ -158,8 +166,14 @@ impl Arithmetic {
             Some(if self.is_pole(left, right) { DivideByZero } else { Overflow })
         } else {
             let is_tiny = result.size < self.result.least_normal();
-            (is_tiny && least >= self.operand.least_normal() && self.loses_bits(left, right))
-                .then_some(Underflow)
+            let is_lost = || match self.family {
+                // Folded operands do not tell whether a subnormal result is exact.
+                Family::Product | Family::Quotient | Family::Narrowing if self.folded[0] => {
+                    result.size == 0
+                }
+                _ => self.loses_bits(left, right),
+            };
+            (is_tiny && least >= self.operand.least_normal() && is_lost()).then_some(Underflow)
         }
     }
 
@@ -214,6 +228,7 @@ impl Arithmetic {
                 _ => left.size,
             },
             _ if least < self.operand.least_normal() => TOO_LATE,
+            _ if self.folded[0] => result.size,
             _ => result.size.saturating_sub(self.result.least_normal() - 1),
         };
         distance.max(1)
@@ -246,7 +261,7 @@ impl Arithmetic {
     /// Where an operand must cross or meet some value, how far it is from that.
     fn residual(self, kind: FindingKind, event: Event) -> (f64, bool) {
         let [left, right] =
-            [event.left, event.right].map(|word| operands(self.operand).value(word));
+            [event.left, event.right].map(|word| operands(self.operand, false).value(word));
         match (kind, self.family) {
             (Nan | DivideByZero, Family::Quotient | Family::Remainder) if right != 0.0 => {
                 (right, true)
