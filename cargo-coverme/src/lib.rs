@@ -16,6 +16,7 @@ mod files;
 mod float;
 mod inputs;
 mod interface;
+mod kept;
 mod objective;
 mod program;
 mod progress;

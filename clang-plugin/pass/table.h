@@ -6,6 +6,7 @@
 #include "data.h"
 #include "objects.h"
 #include "operations.h"
+#include "pieces.h"
 #include "rounding.h"
 #include "self_contained.h"
 #include "signature.h"
@@ -16,7 +17,8 @@ class Table {
 public:
   Table(Module &module, const Unit &unit)
       : unit(unit), types(unit), data(unit), calls(unit), holders(calls.describeHolders(module)),
-        constants(describeConstants(module, unit, calls, data)) {}
+        constants(describeConstants(module, unit, calls, data)), pieces(unit),
+        digests(pieces.describe(module)), knownFunctions(Triple(module.getTargetTriple())) {}
 
   // Adds a function that the user wrote.
   void add(Function &function, const Signature &signature, const NumberedSwitches &switches,
@@ -36,6 +38,7 @@ public:
     description["signature"] = signature.describe(types);
     description["blocks"] = describeBlocks(function, switches, loops);
     data.describe(function, description);
+    describeArithmetic(function, description);
     functions.push_back(std::move(description));
   }
 
@@ -72,6 +75,7 @@ public:
                                        {"symbols", std::move(names)},
                                        {"holders", std::move(holders)},
                                        {"constants", std::move(constants)},
+                                       {"pieces", std::move(digests)},
                                        {"functions", std::move(functions)},
                                        {"sites", std::move(described)}});
     stream.flush();
@@ -81,10 +85,40 @@ public:
 private:
   json::Object identify(Function &function) {
     return json::Object{{"symbol", calls.symbols(&function)},
+                        {"piece", pieces.number(function)},
+                        {"primitives", primitivesOf(function)},
                         {"local", function.hasLocalLinkage()},
                         {"keeps_no_state", data.keepsNoState(function)},
                         {"reads_rounding", readsRounding(function)},
                         {"self_contained", isSelfContained(function)}};
+  }
+
+  // The intrinsics and the functions of the C library that it calls.
+  json::Array primitivesOf(const Function &function) {
+    const TargetLibraryInfo library(knownFunctions);
+    std::set<unsigned> found;
+    for (const Instruction &instruction : instructions(function)) {
+      const auto *call = dyn_cast<CallBase>(&instruction);
+      const Function *callee = call != nullptr ? calleeOf(*call) : nullptr;
+      if (callee != nullptr && callee->isDeclaration() && !call->isDebugOrPseudoInst() &&
+          (callee->isIntrinsic() || isStandardFunction(callee->getName(), library))) {
+        found.insert(calls.symbols(callee));
+      }
+    }
+    return json::Array(found);
+  }
+
+  static void describeArithmetic(const Function &function, json::Object &description) {
+    for (const Instruction &instruction : instructions(function)) {
+      if (isa<BinaryOperator, FPExtInst, FPTruncInst>(instruction) &&
+          instruction.getType()->isFloatingPointTy()) {
+        description["computes_floats"] = true;
+      } else if (isa<BitCastInst>(instruction) &&
+                 (instruction.getType()->isFloatingPointTy() ||
+                  instruction.getOperand(0)->getType()->isFloatingPointTy())) {
+        description["casts_float_bits"] = true;
+      }
+    }
   }
 
   json::Array describeBlocks(Function &function, const NumberedSwitches &switches,
@@ -161,6 +195,9 @@ private:
   Calls calls;
   json::Array holders;
   json::Array constants;
+  Pieces pieces;
+  json::Object digests;
+  TargetLibraryInfoImpl knownFunctions;
   Numbering<const DIFile *> files;
   json::Array functions;
   std::vector<Site> sites;

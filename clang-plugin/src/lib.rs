@@ -24,6 +24,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "ir.h",
     "objects.h",
     "operations.h",
+    "pieces.h",
     "prepare.h",
     "rounding.h",
     "self_contained.h",

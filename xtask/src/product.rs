@@ -25,7 +25,8 @@ impl Coverme {
     /// `cargo coverme`, to be run in `folder`.
     pub(crate) fn in_folder(&self, folder: &Path) -> Command {
         let mut command = shell::command(&self.program);
-        command.arg("coverme").current_dir(folder);
+        // A result that is reused would say nothing of the search or its speed.
+        command.arg("coverme").current_dir(folder).env("COVERME_FRESH", "1");
         command
     }
 

@@ -11,14 +11,14 @@ use object::read::archive::ArchiveFile;
 use super::instrument::Instrumenter;
 use super::records::Record;
 use super::rustc_flags::{self, with_path};
-use super::{Package, Project, messages, project};
+use super::{Package, Project, foreign, messages, project};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::toolchain::Rustc;
 use crate::{driver, files};
 
 /// The pass defines one symbol with this prefix in each object that it instruments.
-const MODULE_PREFIX: &str = "coverme_module_";
+pub(super) const MODULE_PREFIX: &str = "coverme_module_";
 
 /// The library or a binary of a selected package.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -171,6 +171,9 @@ impl Collector<'_> {
                 }
             }
         }
+        let names = script.linked_libs.iter().filter_map(|each| each.as_str().rsplit('=').next());
+        let archives = names.flat_map(|name| foreign::archives(name, &folders));
+        crates.inputs.extend(archives.filter(|archive| archive.is_file()));
         crates.native_folders.extend(folders);
         Ok(())
     }

@@ -43,7 +43,7 @@ pub(super) fn build(
     toolchain: &Toolchain,
     rustc: &Rustc,
     (instances, plans): (&Instances<'_>, &mut Vec<Plan>),
-) -> Result<(PathBuf, File)> {
+) -> Result<(link::Linked, File)> {
     // Cargo cannot tell a build with operation sites from one without, so each has its own folder.
     let identity =
         format!("{}{}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"), options.operations);

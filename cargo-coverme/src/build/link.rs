@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::artifacts::Crates;
+use super::foreign;
 use super::records::stamp;
 use super::rustc_flags::with_path;
 use crate::error::{Error, Result};
@@ -16,6 +17,12 @@ use crate::{files, shell};
 /// The crate that we link through: it catches panics, and exports the runtime's entry.
 const SHIM: &str = include_str!("shim.rs.in");
 
+/// A shared library, and the files that may have been copied into it.
+pub(crate) struct Linked {
+    pub path: PathBuf,
+    pub(super) inputs: Vec<PathBuf>,
+}
+
 pub(super) fn common_flags(toolchain: &Toolchain) -> Vec<OsString> {
     // The target must call its own `sin`, and may name functions that it never calls.
     let fixed = ["-Wl,-Bsymbolic", "-Wl,--allow-multiple-definition", "-Wl,-z,lazy"];
@@ -24,8 +31,7 @@ pub(super) fn common_flags(toolchain: &Toolchain) -> Vec<OsString> {
     fixed.map(OsString::from).into_iter().chain(wraps).chain([runtime]).collect()
 }
 
-/// Runs `linker`, unless the same command has already linked the same `inputs`. Gives the path of
-/// the library.
+/// Runs `linker`, unless the same command has already linked the same `inputs`.
 ///
 /// The name is a digest of the command and the inputs, so another run never changes a library that
 /// is in use.
@@ -34,13 +40,19 @@ pub(super) fn link_if_stale(
     linker: &mut Command,
     inputs: impl Iterator<Item = PathBuf>,
     progress: Progress,
-) -> Result<PathBuf> {
+) -> Result<Linked> {
     const KEPT: usize = 8;
-    let stamps: Vec<_> = inputs.map(|input| stamp(&input)).collect();
+    let values = |prefix| {
+        linker.get_args().filter_map(move |argument| argument.to_str()?.strip_prefix(prefix))
+    };
+    let searched: Vec<PathBuf> = values("-L").map(PathBuf::from).collect();
+    let archives = values("-l").flat_map(|name| foreign::archives(name, &searched));
+    let inputs: Vec<PathBuf> = inputs.chain(archives).collect();
+    let stamps: Vec<_> = inputs.iter().map(|input| stamp(input)).collect();
     let folder = folder.join("linked");
     let library = folder.join(files::digest(format!("{linker:?}{stamps:?}").as_bytes()) + ".so");
     if library.is_file() {
-        return Ok(library);
+        return Ok(Linked { path: library, inputs });
     }
     files::create_folder(&folder)?;
     let mut older: Vec<PathBuf> =
@@ -52,7 +64,7 @@ pub(super) fn link_if_stale(
     progress.detail("Linking", shell::show(linker.arg("-o").arg(&unfinished)));
     shell::output(linker)?;
     fs::rename(unfinished, &library).map_err(|cause| Error::io("write", &library, cause))?;
-    Ok(library)
+    Ok(Linked { path: library, inputs })
 }
 
 pub(super) fn link_crates(
@@ -61,7 +73,7 @@ pub(super) fn link_crates(
     toolchain: &Toolchain,
     rustc: &Rustc,
     progress: Progress,
-) -> Result<PathBuf> {
+) -> Result<Linked> {
     let name = |index| format!("selected{index}");
     let externs = crates.selected.iter().enumerate().map(|(index, used)| (name(index), used));
     let mut flags = crates.rustc_flags(externs, rustc, folder)?;
@@ -89,7 +101,7 @@ pub(super) fn link_crates(
     // The shim must match the crates' panic strategy and handler. The only reliable way to learn
     // those is to try a link and read rustc's error.
     let mut result = link(&[]);
-    let complains_of = |result: &Result<PathBuf>, words| {
+    let complains_of = |result: &Result<Linked>, words| {
         result.as_ref().is_err_and(|error| error.to_string().contains(words))
     };
     if complains_of(&result, "panic strategy") {

@@ -7,6 +7,7 @@ mod cargo;
 mod compilation;
 mod database;
 mod drivers;
+mod foreign;
 mod headers;
 mod homes;
 mod instrument;
@@ -30,6 +31,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 pub(crate) use drivers::Instances;
+pub(crate) use foreign::Foreign;
 pub(crate) use headers::Headers;
 pub(crate) use homes::homes;
 pub(crate) use instrument::Unit;
@@ -58,8 +60,15 @@ pub(crate) struct Options {
     pub wrapper: Option<PathBuf>,
 }
 
+impl Options {
+    /// Only those options that can change what a search finds.
+    pub fn bearing_on_results(self) -> Self {
+        Self { offline: false, locked: false, jobs: 0, progress: Progress::default(), ..self }
+    }
+}
+
 pub(crate) struct Built {
-    pub library: PathBuf,
+    pub library: link::Linked,
     pub project: Project,
     /// What the driver of each Rust library can call.
     pub plans: Vec<driver::Plan>,

@@ -27,7 +27,7 @@ impl Boundary {
         let has_goal = |scope: &Scope| !boundary::comparisons(&session.program, scope).is_empty();
         let (mut entries, left_out) = select::choose(&session, Needs::Nothing, has_goal)?;
         entries.retain(|entry| has_goal(&session.scope(entry.function)));
-        if entries.is_empty() && session.request.selection.shard.is_none() {
+        if entries.is_empty() && !session.request.selection.may_be_empty() {
             return Err(Error::usage("no selected function compares two numbers")
                 .hint("--callees all counts the comparisons in everything that they call"));
         }

@@ -49,14 +49,9 @@ impl Cover {
     }
 }
 
-/// The earlier inputs and nearest misses that still fit the function's signature.
+/// Where the earlier reports suggest to start.
 fn starts(job: &Job<'_>, earlier: &[Report]) -> Vec<Point> {
     let functions = earlier.iter().flat_map(|report| &report.functions);
-    let arguments =
-        functions.filter(|function| function.name == job.function.name).flat_map(|function| {
-            let misses =
-                function.branches.iter().filter_map(|branch| Some(&branch.closest.as_ref()?.args));
-            function.inputs.iter().map(|input| &input.args).chain(misses)
-        });
-    arguments.filter_map(|values| job.layout.point_of(values).ok()).collect()
+    let own = functions.filter(|function| function.name == job.function.name);
+    own.flat_map(|function| job.points_of(function)).collect()
 }

@@ -14,7 +14,7 @@ use crate::supervise::{self, Job};
 
 #[derive(clap::Args)]
 #[command(mut_args(|arg| {
-    let is_idle = ["functions", "files", "shard"].contains(&arg.get_id().as_str());
+    let is_idle = ["functions", "files", "in_diff", "shard", "fresh", "resume"].contains(&arg.get_id().as_str());
     let is_hidden = arg.is_hide_set();
     arg.hide(is_idle || is_hidden)
 }))]
@@ -41,10 +41,10 @@ impl Diff {
         let (selection, recipe) = (&request.selection, &request.recipe);
         if !selection.functions.is_empty()
             || !selection.files.is_empty()
-            || selection.shard.is_some()
+            || selection.may_be_empty()
         {
             return Err(Error::usage("diff takes its two functions by name")
-                .hint("leave out --function, --file and --shard"));
+                .hint("leave out --function, --file, --in-diff and --shard"));
         }
         if recipe.packages.is_empty() && !recipe.workspace && build::Plain::find(recipe)?.is_none()
         {

@@ -31,7 +31,7 @@ impl Exceptions {
         };
         let (mut entries, left_out) = select::choose(&session, Needs::Nothing, has_goal)?;
         entries.retain(|entry| has_goal(&session.scope(entry.function)));
-        if entries.is_empty() && session.request.selection.shard.is_none() {
+        if entries.is_empty() && !session.request.selection.may_be_empty() {
             return Err(Error::usage("no selected function does floating-point arithmetic")
                 .hint("--callees all counts the operations in everything that they call"));
         }

@@ -9,6 +9,7 @@ mod doctor;
 mod exceptions;
 mod export;
 mod gates;
+mod keeping;
 mod list;
 mod merge;
 mod options;

@@ -4,13 +4,14 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::keeping::KeepingOptions;
 use crate::build;
 use crate::engine::{LocalMethod, Method, PaperSettings};
 use crate::error::{Error, Result};
 use crate::inputs::Range;
 use crate::progress::Progress;
 use crate::report::{Recipe, Shard};
-use crate::session::{Callees, Pattern, Request, Selection};
+use crate::session::{Callees, Pattern, Request, Selection, read_diff};
 
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "What to build")]
@@ -114,6 +115,9 @@ pub(crate) struct TargetOptions {
     /// Only entry points in these files (repeats)
     #[arg(long = "file", value_name = "GLOB", help_heading = "What to search")]
     files: Vec<Pattern>,
+    /// Only entry points that reach a line which this unified diff changes; - is the standard input
+    #[arg(long, value_name = "FILE", help_heading = "What to search")]
+    in_diff: Option<PathBuf>,
     /// Whose branches count beside the entry point's [default: private]
     #[arg(long, value_name = "WHOSE", help_heading = "What to search")]
     callees: Option<Callees>,
@@ -137,9 +141,12 @@ pub(crate) fn named_range(text: &str) -> Result<(String, Range), String> {
 
 impl TargetOptions {
     pub(crate) fn request(self) -> Result<Request> {
-        let Self { build, functions, files, callees, ranges, rounding, clang_flags } = self;
+        let changes = self.in_diff.as_deref().map(read_diff).transpose()?;
+        let Self { build, functions, files, in_diff: _, callees, ranges, rounding, clang_flags } =
+            self;
         let rounding = rounding.then_some(true);
-        let selection = Selection { functions, files, callees, ranges, rounding, shard: None };
+        let selection =
+            Selection { functions, files, callees, ranges, rounding, shard: None, changes };
         Ok(Request { selection, ..build.request(clang_flags)? })
     }
 }
@@ -214,6 +221,8 @@ pub(crate) struct SearchOptions {
     shard: Option<Shard>,
     #[command(flatten)]
     engine: EngineOptions,
+    #[command(flatten)]
+    keeping: KeepingOptions,
 }
 
 impl SearchOptions {
@@ -223,6 +232,7 @@ impl SearchOptions {
         let mut request =
             Request { method, seed, max_evaluations, max_time, ..self.target.request()? };
         request.selection.shard = self.shard;
+        request.keeping = self.keeping.keeping();
         Ok(request)
     }
 }

@@ -18,7 +18,7 @@ enum Held {
 }
 
 /// The function of the C library that an intrinsic may be compiled to a call of.
-fn math_function(symbol: &str) -> Option<String> {
+pub(super) fn math_function(symbol: &str) -> Option<String> {
     let name = symbol.strip_prefix("llvm.")?;
     let mut words = name.trim_start_matches("experimental.constrained.").split('.');
     let operation = match words.next()? {

@@ -9,6 +9,7 @@ mod line;
 mod link;
 mod names;
 mod operands;
+mod pieces;
 mod scope;
 mod switch;
 mod table;
@@ -16,6 +17,7 @@ mod table;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 pub(crate) use bare::bare;
 #[cfg(test)]
@@ -25,6 +27,7 @@ pub(crate) use event::Event;
 pub(crate) use flow::{Coverage, Flow};
 pub(crate) use line::{Ramps, ramps};
 pub(crate) use operands::{Operands, Relation};
+pub(crate) use pieces::{PieceId, Span};
 pub(crate) use scope::{Branch, CountedBranch, Scope};
 pub(crate) use table::{
     Constant, Kind, Member, MemberRole, Operation, Parameter, Role, Signature, Type,
@@ -45,6 +48,8 @@ pub(crate) struct Program {
     pub sites: Vec<Site>,
     pub files: Vec<PathBuf>,
     pub constants: Vec<Constant>,
+    pub pieces: pieces::Pieces,
+    callers: OnceLock<Vec<Vec<FunctionId>>>,
 }
 
 /// One object file. Its own numbers for functions and sites count from the start of these ranges.
@@ -59,6 +64,7 @@ pub(crate) struct Function {
     pub name: String,
     pub symbol: String,
     pub module: usize,
+    pub piece: PieceId,
     pub language: Language,
     /// An index into `files`. `None` for a library's function, which has no sites.
     pub file: Option<usize>,
@@ -80,6 +86,11 @@ pub(crate) struct Function {
     /// The entry block comes first.
     pub blocks: Vec<Block>,
     pub sites: Range<SiteId>,
+    /// The intrinsics and the functions of the C library that it calls.
+    pub primitives: Vec<String>,
+    pub computes_floats: bool,
+    /// It turns a float into its bits, or bits into a float.
+    pub casts_float_bits: bool,
     pub floats: Vec<f64>,
     pub integers: Vec<i64>,
     /// The module's globals that hold numbers, each with their width in bytes.
@@ -170,7 +181,9 @@ impl Program {
         known_files: &mut HashMap<PathBuf, usize>,
         sources: &mut authorship::Sources,
     ) {
-        let table::Module { unit, files, symbols, constants, functions, sites, .. } = module;
+        let table::Module { unit, files, symbols, constants, pieces, functions, sites, .. } =
+            module;
+        let first_piece = self.pieces.add(pieces);
         let (first_function, first_site) = (self.functions.len(), self.sites.len() as SiteId);
         let number = |path: PathBuf| {
             *known_files.entry(path).or_insert_with_key(|path| {
@@ -222,6 +235,10 @@ impl Program {
                 name: identity.name,
                 symbol,
                 module: self.modules.len(),
+                piece: first_piece + function.piece,
+                primitives: function.primitives.iter().map(|&s| symbols[s].clone()).collect(),
+                computes_floats: function.computes_floats,
+                casts_float_bits: function.casts_float_bits,
                 language: identity.language,
                 file,
                 line: function.line,
@@ -319,6 +336,19 @@ impl Program {
             next += 1;
         }
         order
+    }
+
+    /// The functions that may call `function`, in order.
+    pub fn callers(&self, function: FunctionId) -> &[FunctionId] {
+        let find = || {
+            let mut callers = vec![Vec::new(); self.functions.len()];
+            for (id, caller) in self.functions.iter().enumerate() {
+                caller.callees().for_each(|callee| callers[callee].push(id));
+            }
+            callers.iter_mut().for_each(Vec::dedup);
+            callers
+        };
+        &self.callers.get_or_init(find)[function]
     }
 
     /// Whether `function` can call itself, directly or through others.

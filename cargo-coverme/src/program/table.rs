@@ -15,6 +15,7 @@ pub(super) struct Module {
     /// Each global that other modules can name, with the functions and globals that it holds.
     pub holders: Vec<(usize, Vec<usize>)>,
     pub constants: Vec<Constant>,
+    pub pieces: super::pieces::Table,
     pub functions: Vec<Function>,
     pub sites: Vec<Site>,
 }
@@ -23,6 +24,10 @@ pub(super) struct Module {
 #[serde(default)]
 pub(super) struct Function {
     pub symbol: usize,
+    pub piece: usize,
+    pub primitives: Vec<usize>,
+    pub computes_floats: bool,
+    pub casts_float_bits: bool,
     pub local: bool,
     pub hidden: bool,
     pub member: Option<Member>,

@@ -95,6 +95,10 @@ pub(crate) fn candidates(session: &Session, needs: Needs) -> Result<Vec<Candidat
     }
     ids.retain(|id| names.is_empty() || named.contains_key(id));
     ids.retain(|&id| files.is_empty() || files.iter().any(|pattern| is_in(id, pattern)));
+    if let Some(changes) = &session.request.selection.changes {
+        let reaching = super::changed::reaching(session, changes)?;
+        ids.retain(|&id| reaching.contains(&functions[id].piece));
+    }
     ids.into_iter().map(|id| candidate(session, id, named.get(&id) == Some(&true), needs)).collect()
 }
 

@@ -1,6 +1,7 @@
 //! Chooses what to search: which functions are entry points, and why the others are skipped.
 
 mod candidates;
+mod changed;
 mod contracts;
 mod left_out;
 mod named;
@@ -51,7 +52,12 @@ pub(crate) struct Candidate {
 
 /// The entry points to search. Having none is an error, unless other shards have them.
 pub(crate) fn entries(session: &Session, needs: Needs) -> Result<Vec<Entry>> {
-    Ok(choose(session, needs, |_| false)?.0)
+    let Divided { mut entries, .. } = divide(session, needs)?;
+    if entries.is_empty() {
+        return Err(Error::usage("no function that can be searched reaches the diff"));
+    }
+    keep_shard(session, &mut entries);
+    Ok(entries)
 }
 
 /// The entry points, and what they leave out. A skipped function counts as unsearched only if
@@ -61,6 +67,24 @@ pub(crate) fn choose(
     needs: Needs,
     has_goal: impl Fn(&Scope) -> bool,
 ) -> Result<(Vec<Entry>, LeftOut)> {
+    let Divided { mut entries, skipped, generics } = divide(session, needs)?;
+    if entries.is_empty() {
+        session.progress().status("Unchanged", "no function that can be searched reaches the diff");
+    }
+    let left_out = LeftOut::new(session, &entries, &skipped, &generics, has_goal);
+    keep_shard(session, &mut entries);
+    Ok((entries, left_out))
+}
+
+/// The functions of all shards that pass the filters, by what becomes of them.
+struct Divided<'s> {
+    entries: Vec<Entry>,
+    skipped: Vec<(FunctionId, Skip)>,
+    generics: Vec<Uncompiled<'s>>,
+}
+
+/// Having no entry point is an error, except with `--in-diff`.
+fn divide(session: &Session, needs: Needs) -> Result<Divided<'_>> {
     let (mut entries, mut skipped) = (Vec::new(), Vec::new());
     for Candidate { function, layout, .. } in candidates(session, needs)? {
         match layout {
@@ -69,8 +93,8 @@ pub(crate) fn choose(
         }
     }
     let generics = uncompiled(session);
-    let Selection { functions: names, ranges, .. } = &session.request.selection;
-    if entries.is_empty() {
+    let Selection { functions: names, ranges, changes, .. } = &session.request.selection;
+    if entries.is_empty() && changes.is_none() {
         let reasons = reasons(session, &skipped, &generics, None);
         let reasons: String =
             reasons.iter().map(|(name, why)| format!("\n  {name}: {why}")).collect();
@@ -85,10 +109,10 @@ pub(crate) fn choose(
             }
         }
     }
-    check_parameters(session, ranges.iter().map(|range| &range.0), &ids, "--range")?;
-    let left_out = LeftOut::new(session, &entries, &skipped, &generics, has_goal);
-    keep_shard(session, &mut entries);
-    Ok((entries, left_out))
+    // The functions that a range is meant for may be among those that a diff leaves out.
+    let ranges = ranges.iter().filter(|_| changes.is_none());
+    check_parameters(session, ranges.map(|range| &range.0), &ids, "--range")?;
+    Ok(Divided { entries, skipped, generics })
 }
 
 /// The names and reasons of a few skipped functions that match `pattern`, the most telling first.

@@ -1,7 +1,7 @@
 //! Public functions that have no code, because they are generic and no call of them could be
 //! written.
 
-use super::{Skip, is_file};
+use super::{Skip, changed, is_file};
 use crate::driver::Source;
 use crate::program::Function;
 use crate::report::{Language, SkipKind};
@@ -51,11 +51,13 @@ pub(super) fn all(session: &Session) -> Vec<Uncompiled<'_>> {
 
 /// Those that the filters let through.
 pub(crate) fn uncompiled(session: &Session) -> Vec<Uncompiled<'_>> {
-    let Selection { functions: names, files, .. } = &session.request.selection;
+    let Selection { functions: names, files, changes, .. } = &session.request.selection;
     let mut all = all(session);
     all.retain(|each| names.is_empty() || names.iter().any(|pattern| each.is_named(pattern)));
     all.retain(|each| {
         files.is_empty() || files.iter().any(|p| is_file(session, &each.source.file, p))
     });
+    // Without code, it is not known what one reaches, but only whether its own lines have changed.
+    all.retain(|each| changes.iter().all(|all| changed::touches(session, all, each.source)));
     all
 }

@@ -7,6 +7,7 @@ mod public;
 mod request;
 mod settings;
 mod setup;
+mod unified_diff;
 mod unspecified;
 
 use std::collections::BTreeSet;
@@ -15,11 +16,12 @@ use std::path::{Path, PathBuf};
 pub(crate) use allow::without_spaces;
 pub(crate) use drivers::{Drivers, fit};
 pub(crate) use pattern::Pattern;
-pub(crate) use request::{Callees, Request, Selection};
+pub(crate) use request::{Callees, Keeping, Request, Selection};
 use settings::{Clause, Settings};
 pub(crate) use setup::can_set_up;
+pub(crate) use unified_diff::{ChangedFile, read_diff};
 
-use crate::build::{self, Built, Headers, Package, Project};
+use crate::build::{self, Built, Foreign, Headers, Package, Project};
 use crate::driver;
 use crate::engine::{Budget, Method};
 use crate::error::Result;
@@ -38,6 +40,8 @@ pub(crate) struct Session {
     pub toolchain: Toolchain,
     pub library: Library,
     pub program: Program,
+    /// The code that is not instrumented. It is read only if results are to be kept.
+    pub foreign: Option<Foreign>,
     pub settings: Settings,
     pub drivers: Drivers,
     pub headers: Headers,
@@ -62,9 +66,10 @@ impl Session {
         };
         let recipe = &request.recipe;
         let headers = if recipe.headers.is_empty() { &settings.headers } else { &recipe.headers };
-        let Built { library, project, toolchain, lock, plans, headers, compiled } =
+        let Built { library: linked, project, toolchain, lock, plans, headers, compiled } =
             plan.build(&instances, headers)?;
-        let (library, mut program) = Library::load(&library)?;
+        let (library, mut program) = Library::load(&linked.path)?;
+        let foreign = request.keeping.as_ref().and_then(|_| Foreign::read(&linked));
         drop(lock);
         let setup = if recipe.setup.is_empty() { &settings.setup } else { &recipe.setup };
         let setup = setup::run(setup, &library, &program)?;
@@ -78,6 +83,7 @@ impl Session {
             toolchain,
             library,
             program,
+            foreign,
             settings,
             drivers,
             headers,

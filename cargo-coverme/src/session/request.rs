@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Pattern;
+use super::{ChangedFile, Pattern};
 use crate::build;
 use crate::engine::Method;
 use crate::inputs::Range;
@@ -18,6 +18,16 @@ pub(crate) struct Request {
     pub seed: Option<u64>,
     pub max_evaluations: Option<u64>,
     pub max_time: Option<Duration>,
+    /// `None` if results are neither kept nor reused.
+    pub keeping: Option<Keeping>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Keeping {
+    /// What the user asked for beyond the rest of the request. Only its equality matters.
+    pub question: Vec<String>,
+    /// A changed entry point starts from its earlier inputs.
+    pub resumes: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -29,6 +39,15 @@ pub(crate) struct Selection {
     /// Whether the rounding mode is searched, whatever the contracts say.
     pub rounding: Option<bool>,
     pub shard: Option<Shard>,
+    /// Only entry points that reach these changes are taken.
+    pub changes: Option<Vec<ChangedFile>>,
+}
+
+impl Selection {
+    /// Whether it is no mistake if nothing is left to search.
+    pub fn may_be_empty(&self) -> bool {
+        self.shard.is_some() || self.changes.is_some()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, serde::Deserialize)]

@@ -15,7 +15,7 @@ use crate::engine::{Budget, Number, Point, Rank};
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
 use crate::program::{Function, Program, Scope, SiteId};
-use crate::report::{Finding, FindingKind, InputClass};
+use crate::report::{self, Finding, FindingKind, InputClass};
 use crate::select::Entry;
 use crate::session::Session;
 use crate::worker::{self, Death, Ending, Host, Runner};
@@ -41,6 +41,8 @@ pub(crate) struct Job<'a> {
     pub budget: Budget,
     /// A call to make first in every process.
     pub(super) earlier: Option<EarlierCall<'a>>,
+    /// Inputs of an earlier run, from which every search also starts.
+    pub(super) earlier_inputs: Vec<Point>,
 }
 
 impl<'a> Job<'a> {
@@ -61,7 +63,15 @@ impl<'a> Job<'a> {
             budget,
             host: Host::Disposable,
             earlier: None,
+            earlier_inputs: Vec::new(),
         }
+    }
+
+    /// The inputs and nearest misses of an earlier result that still fit the signature.
+    pub fn points_of(&self, earlier: &report::Function) -> Vec<Point> {
+        let misses = earlier.branches.iter().filter_map(|b| Some(&b.closest.as_ref()?.args));
+        let arguments = earlier.inputs.iter().map(|input| &input.args).chain(misses);
+        arguments.filter_map(|values| self.layout.point_of(values).ok()).collect()
     }
 
     pub fn within(&self, budget: Budget) -> Self {

@@ -12,6 +12,7 @@ mod job;
 mod remedy;
 mod reproduce;
 mod restart;
+mod reuse;
 mod shared_state;
 mod simplify;
 pub(crate) mod trial;

@@ -14,9 +14,8 @@ use crate::select::Entry;
 use crate::session::can_set_up;
 use crate::worker::{Ending, Failure};
 
-/// For a call that aborts or exits at `point`: a note that names a function after which it returns,
-/// such as one that turns an error handler off. That is tried, not guessed.
-pub(super) fn setup(job: &Job<'_>, point: &[Rank]) -> Option<String> {
+/// The functions that could be a setup call, and that may write a global which the job reads.
+pub(super) fn possible_setups(job: &Job<'_>) -> Vec<FunctionId> {
     const MOST_TRIED: usize = 8;
     let Job { session, program, scope, .. } = job;
     let globals = |ids: &[FunctionId], is_write: bool| -> HashSet<usize> {
@@ -33,7 +32,15 @@ pub(super) fn setup(job: &Job<'_>, point: &[Rank]) -> Option<String> {
             && can_set_up(function)
             && !globals(&program.reach(id, |_| true), true).is_disjoint(&read)
     };
-    for id in (0..program.functions.len()).filter(may_help).take(MOST_TRIED) {
+    let all = (0..program.functions.len()).filter(|_| !read.is_empty());
+    all.filter(may_help).take(MOST_TRIED).collect()
+}
+
+/// For a call that aborts or exits at `point`: a note that names a function after which it returns,
+/// such as one that turns an error handler off. That is tried, not guessed.
+pub(super) fn setup(job: &Job<'_>, point: &[Rank]) -> Option<String> {
+    let Job { session, program, .. } = job;
+    for id in possible_setups(job) {
         let Ok(layout) = session.layout(id, &Contract::default()) else { continue };
         let entry = Entry { function: id, layout };
         let earlier = EarlierCall { entry: &entry, point: entry.layout.origin(), times: 1 };
@@ -54,8 +61,7 @@ pub(super) fn setup(job: &Job<'_>, point: &[Rank]) -> Option<String> {
 pub(super) fn header(job: &Job<'_>) -> Option<String> {
     let Job { session, program, function, scope, .. } = job;
     let is_called_from_elsewhere = || {
-        let mut others = program.functions.iter().filter(|other| other.name != function.name);
-        others.any(|other| other.callees().any(|callee| callee == scope.entry))
+        program.callers(scope.entry).iter().any(|&id| program.functions[id].name != function.name)
     };
     let may_be_internal = function.language != Language::Rust
         && function.is_public

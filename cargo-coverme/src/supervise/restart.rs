@@ -79,7 +79,8 @@ pub(crate) fn search<T: Serialize + DeserializeOwned>(
             ..budget
         };
         let answer = job.run_here_if_safe(|runner| {
-            let starts = searched.rescued.iter().chain(starts).cloned().collect();
+            let starts =
+                searched.rescued.iter().chain(starts).chain(&job.earlier_inputs).cloned().collect();
             fences.iter().for_each(|&(site, outcome)| runner.library.fence(site, outcome));
             let mut target = Target::new(runner, &journal);
             let answer = body(&mut target, &attempt(job, starts, budget, deaths));

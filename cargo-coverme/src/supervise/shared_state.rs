@@ -1,7 +1,7 @@
 //! The earlier calls that could change what an entry point does: those that write a global it
 //! reads.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use super::job::{EarlierCall, Job};
 use crate::engine::{Axis, Point};
@@ -21,7 +21,7 @@ pub(crate) struct SharedState {
     /// Whether the entry point may itself write a global that it reads.
     pub is_own_writer: bool,
     /// The numbers in the functions that use those globals.
-    constants: Vec<f64>,
+    pub(super) constants: Vec<f64>,
 }
 
 impl SharedState {
@@ -81,24 +81,21 @@ fn constants<'a>(functions: impl Iterator<Item = &'a Function>) -> Vec<f64> {
 /// `functions` where they are entry points, and otherwise their nearest callers that are.
 fn nearest_entries(job: &Job<'_>, mut functions: Vec<FunctionId>) -> Vec<Entry> {
     let all = &job.program.functions;
-    let mut callers: HashMap<FunctionId, Vec<FunctionId>> = HashMap::new();
-    for (id, function) in all.iter().enumerate() {
-        function.callees().for_each(|callee| callers.entry(callee).or_default().push(id));
-    }
     let mut seen: BTreeSet<FunctionId> = functions.iter().copied().collect();
     let mut entries = Vec::new();
     while !functions.is_empty() && entries.len() < MAX_WRITERS {
         // By name, since the order of linking is not ours to rely on.
         functions.sort_by_key(|&id| &all[id].name);
         for id in std::mem::take(&mut functions) {
+            if entries.len() == MAX_WRITERS {
+                break;
+            }
             match select::ordinary_entry(job.session, id) {
                 Some(entry) => entries.push(entry),
-                None => functions.extend(
-                    callers.get(&id).into_iter().flatten().filter(|&&caller| seen.insert(caller)),
-                ),
+                None => functions
+                    .extend(job.program.callers(id).iter().filter(|&&caller| seen.insert(caller))),
             }
         }
     }
-    entries.truncate(MAX_WRITERS);
     entries
 }

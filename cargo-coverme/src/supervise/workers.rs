@@ -3,20 +3,34 @@
 use std::time::{Duration, Instant};
 
 use super::Job;
+use super::reuse::Reuse;
 use crate::error::{Error, Result};
+use crate::report::words::counted;
 use crate::report::{self, Command, Report};
 use crate::select::Entry;
 use crate::session::Session;
 use crate::worker::{self, Death, interrupt};
 
 /// Runs `search` on each entry point, in worker processes, and gathers a report.
+///
+/// A kept result takes the place of a search. So `search` may depend only on the command line, and
+/// on the code, the source text and the contracts that its entry point reaches.
+#[track_caller]
 pub(crate) fn run(
     session: &Session,
     command: Command,
     entries: &[Entry],
     search: impl Fn(&Job<'_>) -> Result<report::Function>,
 ) -> Result<Report> {
-    report(session, command, entries, |entry| Ok(vec![search(&Job::alone(session, entry))?]))
+    let reuse = Reuse::open(session, command, &std::panic::Location::caller().to_string());
+    report(session, command, entries, |entry| {
+        let job = Job::alone(session, entry);
+        let (function, is_reused) = match &reuse {
+            Some(reuse) => reuse.answer(job, &search)?,
+            None => (search(&job)?, false),
+        };
+        Ok((vec![function], is_reused))
+    })
 }
 
 /// The same, for a search that has several functions to report on.
@@ -26,18 +40,25 @@ pub(crate) fn run_several(
     entries: &[Entry],
     search: impl Fn(&Job<'_>) -> Result<Vec<report::Function>>,
 ) -> Result<Report> {
-    report(session, command, entries, |entry| search(&Job::new(session, entry)))
+    report(session, command, entries, |entry| Ok((search(&Job::new(session, entry))?, false)))
 }
 
+/// `search` also says whether its answer was reused.
 fn report(
     session: &Session,
     command: Command,
     entries: &[Entry],
-    search: impl Fn(&Entry) -> Result<Vec<report::Function>>,
+    search: impl Fn(&Entry) -> Result<(Vec<report::Function>, bool)>,
 ) -> Result<Report> {
     interrupt::defer();
     let started = Instant::now();
     let answers = share_out(session, "Searching", entries, search)?;
+    let reused = answers.iter().flatten().filter(|answer| answer.1).count();
+    if reused > 0 {
+        let all = counted(entries.len(), "result");
+        let text = format!("{reused} of {all} from earlier runs; --fresh searches again");
+        session.progress().status("Reused", text);
+    }
     let mut report = Report {
         format: report::FORMAT,
         command,
@@ -50,7 +71,7 @@ fn report(
         build: session.request.recipe.clone(),
         compiled: session.compiled.clone(),
         setup: session.setup.clone(),
-        functions: answers.into_iter().flatten().flatten().collect(),
+        functions: answers.into_iter().flatten().flat_map(|answer| answer.0).collect(),
         ..Report::default()
     };
     session.add_sources(&mut report);

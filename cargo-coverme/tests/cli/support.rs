@@ -55,6 +55,8 @@ impl Project {
         command.envs(INHERITED.iter().filter_map(|name| Some((name, std::env::var_os(name)?))));
         // The plugin takes seconds to compile, so all tests share one.
         command.env("COVERME_CACHE", Path::new(env!("CARGO_TARGET_TMPDIR")).join("coverme-cache"));
+        // A test that compares two runs must not be given the first run's results again.
+        command.env("COVERME_FRESH", "1");
         if std::env::var_os("COVERME_TEST_NIGHTLY").is_some() {
             command.env("RUSTUP_TOOLCHAIN", "nightly");
             command.env("CARGO_UNSTABLE_BUILD_DIR_NEW_LAYOUT", "true");

@@ -1,0 +1,77 @@
+//! Skips the search of an entry point whose kept result still holds.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::{Job, SharedState, remedy};
+use crate::error::Result;
+use crate::inputs::Contract;
+use crate::kept::{Kept, Key, Keys, Store};
+use crate::report::{self, Command};
+use crate::session::{Request, Selection, Session};
+use crate::worker::interrupt;
+
+pub(super) struct Reuse<'s> {
+    store: Store,
+    keys: Keys<'s>,
+    resumes: bool,
+}
+
+impl<'s> Reuse<'s> {
+    /// `None` if the results of this search are not to be kept. `asker` tells it from the others
+    /// that one command makes.
+    pub fn open(session: &'s Session, command: Command, asker: &str) -> Option<Self> {
+        static SEARCHES: AtomicUsize = AtomicUsize::new(0);
+        let (wish, foreign) = (session.request.keeping.as_ref()?, session.foreign.as_ref()?);
+        // The goal of `reach` is a line that does not move with the code.
+        if command == Command::Reach || session.budget().max_time.is_some() {
+            return None;
+        }
+        let Request { selection, build, .. } = session.request.clone();
+        let selection = Selection {
+            functions: Vec::new(),
+            files: Vec::new(),
+            shard: None,
+            changes: None,
+            ..selection
+        };
+        let build = build.bearing_on_results();
+        let request = Request { selection, build, keeping: None, ..session.request.clone() };
+        let number = SEARCHES.fetch_add(1, Ordering::Relaxed);
+        let search = format!("{:?}", (command, asker, number, request, &wish.question));
+        let store = Store::open(&session.project.folder.join("kept"), &search)?;
+        Some(Self { store, keys: Keys::new(session, foreign), resumes: wish.resumes })
+    }
+
+    /// The result of `search`, and whether it was known already.
+    pub fn answer(
+        &self,
+        mut job: Job<'_>,
+        search: impl Fn(&Job<'_>) -> Result<report::Function>,
+    ) -> Result<(report::Function, bool)> {
+        let Some(key) = self.key(&job) else { return Ok((search(&job)?, false)) };
+        let name = &job.function.name;
+        let latest = self.store.latest(name).filter(|kept| self.resumes || !kept.is_resumed);
+        if let Some(function) = latest.as_ref().and_then(|kept| kept.under(&key)) {
+            return Ok((function, true));
+        }
+        let earlier = latest.filter(|_| self.resumes).map(|kept| job.points_of(&kept.function));
+        job.earlier_inputs = earlier.unwrap_or_default();
+        let kept = Kept::new(key, !job.earlier_inputs.is_empty(), search(&job)?);
+        if !interrupt::is_set() {
+            self.store.keep(name, &kept);
+        }
+        Ok((kept.function, false))
+    }
+
+    /// Whatever a search learns of the program beyond its entry point's own code must be added here.
+    fn key(&self, job: &Job<'_>) -> Option<Key> {
+        let shared = SharedState::of(job);
+        let layout = |id| Some((id, job.session.layout(id, &Contract::default()).ok()?));
+        let setups: Vec<_> = remedy::possible_setups(job).into_iter().filter_map(layout).collect();
+        let mut calls = vec![(job.scope.entry, job.layout)];
+        calls.extend(shared.writers.iter().map(|writer| (writer.function, &writer.layout)));
+        calls.extend(setups.iter().map(|(id, layout)| (*id, layout)));
+        let state = (shared.is_own_writer, shared.writers.len(), &shared.constants);
+        self.keys.of(&calls, (job.budget, state, remedy::header(job)))
+    }
+}
