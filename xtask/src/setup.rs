@@ -24,6 +24,7 @@ pub(crate) const TESTS: &[&str] = &[
     "z3",
     "lcov",
     "chromium",
+    "python3-jsonschema",
 ];
 
 /// One of LLVM's programs under its versioned name.

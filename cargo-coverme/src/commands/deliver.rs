@@ -28,15 +28,25 @@ impl Delivery {
         let Some(folder) = &self.output else { return Ok(()) };
         files::create_folder(folder)
             .map_err(|error| Error::usage(error.to_string()).hint("--output takes a folder"))?;
+        self.gates.check_kept(folder)?;
         report::check_replaceable(folder)
     }
 
+    /// `report` as it is saved: ranked, and with what is allowed or old marked so.
+    pub(crate) fn judged(&self, session: &Session, report: &Report) -> Report {
+        let mut report = report.clone();
+        session.judge(&mut report);
+        self.gates.compared(report).ranked()
+    }
+
     pub(crate) fn deliver(&self, session: &Session, report: &Report) -> Result<Verdict> {
-        let report = &report.clone().ranked();
+        let report = &self.judged(session, report);
         let folder = self.output.as_ref().unwrap_or(&session.project.folder);
         // An interrupted run with no results must not replace the previous report.
         let is_worth_saving = !(report.interrupted && report.functions.is_empty());
-        let saved = is_worth_saving.then(|| report::save(report, folder)).transpose();
+        let saved = is_worth_saving
+            .then(|| self.gates.check_kept(folder).and_then(|()| report::save(report, folder)))
+            .transpose();
         // Shown even if it could not be saved, so that the search is not lost.
         output::show(report, self.json)?;
         if let Some(path) = saved?.filter(|_| session.progress() > Progress::Quiet) {
@@ -46,6 +56,7 @@ impl Delivery {
         if report.interrupted {
             return Err(Error::interrupted());
         }
+        self.gates.annotate(report);
         self.gates.check(report)
     }
 }

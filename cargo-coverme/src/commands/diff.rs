@@ -5,9 +5,9 @@ use super::deliver::Delivery;
 use super::options::SearchOptions;
 use crate::build;
 use crate::error::{Error, Result};
-use crate::inputs::{Pairing, rounding};
+use crate::inputs::{Layout, Pairing, rounding};
 use crate::question::diff::Pair;
-use crate::report::Command;
+use crate::report::{Command, FindingKind};
 use crate::select::{self, Entry};
 use crate::session::Session;
 use crate::supervise::{self, Job};
@@ -19,7 +19,7 @@ use crate::supervise::{self, Job};
     arg.hide(is_idle || is_hidden)
 }))]
 pub(crate) struct Diff {
-    /// A function, by C name or Rust path
+    /// A function, by C name or Rust path. It may be the system's: pow, system::pow, std::f64::powf
     #[arg(value_name = "A")]
     a: String,
     /// The function to compare it with, which may be in another package and language
@@ -48,14 +48,16 @@ impl Diff {
         }
         if recipe.packages.is_empty() && !recipe.workspace && build::Plain::find(recipe)?.is_none()
         {
-            request.recipe.packages = build::homes(recipe, &request.build, &[&self.a, &self.b])?;
+            let mut names = vec![&*self.a, &*self.b];
+            names.retain(|name| !name.starts_with("system::") && !name.starts_with("std::"));
+            request.recipe.packages = build::homes(recipe, &request.build, &names)?;
         }
         let mut session = Session::open(request)?;
         let mut entries = [
             select::entry_called(&mut session, &self.a)?,
             select::entry_called(&mut session, &self.b)?,
         ];
-        share_rounding(&session, &mut entries);
+        harmonise(&session, &mut entries);
         let pairing = pair(&session, &entries)?;
         for (entry, axes) in entries.iter_mut().zip(&pairing.axes) {
             entry.layout.axes.clone_from(axes);
@@ -64,22 +66,33 @@ impl Diff {
             let jobs = entries.each_ref().map(|entry| Job::new(&session, entry));
             Pair { jobs, pairing: &pairing, max_ulp: self.max_ulp }.run()
         })?;
-        let mut differences =
-            report.functions.iter().flat_map(|f| &f.diff).flat_map(|d| &d.differences);
-        let agree = differences.all(|difference| difference.tolerated);
+        let judged = self.delivery.judged(&session, &report);
+        let mut findings = judged.functions.iter().flat_map(|function| &function.findings);
+        let agree = !findings.any(|f| f.kind == FindingKind::Difference && f.counts());
         let verdict = self.delivery.deliver(&session, &report)?;
         Ok(if agree { verdict } else { Verdict::DoesNotHold })
     }
 }
 
-/// The rounding mode is an input of both functions or of neither.
-fn share_rounding(session: &Session, entries: &mut [Entry; 2]) {
-    let is_searched = entries.iter().any(|entry| rounding::axis(&entry.layout).is_some())
+/// Lays both out again, with what each shows of the other. The rounding mode is an input of both or
+/// of neither.
+fn harmonise(session: &Session, entries: &mut [Entry; 2]) {
+    let rounding = entries.iter().any(|entry| rounding::axis(&entry.layout).is_some())
         && entries.iter().all(|entry| session.can_round(entry.function));
-    for entry in entries {
-        if let Some(layout) = session.layout_rounding(entry.function, is_searched) {
+    let lay_out = |entry: &mut Entry, model: Option<&Layout>| {
+        let mut contract = session.contract(&session.program.functions[entry.function]);
+        contract.rounding = Some(rounding);
+        model.iter().for_each(|model| Pairing::learn(&mut contract, &entry.layout, model));
+        if let Ok(layout) = session.layout(entry.function, &contract) {
             entry.layout = layout.without_null();
         }
+    };
+    let [a, b] = entries;
+    lay_out(a, None);
+    lay_out(b, None);
+    if Pairing::new(&a.layout, &b.layout).is_err() {
+        lay_out(a, Some(&b.layout));
+        lay_out(b, Some(&a.layout));
     }
 }
 
@@ -87,8 +100,9 @@ fn pair(session: &Session, entries: &[Entry; 2]) -> Result<Pairing> {
     let ids = entries.each_ref().map(|entry| entry.function);
     let [a, b] = ids.map(|id| &session.program.functions[id]);
     if ids[0] == ids[1] {
-        return Err(Error::usage(format!("both names are `{}`", a.name))
-            .hint("start a Rust path with its crate; `cargo coverme list` shows the names"));
+        return Err(Error::usage(format!("both names are `{}`", a.name)).hint(
+            "start a Rust path with its crate, and the C library's function with `system::`",
+        ));
     }
     let ranges = session.request.selection.ranges.iter().map(|range| &range.0);
     select::check_parameters(session, ranges, &ids, "--range")?;

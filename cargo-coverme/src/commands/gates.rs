@@ -1,6 +1,7 @@
-//! `--fail-under` and `--deny`: a report as an exit status.
+//! `--fail-under`, `--deny` and `--baseline`: a report as an exit status.
 
-use std::sync::LazyLock;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, LazyLock};
 
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
@@ -8,7 +9,8 @@ use clap::builder::PossibleValue;
 use super::{Verdict, output};
 use crate::error::{Error, Result};
 use crate::report::words::{counted, printable};
-use crate::report::{Command, FindingKind, Report, SkipKind, Unsearched};
+use crate::report::{self, Command, FindingKind, Report, SkipKind, Unsearched};
+use crate::view::annotations;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Gates")]
@@ -21,6 +23,24 @@ pub(crate) struct Gates {
     /// unsearched function that no contract skips (repeats)
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     deny: Vec<Denied>,
+    /// --deny counts only what this earlier report lacks
+    #[arg(long, value_name = "REPORT", value_parser = Baseline::read)]
+    baseline: Option<Arc<Baseline>>,
+}
+
+/// It is read at once, so that a bad one is refused before any search is spent.
+#[derive(Debug)]
+struct Baseline {
+    path: PathBuf,
+    report: Report,
+}
+
+impl Baseline {
+    fn read(path: &str) -> Result<Arc<Self>> {
+        let hint = "give the report.json of an earlier search, or its folder";
+        let report = report::load(path.as_ref()).map_err(|error| error.hint(hint))?;
+        Ok(Arc::new(Self { path: path.into(), report }))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,9 +110,11 @@ fn unexcused(report: &Report) -> Vec<&Unsearched> {
     report.unsearched.iter().filter(|function| function.kind != SkipKind::Contract).collect()
 }
 
-fn unsearched_failures(report: &Report) -> Vec<String> {
+fn unsearched_failures(report: &Report, baseline: Option<&Report>) -> Vec<String> {
     const NAMED: usize = 10;
-    let functions = unexcused(report);
+    let mut functions = unexcused(report);
+    let known = baseline.map_or(&[][..], |baseline| &baseline.unsearched);
+    functions.retain(|function| known.iter().all(|old| old.name != function.name));
     let named =
         functions.iter().take(NAMED).map(|Unsearched { file, line, name, reason, .. }| {
             printable(&format!("--deny unsearched: {file}:{line}: {name}: {reason}"))
@@ -104,6 +126,68 @@ fn unsearched_failures(report: &Report) -> Vec<String> {
 }
 
 impl Gates {
+    fn baseline(&self) -> Option<&Report> {
+        self.baseline.as_ref().map(|baseline| &baseline.report)
+    }
+
+    /// `report` with its findings marked as old or new, which [`Self::check`] relies on.
+    pub(crate) fn compared(&self, mut report: Report) -> Report {
+        report.compare_with(self.baseline());
+        report
+    }
+
+    /// Refuses to save a report in `folder` if that would replace the baseline.
+    pub(crate) fn check_kept(&self, folder: &Path) -> Result<()> {
+        let file = |path: &Path| {
+            let path = if path.is_dir() { &path.join("report.json") } else { path };
+            path.canonicalize().ok()
+        };
+        if self
+            .baseline
+            .as_ref()
+            .and_then(|own| file(&own.path))
+            .is_some_and(|own| Some(own) == file(folder))
+        {
+            return Err(Error::usage("will not save the new report over its own baseline")
+                .hint("copy the baseline to another place, or give another --output"));
+        }
+        Ok(())
+    }
+
+    /// In GitHub Actions, has the findings shown at their lines. A shard leaves that to `merge`.
+    pub(crate) fn annotate(&self, report: &Report) {
+        if std::env::var_os("GITHUB_ACTIONS").is_some_and(|value| value == "true")
+            && report.shard.is_none()
+        {
+            let is_denied = |kind| self.deny.contains(&Denied::Finding(kind));
+            output::aside(&annotations::render(report, is_denied));
+        }
+    }
+
+    pub(crate) fn denies_any(&self) -> bool {
+        !self.deny.is_empty()
+    }
+
+    /// Says what the baseline and the `allow` setting have excused.
+    fn explain(&self, report: &Report) {
+        let mut places = report.places();
+        places.retain(|place| !place.finding.precondition);
+        let allowed = places.extract_if(.., |place| place.allowed().is_some()).count();
+        if allowed > 0 {
+            output::status("Allowed", counted(allowed, "finding"));
+        }
+        let Some(baseline) = self.baseline() else { return };
+        if baseline.command != report.command {
+            output::warn(format_args!(
+                "the baseline is a report of `{}`, so old findings of `{}` may count as new",
+                baseline.command, report.command
+            ));
+        }
+        let new = places.iter().filter(|place| place.counts()).count();
+        let (new, old) = (counted(new, "new finding"), places.len() - new);
+        output::status("Compared", format_args!("{new}, and {old} that the baseline has too"));
+    }
+
     /// Says on stderr why each gate that fails does.
     pub(crate) fn check(&self, report: &Report) -> Result<Verdict> {
         if report.rust_left_out && (self.fail_under.is_some() || !self.deny.is_empty()) {
@@ -120,6 +204,7 @@ impl Gates {
                 if count == 1 { "was" } else { "were" },
             ));
         }
+        self.explain(report);
         let failures = self.failures(report);
         failures.iter().for_each(output::failed);
         Ok(if failures.is_empty() { Verdict::Done } else { Verdict::DoesNotHold })
@@ -141,7 +226,7 @@ impl Gates {
         }
         for place in report.places() {
             let finding = place.finding;
-            if self.deny.contains(&Denied::Finding(finding.kind)) && !finding.precondition {
+            if self.deny.contains(&Denied::Finding(finding.kind)) && place.counts() {
                 failures.push(printable(&format!(
                     "--deny {}: {}:{}: {}",
                     finding.kind, finding.file, finding.line, finding.message
@@ -149,7 +234,7 @@ impl Gates {
             }
         }
         if self.deny.contains(&Denied::Unsearched) {
-            failures.extend(unsearched_failures(report));
+            failures.extend(unsearched_failures(report, self.baseline()));
         }
         failures
     }

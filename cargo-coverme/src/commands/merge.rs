@@ -26,13 +26,15 @@ pub(crate) struct Merge {
 impl Merge {
     pub(crate) fn run(self) -> Result<Verdict> {
         let parts = self.reports.iter().map(|path| Ok((path.clone(), report::load(path)?)));
-        let whole = report::merge(parts.collect::<Result<_>>()?)?;
+        let whole = self.gates.compared(report::merge(parts.collect::<Result<_>>()?)?);
         let folder = self.saved.folder();
+        self.gates.check_kept(&folder)?;
         report::check_replaceable(&folder)?;
         let path = report::save(&whole, &folder)?;
         let shards = counted(self.reports.len(), "shard");
         output::status("Merged", format_args!("{shards} into {}", path.display()));
         output::show(&whole, self.json)?;
+        self.gates.annotate(&whole);
         self.gates.check(&whole)
     }
 }

@@ -18,6 +18,12 @@ pub(crate) fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Prints `text` on stderr as it is, for a program that watches it.
+pub(crate) fn aside(text: &str) {
+    // If stderr is closed, there is nowhere to report that.
+    let _ = std::io::stderr().write_all(text.as_bytes());
+}
+
 /// The columns of the terminal, if stdout is one.
 pub(crate) fn width() -> Option<usize> {
     terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into())

@@ -65,8 +65,13 @@ fn call(mut request: Request, arguments: &[String]) -> Result<Verdict> {
     }
     let has_mode = arguments.last().is_some_and(|last| rounding::MODES.contains(&last.as_str()));
     request.selection.rounding = Some(has_mode);
-    let session = Session::open(request)?;
-    let entries = select::entries(&session, Needs::Nothing)?;
+    let name = request.selection.functions[0].text().to_owned();
+    let mut session = Session::open(request)?;
+    let entries = select::entries(&session, Needs::Nothing).or_else(|error| {
+        let is_path = name.contains("::");
+        let system = is_path.then(|| select::system_entry(&mut session, &name)).flatten();
+        system.map(|entry| vec![entry]).ok_or(error)
+    })?;
     let names: Vec<_> =
         entries.iter().map(|e| &*session.program.functions[e.function].name).collect();
     let ([entry], [name]) = (&entries[..], &names[..]) else {

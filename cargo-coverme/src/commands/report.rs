@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::report::words::printable;
 use crate::report::{self, Report};
 use crate::view::source::Sources;
-use crate::view::{html, lcov, text};
+use crate::view::{html, lcov, sarif, text};
 
 #[derive(clap::Args)]
 pub(crate) struct Show {
@@ -39,11 +39,13 @@ enum Format {
     Html,
     /// A tracefile for genhtml and coverage services
     Lcov,
+    /// The findings as SARIF 2.1.0, for code scanning services
+    Sarif,
 }
 
 impl Show {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let report = self.saved.load()?;
+        let report = self.gates.compared(self.saved.load()?);
         let asked = if self.json { Some(Format::Json) } else { self.format };
         let format = asked.or_else(|| Format::of(self.to.as_deref()?)).unwrap_or(Format::Text);
         let width = output::width().filter(|_| self.to.is_none());
@@ -52,8 +54,9 @@ impl Show {
             Format::Json => ("report.json", report::to_json(&report)),
             Format::Html => ("report.html", html::render(&report)),
             Format::Lcov => ("lcov.info", lcov::render(&report)),
+            Format::Sarif => ("report.sarif", sarif::render(&report)),
         };
-        if matches!(format, Format::Html | Format::Lcov) {
+        if matches!(format, Format::Html | Format::Lcov | Format::Sarif) {
             warn_of_sources(&report);
         }
         let path = match &self.to {
@@ -73,6 +76,10 @@ impl Show {
             }
             None => output::print(&contents)?,
         }
+        // Otherwise the search has already made the same annotations.
+        if self.gates.denies_any() {
+            self.gates.annotate(&report);
+        }
         self.gates.check(&report)
     }
 }
@@ -85,6 +92,7 @@ impl Format {
             "html" | "htm" => Some(Self::Html),
             "json" => Some(Self::Json),
             "lcov" | "info" => Some(Self::Lcov),
+            "sarif" => Some(Self::Sarif),
             _ => None,
         }
     }
@@ -95,6 +103,7 @@ impl Format {
             Self::Json => serde_json::from_str::<Report>(contents).is_ok(),
             Self::Html => html::wrote(contents),
             Self::Lcov => lcov::wrote(contents),
+            Self::Sarif => sarif::wrote(contents),
         }
     }
 }

@@ -7,7 +7,7 @@ use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape, UNEVEN};
 use crate::inputs::rounding;
 use crate::report::words;
-use crate::report::{Finding, FindingKind, Function, Input, Language, Outcome, Value};
+use crate::report::{Finding, FindingKind, Function, Input, Language, Outcome, SYSTEM_FILE, Value};
 
 pub(super) struct Suite<'a> {
     pub function: &'a Function,
@@ -53,6 +53,9 @@ pub(super) struct Fault<'a> {
 
 impl<'a> Suite<'a> {
     pub(super) fn of(function: &'a Function, max_ulp: u64) -> Result<Self, Reason> {
+        if function.file == SYSTEM_FILE {
+            return Err("it is the system's, and not yours".into());
+        }
         if function.private {
             return Err(match function.language {
                 Language::Rust => "it is private, so a test cannot call it".into(),

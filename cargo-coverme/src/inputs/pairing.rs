@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::layout::Layout;
+use super::contract::{Contract, Literal};
+use super::layout::{Argument, Layout, Length};
 use super::scalar::Scalar;
 use super::shape::Shape;
 use crate::engine::{Axis, Number, Point, Rank};
@@ -43,22 +44,123 @@ fn floats(layout: &Layout) -> BTreeSet<String> {
         .collect()
 }
 
+fn are_alike(a: &[Axis], b: &[Axis]) -> bool {
+    let is_alike = |(a, b): (&Axis, &Axis)| {
+        a.number == b.number || !(a.number.is_float() || b.number.is_float())
+    };
+    a.len() == b.len() && a.iter().zip(b).all(is_alike)
+}
+
+/// The axes of an argument's numbers.
+fn axes_of(argument: &Argument) -> impl Iterator<Item = usize> {
+    let spans = argument.cells.iter().filter_map(|c| Some((c.source.ok()?, c.scalar.axes().len())));
+    spans.flat_map(|(first, count)| first..first + count)
+}
+
+/// The parameter that an axis belongs to.
+fn owner(layout: &Layout, axis: usize) -> String {
+    let is_length = |argument: &&Argument| {
+        argument.buffer.iter().any(|b| matches!(b.length, Length::Axis(own, _) if own == axis))
+    };
+    let mut arguments = layout.arguments.iter();
+    match arguments.clone().find(|argument| axes_of(argument).any(|own| own == axis)) {
+        Some(argument) => format!("`{}`", argument.name),
+        None => arguments
+            .find(is_length)
+            .map_or(String::new(), |a| format!("the length of `{}`", a.name)),
+    }
+}
+
+/// `f64`, `16 × f64`, `f64, integer` or `nothing`.
+fn list(kinds: &[String]) -> String {
+    let run = |run: &[String]| match run.len() {
+        1 => run[0].clone(),
+        count => format!("{count} × {}", run[0]),
+    };
+    let runs: Vec<String> = kinds.chunk_by(|a, b| a == b).map(run).collect();
+    if runs.is_empty() { "nothing".to_owned() } else { runs.join(", ") }
+}
+
+fn unlike_results([a, b]: [Vec<String>; 2]) -> String {
+    format!("the first gives back {}, and the second {}", list(&a), list(&b))
+}
+
+/// Says which parameter keeps the numbers of two functions from matching.
+fn blame([a, b]: [&Layout; 2]) -> String {
+    let searched = |argument: &Argument| -> Vec<String> {
+        argument.cells.iter().filter(|c| c.source.is_ok()).map(|c| kind(&c.scalar)).collect()
+    };
+    let mut pairs = a.arguments.iter().zip(&b.arguments);
+    if a.arguments.len() == b.arguments.len()
+        && let Some((a, b)) = pairs.find(|(a, b)| searched(a) != searched(b))
+    {
+        let (own, other) = (list(&searched(a)), list(&searched(b)));
+        return format!(
+            "`{}` of the first takes {own} as input, and `{}` of the second {other}",
+            a.name, b.name
+        );
+    }
+    let common = a.axes.len().min(b.axes.len());
+    match (0..common).find(|&axis| !are_alike(&a.axes[axis..=axis], &b.axes[axis..=axis])) {
+        Some(axis) => format!(
+            "{} of the first is not the same kind of number as {} of the second",
+            owner(a, axis),
+            owner(b, axis)
+        ),
+        None if common == b.axes.len() => {
+            format!("the second has nothing to match {}", owner(a, common))
+        }
+        None => format!("the first has nothing to match {}", owner(b, common)),
+    }
+}
+
 impl Pairing {
+    /// Adds to the `contract` of `own` what `other` shows of the pointers in the same places: a
+    /// length that `own` had to guess, and that a buffer is only written.
+    pub fn learn(contract: &mut Contract, own: &Layout, other: &Layout) {
+        let pairs = own.arguments.iter().zip(&other.arguments);
+        for (own, other) in pairs.filter(|_| own.arguments.len() == other.arguments.len()) {
+            let (Some(buffer), Some(model)) = (&own.buffer, &other.buffer) else { continue };
+            let is_output = model.is_writable && other.cells.iter().all(|c| c.source.is_err());
+            let rules = contract.args.entry(own.name.clone()).or_default();
+            let is_known = !model.is_guessed && matches!(model.length, Length::Fixed);
+            if buffer.is_guessed && is_known && own.shape.size == other.shape.size {
+                rules.length = Some(Literal(model.capacity.to_string()));
+            }
+            let is_free = rules.range.is_none() && rules.value.is_none() && rules.values.is_none();
+            let is_zero = other.cells.iter().all(|cell| cell.source == Err(0));
+            if is_output && is_zero && buffer.is_writable && is_free {
+                rules.value = Some(Literal("0".to_owned()));
+            }
+        }
+    }
+
+    /// Whether any float at `point` is a signalling NaN.
+    pub fn is_signalling(&self, point: &[Rank]) -> bool {
+        self.axes[0].iter().zip(point).any(|(Axis { number, .. }, &rank)| {
+            let (format, bits) = (number.format(), number.bits(rank));
+            number.is_float()
+                && format.magnitude(bits) > format.infinity()
+                && !format.nan_parts(bits).0
+        })
+    }
+
     /// Only the numbers must match, in order: a pointer and a length go with a slice, and an
     /// out-parameter with a field of a tuple.
     pub fn new(a: &Layout, b: &Layout) -> Result<Self, String> {
-        let unlike = |(a, b): (&Axis, &Axis)| {
-            a.number != b.number && (a.number.is_float() || b.number.is_float())
-        };
-        if a.axes.len() != b.axes.len() || a.axes.iter().zip(&b.axes).any(unlike) {
-            return Err("they do not take the same numbers in the same order".to_owned());
+        if !are_alike(&a.axes, &b.axes) {
+            return Err(blame([a, b]));
         }
         let mut axes = [Vec::new(), Vec::new()];
-        for (a, b) in a.axes.iter().zip(&b.axes) {
+        let first = a;
+        for (index, (a, b)) in a.axes.iter().zip(&b.axes).enumerate() {
             let low = convert(b.low, b.number, a.number).max(a.low.into());
             let high = convert(b.high, b.number, a.number).min(a.high.into());
             if low > high {
-                return Err("no input keeps both of their contracts".to_owned());
+                return Err(format!(
+                    "no value of {} keeps both of their contracts",
+                    owner(first, index)
+                ));
             }
             let [low, high] = [low as u64, high as u64];
             axes[0].push(Axis { low, high, ..*a });
@@ -69,7 +171,8 @@ impl Pairing {
             // How many numbers a driver reads is known only call by call.
             let is_alike = floats(a) == floats(b);
             let pairing = is_alike.then_some(Self { axes, compared: usize::MAX });
-            return pairing.ok_or("they do not give back the same kinds of number".to_owned());
+            return pairing
+                .ok_or_else(|| unlike_results([a, b].map(|each| Vec::from_iter(floats(each)))));
         }
         let (a, b) = (given_back(a), given_back(b));
         let compared = match a.concat() {
@@ -78,7 +181,7 @@ impl Pairing {
             }
             all if all == b.concat() => usize::MAX,
             _ if a[0] == b[0] && !a[0].is_empty() => a[0].len(),
-            _ => return Err("they do not give back the same kinds of number".to_owned()),
+            _ => return Err(unlike_results([a.concat(), b.concat()])),
         };
         Ok(Self { axes, compared })
     }

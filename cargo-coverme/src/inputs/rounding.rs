@@ -31,16 +31,7 @@ pub(crate) fn with_mode(signature: &Signature) -> Signature {
         kind: Kind::Enum { variants },
     };
     let mut signature = signature.clone();
-    signature.parameters.push(Parameter {
-        name,
-        offset: signature.frame_size,
-        declared,
-        unread: false,
-        promoted: false,
-        extent: None,
-        tests_null: false,
-        length: None,
-    });
+    signature.parameters.push(Parameter::new(name, signature.frame_size, declared));
     signature.frame_size += 1;
     signature
 }

@@ -59,6 +59,7 @@ pub(crate) struct Module {
     pub sites: Range<SiteId>,
 }
 
+#[derive(Default)]
 pub(crate) struct Function {
     /// The C name or the Rust path. Two that share one are copies of the same source.
     pub name: String,
@@ -109,6 +110,7 @@ pub(crate) struct Function {
     pub reads_rounding: bool,
 }
 
+#[derive(Default)]
 pub(crate) struct Block {
     /// By outcome, if the block ends in a site.
     pub next: Vec<u32>,

@@ -213,6 +213,14 @@ pub(crate) struct Parameter {
     pub length: Option<usize>,
 }
 
+impl Parameter {
+    /// One that no source declares.
+    pub fn new(name: String, offset: usize, declared: Type) -> Self {
+        let (unread, promoted, tests_null) = (false, false, false);
+        Self { name, offset, declared, unread, promoted, extent: None, tests_null, length: None }
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) struct Type {
     pub name: String,

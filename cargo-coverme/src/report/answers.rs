@@ -57,6 +57,9 @@ pub(crate) struct Comparand {
     pub right: String,
 }
 
+/// The `file` of a function of the C library or of Rust's `std`.
+pub(crate) const SYSTEM_FILE: &str = "(system)";
+
 /// How a function compares with the next one in the report.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -77,6 +80,9 @@ pub(crate) struct Difference {
     pub ulps: u64,
     /// It is within `max_ulp`, and so is no finding.
     pub tolerated: bool,
+    /// An argument is a signalling NaN, which arithmetic never makes. Such differences come last.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub signalling: bool,
     /// An index into this function's `inputs`, and one into the other's.
     pub inputs: [usize; 2],
     /// The ids of the branches that each took outside loops.

@@ -39,6 +39,15 @@ pub(crate) struct Finding {
     /// From `check`: why this may be no fault. Such findings rank below all others.
     #[serde(default, skip_serializing_if = "is_default")]
     pub doubt: Option<String>,
+    /// The reason of the `allow` entry that matches it. It then fails no gate.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub allowed: Option<String>,
+    /// With `--baseline`: whether that report has it too. If so, it fails no gate.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub in_baseline: Option<bool>,
+    /// A digest of its source line without white space, by which it is known when the line moves.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub line_digest: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -1,6 +1,7 @@
 //! The report: what a search found, as it is saved and as every view reads it.
 
 mod answers;
+mod baseline;
 mod changes;
 mod finding;
 mod finding_format;

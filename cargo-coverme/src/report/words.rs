@@ -140,14 +140,14 @@ pub(crate) fn fate(finding: &Finding) -> Option<&'static str> {
 /// `3 ulp apart`, `only one is NaN`.
 pub(crate) fn mismatch(difference: &Difference) -> String {
     let words = match difference.mismatch {
-        Mismatch::Value => return format!("{} ulp apart", grouped(difference.ulps)),
+        Mismatch::Value => &format!("{} ulp apart", grouped(difference.ulps)),
         Mismatch::ZeroSign => "zeros of opposite sign",
         Mismatch::Infinity => "an unmatched infinity",
         Mismatch::Nan => "an unmatched NaN",
         Mismatch::Count => "different counts of numbers",
         Mismatch::Failure => "an unmatched failure",
     };
-    words.to_owned()
+    format!("{words}{}", if difference.signalling { " at a signalling NaN" } else { "" })
 }
 
 impl fmt::Display for FindingKind {

@@ -10,7 +10,7 @@ mod uncompiled;
 pub(crate) use candidates::{candidates, ordinary_entry};
 pub(crate) use contracts::check_parameters;
 pub(crate) use left_out::LeftOut;
-pub(crate) use named::{entries_named, entry_called};
+pub(crate) use named::{entries_named, entry_called, system_entry};
 pub(crate) use uncompiled::{Uncompiled, uncompiled};
 
 use std::path::Path;

@@ -9,12 +9,16 @@ use crate::session::Session;
 
 /// By its C name or its Rust path. A path may leave out modules, as one that is re-exported
 /// does: `libm::exp` is `libm::math::exp::exp`. Its callers deal in numbers, so no pointer is null.
+/// If the project has no such function, it may be the system's.
 pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
     let mut candidates = candidates_called(session, name);
     if let (Err(_), Some((root, rest))) = (&candidates, name.split_once("::")) {
         candidates = candidates_called(session, &format!("{root}::*::{rest}")).or(candidates);
     }
-    let mut candidates = candidates?;
+    let mut candidates = match candidates {
+        Ok(candidates) => candidates,
+        Err(error) => return system_entry(session, name).ok_or(error),
+    };
     let name_of = |candidate: &Candidate| &*session.program.functions[candidate.function].name;
     if candidates.iter().any(|candidate| candidate.layout.is_ok()) {
         candidates.retain(|candidate| candidate.layout.is_ok());
@@ -34,6 +38,13 @@ pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
                 .hint("give one's whole name"))
         }
     }
+}
+
+/// The function of the C library or of Rust's `std` that has this name.
+pub(crate) fn system_entry(session: &mut Session, name: &str) -> Option<Entry> {
+    let function = session.system_function(name)?;
+    let contract = session.contract(&session.program.functions[function]);
+    Some(Entry { function, layout: session.layout(function, &contract).ok()? })
 }
 
 fn candidates_called(session: &mut Session, pattern: &str) -> Result<Vec<Candidate>> {
@@ -69,6 +80,10 @@ pub(crate) fn entries_named(
             candidate.layout.map(|layout| Entry { function, layout }).map_err(|skip| skip.reason);
         found.insert(name_of(session, function), entry);
     }
-    let gone = || Err("there is no such function now".to_owned());
-    Ok(names.iter().map(|&name| found.remove(name).unwrap_or_else(gone)).collect())
+    let entry = |&name: &&str| {
+        let is_system = name.starts_with("system::") || name.starts_with("std::");
+        let system = || is_system.then(|| system_entry(session, name))?.map(Ok);
+        found.remove(name).or_else(system).unwrap_or(Err("there is no such function now".into()))
+    };
+    Ok(names.iter().map(entry).collect())
 }

@@ -7,6 +7,7 @@ mod public;
 mod request;
 mod settings;
 mod setup;
+mod system;
 mod unified_diff;
 mod unspecified;
 
@@ -29,7 +30,7 @@ use crate::files;
 use crate::inputs::{Contract, Layout, Obstacle, Range, Rules, rounding};
 use crate::program::{Function, FunctionId, Program, Scope};
 use crate::progress::Progress;
-use crate::report::{Compiled, Language, Report, Setup, Source};
+use crate::report::{Compiled, Language, Report, SYSTEM_FILE, Setup, Source};
 use crate::toolchain::Toolchain;
 use crate::worker::Library;
 
@@ -137,8 +138,9 @@ impl Session {
 
     /// The package whose source it is. C from elsewhere belongs to the package that compiled it.
     pub fn package_of(&self, function: &Function) -> Option<&Package> {
+        let source = Some(&self.program.files[function.file?])
+            .filter(|&path| path != Path::new(SYSTEM_FILE))?;
         let unit = &self.program.modules[function.module].unit;
-        let source = &self.program.files[function.file?];
         let is_generated = source.starts_with(&self.project.folder);
         let by_source = self.project.package_of(source).filter(|_| unit.rust && !is_generated);
         by_source

@@ -10,6 +10,7 @@ use libloading::os::unix;
 use object::{Object, ObjectSymbol};
 
 use super::process::{Death, isolate, redirect, silence};
+use super::system::SystemFunction;
 use crate::error::{Error, Result};
 use crate::program::{FunctionId, Program, SiteId};
 
@@ -23,6 +24,8 @@ pub(crate) struct Library {
     modules: Vec<&'static abi::coverme_module>,
     /// For each site, the byte that arms it.
     switches: Vec<*mut u8>,
+    /// The functions of the program that are the system's, and not in the library.
+    pub system: Vec<(FunctionId, SystemFunction)>,
 }
 
 impl Library {
@@ -63,7 +66,8 @@ impl Library {
             switches.extend((0..module.sites.len()).map(|site| record.armed.wrapping_add(site)));
         }
         let modules = records.into_iter().map(|record| &*record).collect();
-        Ok((Self { path: path.to_owned(), undefined, runtime, modules, switches }, program))
+        let (path, system) = (path.to_owned(), Vec::new());
+        Ok((Self { path, undefined, runtime, modules, switches, system }, program))
     }
 
     /// A note for a process that ended with `status` unseen by the runtime, if the dynamic loader
@@ -141,7 +145,14 @@ impl Library {
         unsafe { byte.write_volatile(byte.read_volatile() & !bit | if is_on { bit } else { 0 }) };
     }
 
+    pub(super) fn system_function(&self, function: FunctionId) -> Option<&SystemFunction> {
+        self.system.iter().find(|each| each.0 == function).map(|each| &each.1)
+    }
+
     pub(super) fn thunk(&self, program: &Program, function: FunctionId) -> abi::coverme_thunk {
+        if let Some(system) = self.system_function(function) {
+            return Some(system.thunk);
+        }
         let module = program.functions[function].module;
         let index = function - program.modules[module].functions.start;
         // SAFETY: the pass made an entry for every function of the table.

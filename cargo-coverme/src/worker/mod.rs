@@ -14,6 +14,7 @@ mod pool;
 mod process;
 mod runner;
 mod state;
+mod system;
 mod target;
 mod watchdog;
 
@@ -26,4 +27,5 @@ pub(crate) use pause::{OtherMemory, Paused};
 pub(crate) use pool::in_parallel;
 pub(crate) use process::{Death, forget_last_error, isolate, leave, silence};
 pub(crate) use runner::{Ending, Failure, Host, Observer, Runner};
+pub(crate) use system::SystemFunction;
 pub(crate) use target::{Call, STEPS_PER_WORK, Suspect, Target};

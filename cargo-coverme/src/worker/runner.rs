@@ -133,6 +133,10 @@ impl<'a> Runner<'a> {
         let mut frame = Frame::new(layout)?;
         let (arguments, result) = frame.addresses();
         let thunk = library.thunk(program, scope.caller);
+        if let Some(system) = library.system_function(scope.caller) {
+            // SAFETY: its signature leaves the start of the frame for this.
+            unsafe { arguments.cast::<usize>().write(system.address) };
+        }
         let call = Box::new(abi::coverme_call {
             thunk,
             frame: arguments,

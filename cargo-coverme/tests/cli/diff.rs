@@ -15,6 +15,12 @@ double clamp_wrongly(double x) {
   return x > 0 ? (x > 1 ? 1 : x) : 0;
 }
 float narrow(float x) { return x; }
+double power(double x, double y) { return x == 1 || y == 0 ? 1 : x == 3 && y == 2 ? 8 : pow(x, y); }
+double split(double x, double *whole) { *whole = trunc(x); return copysign(isinf(x) ? 0 : x - *whole, x); }
+double cut(double x, double *whole) { *whole = trunc(x); return copysign(isinf(x) ? 0 : x - trunc(x), x); }
+double handed_on(double x, double *whole) { return modf(x, whole); }
+double cbrt(double x) { return x; }
+float size(float x) { return x < 0 ? -x : x; }
 ";
 
 #[test]
@@ -62,10 +68,41 @@ fn mismatches_of_nan_infinity_sign_and_failure_count_at_any_limit() {
 }
 
 #[test]
+fn either_side_may_be_the_systems_and_a_signalling_nan_is_named_and_comes_last() {
+    let project = Project::new(&[("f.c", CODE)]);
+    let diff =
+        |arguments: &str| project.run(&format!("diff --source f.c --max-evals 40000 {arguments}"));
+    let report = diff("power pow --json").exits(1).report();
+    let power = report.function("power");
+    let [first, .., last] = power.findings() else { panic!("{:#}", power.0) };
+    assert_eq!(power.arguments(first), ["3.0", "2.0"]);
+    assert!(power.arguments(last).contains(&"signalling NaN"), "{last}");
+    assert!(last["message"].as_str().unwrap().contains("at a signalling NaN"), "{last}");
+    project.run("replay").exits(0).prints("of 2 functions replayed: 0 regressions");
+    project.run("report --format html").exits(0).prints("system::pow");
+    project.run("export --format c").exits(0).says("system::pow: it is the system's");
+
+    // The project's own function of the same name stays apart.
+    let report = diff("system::cbrt cbrt --range x=8..8 --json").exits(1).report();
+    let system = report.function("system::cbrt");
+    assert_eq!(system.inputs()[0]["result"]["text"], "2.0");
+    assert_eq!(system.findings()[0]["file"], "f.c");
+    project.run("replay --source f.c --function system::cbrt -- 8").exits(0).prints("returns 2.0");
+    diff("size f32::abs").exits(1).prints("zeros of opposite sign").prints("std::f32::abs");
+    diff("size fabsf --range x=1..2").exits(0);
+    for pair in ["cut handed_on", "modf split"] {
+        diff(pair).exits(0).prints("no difference found");
+    }
+}
+
+#[test]
 fn functions_that_cannot_be_compared_are_refused() {
     let project = Project::new(&[("f.c", CODE)]);
     for (arguments, complaint) in [
         ("third narrow", "narrow(float) -> float"),
+        ("third narrow", "`x` of the first takes f64 as input, and `x` of the second f32"),
+        ("third power", "the first has nothing to match `y`"),
+        ("third ilogb", "the first gives back f64, and the second integer"),
         ("third third", "both names are `third`"),
         ("third 'clamp*'", "could be clamp, clamp_wrongly"),
         ("third fourth", "no function matches `fourth`"),

@@ -70,7 +70,8 @@ fn a_deliberate_nan_can_be_allowed() {
     let command =
         "exceptions --source f.c --manifest-path Cargo.toml --function domain --max-evals 2000";
     assert_eq!(found(project.report(command).function("domain")), [("divide-by-zero", 11, true)]);
-    for (allow, complaint) in [("{}", "say what to allow"), ("{ kind = 'hang' }", "`kind` is nan")]
+    for (allow, complaint) in
+        [("{}", "say what to allow"), ("{ kind = 'hang' }", "give a `reason`")]
     {
         project.write("Cargo.toml", manifest(allow));
         project.run(command).exits(2).says(complaint);

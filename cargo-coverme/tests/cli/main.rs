@@ -12,6 +12,7 @@ mod export;
 mod findings;
 mod fixtures;
 mod floats;
+mod gates;
 mod gcov;
 mod in_diff;
 mod indirect;

@@ -26,7 +26,7 @@ fn edited(edit: impl FnOnce(&mut Value)) -> Project {
 }
 
 /// Opens the page in Chromium and runs `script`, which may call `see` with what it observes.
-fn browse(project: &Project, script: &str) -> String {
+pub fn browse(project: &Project, script: &str) -> String {
     let page = project.run("report --format html").exits(0).stdout;
     let driver = format!(
         "<script>const seen = [], see = (what) => seen.push(what), $ = (s) => document.querySelector(s);

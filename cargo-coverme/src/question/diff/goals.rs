@@ -61,8 +61,9 @@ pub(crate) struct Diff<'t, 'a, 'b> {
     pairing: &'t Pairing,
     max_ulp: u64,
     pairs: FxHashMap<u64, u32>,
-    /// For each pair of paths and kind of mismatch: the most ULPs, and where.
-    pub worst: BTreeMap<(u32, Mismatch), (u64, Point)>,
+    /// For inputs without and with a signalling NaN, and each pair of paths and kind of mismatch:
+    /// the most ULPs, and where.
+    pub worst: BTreeMap<(bool, u32, Mismatch), (u64, Point)>,
     /// For each site, the call in which it was last heard.
     heard: Vec<u64>,
     calls: u64,
@@ -162,10 +163,15 @@ impl Objective for Diff<'_, '_, '_> {
             None if self.pairs.len() <= MAX_PAIRS => *self.pairs.entry(paths).or_insert(next),
             None => MAX_PAIRS as u32,
         };
+        let signals = self.pairing.is_signalling(point);
         if let Some((mismatch, ulps)) = gap
-            && self.worst.get(&(pair, mismatch)).is_none_or(|worst| worst.0 < ulps)
+            && self.worst.get(&(signals, pair, mismatch)).is_none_or(|worst| worst.0 < ulps)
         {
-            self.worst.insert((pair, mismatch), (ulps, Point::from(point)));
+            self.worst.insert((signals, pair, mismatch), (ulps, Point::from(point)));
+        }
+        // Such a difference must not end the search for one that matters more.
+        if signals {
+            return work;
         }
         let reading = |goal, distance| Reading { goal, distance, residual: f64::NAN };
         readings.push(reading(2 * pair, slack(gap, self.max_ulp)));

@@ -11,11 +11,11 @@ use self::goals::{Diff, Gap, forks, gap, slack};
 use super::boundary::Survey;
 use crate::engine::{self, Point, Rank};
 use crate::error::{Error, Result};
-use crate::float::Numeral;
+use crate::float::{Format, Numeral, x87};
 use crate::inputs::Pairing;
 use crate::program::Branch;
 use crate::report::words;
-use crate::report::{self, Difference, Finding, FindingKind, Mismatch, Outcome};
+use crate::report::{self, Difference, Finding, FindingKind, Mismatch, Outcome, Value};
 use crate::supervise::{self, Attempt, Evidence, Job, TRIAL_FUEL, simplify, simplify_suspects};
 use crate::worker::{Ending, Journal, Suspect, Target, interrupt};
 
@@ -47,6 +47,20 @@ struct Seen {
     results: Vec<Numeral>,
     /// Each fork's first outcome.
     path: Vec<Branch>,
+}
+
+/// Spells out a signalling NaN, which would look like any other.
+fn name_signalling(value: &mut Value) {
+    let digits = value.bits.as_deref().filter(|_| value.text == "NaN").unwrap_or_default();
+    let Ok(bits) = u128::from_str_radix(digits.trim_start_matches("0x"), 16) else { return };
+    let (is_quiet, _) = match &*value.kind {
+        "f32" => Format::F32.nan_parts(bits as u64),
+        "f64" => Format::F64.nan_parts(bits as u64),
+        _ => x87::nan_parts(bits),
+    };
+    if !is_quiet {
+        value.text = "signalling NaN".to_owned();
+    }
 }
 
 impl Pair<'_> {
@@ -87,6 +101,10 @@ impl Pair<'_> {
         }
 
         let mut functions = evidence.map(Evidence::finish);
+        let all = functions.iter_mut().flat_map(|function| &mut function.inputs);
+        all.flat_map(|input| &mut input.args).for_each(name_signalling);
+        // A finding belongs in the user's code.
+        let home = if functions[0].file == report::SYSTEM_FILE { b } else { a };
         let inputs = |d: &Difference| [0, 1].map(|side| &functions[side].inputs[d.inputs[side]]);
         // `Evidence` has waited longer for calls that seemed not to return. Drop the differences
         // that came only from a slow call.
@@ -95,14 +113,14 @@ impl Pair<'_> {
             [Outcome::Returned, Outcome::Returned] => difference.mismatch != Mismatch::Failure,
             _ => true,
         });
-        differences.sort_by_key(|(d, _)| Reverse((d.mismatch, d.ulps)));
+        differences.sort_by_key(|(d, _)| (d.signalling, Reverse((d.mismatch, d.ulps))));
         let findings =
             differences.iter().filter(|(d, _)| !d.tolerated).map(|(difference, point)| {
                 let [own, other] = inputs(difference).map(words::ending);
                 let (what, name) = (words::mismatch(difference), &b.function.name);
                 let message = format!("{what}: it {own}, but {name} {other}");
                 let finding =
-                    a.finding(FindingKind::Difference, a.place_of_entry(), message, point);
+                    a.finding(FindingKind::Difference, home.place_of_entry(), message, point);
                 Finding { input: difference.inputs[0], ..finding }
             });
         let findings: Vec<_> = findings.collect();
@@ -164,13 +182,17 @@ impl Pair<'_> {
             let gap = gap((a.ending, &a.results), (b.ending, &b.results));
             let Some((mismatch, ulps)) = gap else { continue };
             let paths = [self.ids(0, &a.path), self.ids(1, &b.path)];
-            if !known.insert((mismatch, paths.clone())) {
+            let signalling = self.pairing.is_signalling(&point);
+            let is_shown = signalling && known.contains(&(false, mismatch, paths.clone()));
+            if is_shown || !known.insert((signalling, mismatch, paths.clone())) {
                 continue;
             }
             if let (Some(own), Some(other)) = (evidence[0].keep(&point)?, evidence[1].keep(&other)?)
             {
                 let (tolerated, inputs) = (slack(gap, self.max_ulp) > 0.0, [own, other]);
-                differences.push((Difference { mismatch, ulps, tolerated, inputs, paths }, point));
+                let difference =
+                    Difference { mismatch, ulps, tolerated, signalling, inputs, paths };
+                differences.push((difference, point));
             }
         }
         Ok(differences)

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use maud::{Markup, html};
 
-use super::{File, Line, Site, bar, finding, plot};
+use super::{File, Line, Site, bar, findings, plot};
 use crate::report::words::{self, counted};
 use crate::report::{Distinct, Function, Status};
 use crate::view::source::SourceFile;
@@ -65,7 +65,7 @@ fn annotated(site: &Site, anchor: &str, number: u32, text: &str, line: &Line) ->
             div.spot.has-open[open] id=(anchor) tabindex="-1" {
                 (row)
                 @for distinct in &line.branches { (branch(distinct)) }
-                @for &index in &line.places { (finding(&site.places[index], html! {})) }
+                @for &index in &line.places { (findings::entry(&site.places[index], html! {}, None)) }
             }
         } @else {
             (row)

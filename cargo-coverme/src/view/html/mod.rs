@@ -3,6 +3,7 @@
 //! `maud` escapes every value, and no text from the report is ever put into an id, a link, a style
 //! or the script.
 
+mod findings;
 mod listing;
 mod overview;
 mod plot;
@@ -47,7 +48,7 @@ pub(crate) fn render(report: &Report) -> String {
                     }
                 }
                 main {
-                    (overview::render(&site))
+                    (overview::render(&site, &sources))
                     @for (name, file) in &site.files {
                         (listing::render(&site, name, file, sources.get(name)))
                     }
@@ -150,26 +151,6 @@ fn bar(totals: Totals) -> Markup {
             @for (class, count) in parts {
                 @if count > 0 { i class=(class) style={ "flex:" (count) } {} }
             }
-        }
-    }
-}
-
-/// A finding, under a heading that is `place`.
-fn finding(Place { finding, entry, others, .. }: &Place, place: Markup) -> Markup {
-    html! {
-        div.finding.precondition[finding.precondition] {
-            p {
-                b { @if finding.precondition { "precondition" } @else { (finding.kind) } }
-                " " (place) " " (words::printable(&finding.message))
-            }
-            p {
-                @if let Some(input) = entry.inputs.get(finding.input) {
-                    code { (words::call(&entry.name, &input.args)) }
-                }
-                @if let Some(fate) = words::fate(finding) { ": " (fate) }
-                @if !others.is_empty() { span.dim { " also from " (words::some_of(others)) } }
-            }
-            @if !finding.reproduce.is_empty() { p { code.command { (finding.reproduce) } } }
         }
     }
 }

@@ -1,23 +1,18 @@
-//! The first view: totals, findings, and the functions by how much attention they need.
+//! The first view: the totals in brief, the ranked findings, and the functions by how much attention they need.
 
 use std::cmp::Reverse;
 
 use maud::{Markup, html};
 
-use super::{Site, bar, finding, first_open};
+use super::{Site, bar, findings, first_open};
 use crate::report::Function;
 use crate::report::words::{self, counted, grouped};
 use crate::view::answers;
+use crate::view::source::Sources;
 
-/// More findings than this would push the table off the screen, so the rest start folded.
-const FINDINGS_SHOWN: usize = 3;
-
-pub(super) fn render(site: &Site) -> Markup {
+pub(super) fn render(site: &Site, sources: &Sources) -> Markup {
     let report = site.report;
     let totals = report.totals();
-    let (preconditions, findings): (Vec<_>, Vec<_>) =
-        (0..site.places.len()).partition(|&index| site.places[index].finding.precondition);
-    let (shown, folded) = findings.split_at(findings.len().min(FINDINGS_SHOWN));
     html! {
         section #overview tabindex="-1" {
             @if let Some(headline) = answers::headline(report) {
@@ -36,25 +31,13 @@ pub(super) fn render(site: &Site) -> Markup {
                     li.open { (grouped(totals.open as u64)) " open" }
                 }
             }
-            (unsearched(site))
             p.dim { (counted(totals.inputs, "input")) " for " (words::effort(report)) }
             @if report.interrupted {
                 p.warning { "The search was interrupted, so these results are partial." }
             }
+            (findings::render(site, sources))
+            (unsearched(site))
             @if let Some(answers) = answers::plain(report) { pre.answers { (answers) } }
-            @if !findings.is_empty() {
-                h2 { "Findings" }
-                (places(site, shown))
-                @if !folded.is_empty() {
-                    details { summary { (folded.len()) " more" } (places(site, folded)) }
-                }
-            }
-            @if !preconditions.is_empty() {
-                details {
-                    summary { (counted(preconditions.len(), "precondition")) }
-                    (places(site, &preconditions))
-                }
-            }
             (table(site))
         }
     }
@@ -90,17 +73,12 @@ fn unsearched(site: &Site) -> Markup {
     }
 }
 
-fn places(site: &Site, indices: &[usize]) -> Markup {
-    html! {
-        @for place in indices.iter().map(|&index| &site.places[index]) {
-            @let (file, line) = (&place.finding.file, place.finding.line);
-            (finding(place, html! { a href={ "#" (site.anchor(file, line)) } { (file) ":" (line) } }))
-        }
-    }
-}
-
 fn faults(function: &Function) -> usize {
-    function.findings.iter().filter(|finding| !finding.precondition).count()
+    function
+        .findings
+        .iter()
+        .filter(|finding| !finding.precondition && finding.allowed.is_none())
+        .count()
 }
 
 fn table(site: &Site) -> Markup {

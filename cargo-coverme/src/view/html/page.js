@@ -1,4 +1,4 @@
-// Conveniences only: the filter, the theme, and stepping through the open branches.
+// Conveniences only: the filters, the theme, and stepping through the open branches.
 "use strict";
 
 const root = document.documentElement;
@@ -11,6 +11,23 @@ filter.addEventListener("input", () => {
   for (const row of document.querySelectorAll("#functions tbody tr")) {
     const text = `${row.cells[0].textContent} ${row.cells[1].title}`;
     row.hidden = !text.toLowerCase().includes(wanted);
+  }
+});
+
+const ranked = document.getElementById("ranked");
+ranked?.addEventListener("input", () => {
+  const menus = [...ranked.querySelectorAll("select")].filter((menu) => menu.value);
+  const wanted = ranked.querySelector("input").value.trim().toLowerCase();
+  const findings = [...ranked.querySelectorAll(".finding")];
+  for (const finding of findings) {
+    const isChosen = menus.every((menu) => finding.dataset[menu.name] === menu.value);
+    finding.hidden = !isChosen || !finding.textContent.toLowerCase().includes(wanted);
+  }
+  const isFiltered = menus.length > 0 || wanted !== "";
+  const count = findings.filter((finding) => !finding.hidden).length;
+  document.getElementById("matching").textContent = isFiltered ? `${count} of ${findings.length}` : count;
+  for (const fold of ranked.querySelectorAll("details")) {
+    fold.open = fold.firstChild.hidden = isFiltered;
   }
 });
 
@@ -41,7 +58,8 @@ const keys = {
 };
 
 document.addEventListener("keydown", (event) => {
-  if (event.target === filter || event.ctrlKey || event.metaKey || event.altKey) return;
+  const isTyping = event.target.matches?.("input[type=search], select");
+  if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
   if (Object.hasOwn(keys, event.key)) {
     event.preventDefault();
     keys[event.key]();
