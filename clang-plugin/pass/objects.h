@@ -76,6 +76,24 @@ inline json::Object describeMember(const DISubprogram &definition, const DICompo
   return member;
 }
 
+// Clang can be asked to compile every inline function, though nothing calls it. Of those, only the
+// members of the user's classes are wanted.
+inline void dropUnused(Module &module, const Unit &unit) {
+  for (bool hasDropped = true; std::exchange(hasDropped, false);) {
+    for (GlobalValue &global : make_early_inc_range(module.global_values())) {
+      const auto *function = dyn_cast<Function>(&global);
+      const bool isMember = function != nullptr && !unit.isLibrary(*function) &&
+                            isa_and_nonnull<DIType>(function->getSubprogram()->getScope());
+      global.removeDeadConstantUsers();
+      if (!isMember && global.use_empty() &&
+          (global.isDiscardableIfUnused() || global.isDeclaration())) {
+        global.eraseFromParent();
+        hasDropped = true;
+      }
+    }
+  }
+}
+
 // The struct and the offset of each field from which `function` loads a function that it calls.
 inline json::Array calledFields(const Function &function) {
   std::set<std::pair<std::string, uint64_t>> fields;

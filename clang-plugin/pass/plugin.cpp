@@ -48,6 +48,9 @@ UsersFunction prepare(Function &function, const Unit &unit, FunctionAnalysisMana
 
 void instrument(Module &module, FunctionAnalysisManager &analyses) {
   const Unit unit = Unit::fromEnvironment();
+  if (unit.hasAllMembers()) {
+    dropUnused(module, unit);
+  }
   std::vector<Function *> library;
   std::vector<UsersFunction> users;
   for (Function &function : module) {

@@ -53,6 +53,7 @@ public:
 
   [[nodiscard]] const json::Object &description() const { return fields; }
   [[nodiscard]] bool isRust() const { return flag("rust"); }
+  [[nodiscard]] bool hasAllMembers() const { return flag("all_members"); }
   [[nodiscard]] bool wantsOperations() const { return flag("operations"); }
 
   [[nodiscard]] StringRef text(StringRef key) const {

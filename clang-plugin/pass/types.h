@@ -48,13 +48,20 @@ inline std::string qualifiedName(const DIScope *scope) {
              : name;
 }
 
-// The name by which every module knows a struct, a class or a union: its own, or else that of the
-// typedef which names it. Any other type has none.
-inline std::string tagOf(const DIType *type) {
+// The typedef that is nearest to the underlying type, if there is any.
+inline const DIType *lastTypedef(const DIType *type) {
   const DIType *alias = nullptr;
   for (; type != nullptr && isAlias(type); type = cast<DIDerivedType>(type)->getBaseType()) {
     alias = type->getTag() == dwarf::DW_TAG_typedef ? type : alias;
   }
+  return alias;
+}
+
+// The name by which every module knows a struct, a class or a union: its own, or else that of the
+// typedef which names it. Any other type has none.
+inline std::string tagOf(const DIType *declared) {
+  const DIType *alias = lastTypedef(declared);
+  const DIType *type = underlying(declared);
   const unsigned tag = type != nullptr ? type->getTag() : 0;
   if (tag != dwarf::DW_TAG_structure_type && tag != dwarf::DW_TAG_class_type &&
       tag != dwarf::DW_TAG_union_type) {
@@ -87,7 +94,12 @@ public:
         const DIType *pointee = cast<DIDerivedType>(type)->getBaseType();
         const StringRef name = type->getName();
         object["kind"] = "pointer";
-        object["element"] = describe(pointee, depth > 3 ? depth - 1 : 0);
+        json::Object element = describe(pointee, depth > 3 ? depth - 1 : 0);
+        // A handle that is declared as `void *` is known by the name of its typedef.
+        if (const DIType *alias = lastTypedef(declared); pointee == nullptr && alias != nullptr) {
+          element["tag"] = qualifiedName(alias);
+        }
+        object["element"] = std::move(element);
         object["single"] = type->getTag() == dwarf::DW_TAG_reference_type || startsWith(name, "&");
         object["writable"] = unit.isRust() ? startsWith(name, "&mut ") || startsWith(name, "*mut ")
                                            : !isConst(pointee);

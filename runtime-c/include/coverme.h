@@ -93,11 +93,11 @@ void coverme_panicking(const char *file, uint64_t file_size, uint32_t line, cons
 #define COVERME_WRAPPED                                                                            \
   "malloc calloc realloc free printf fprintf exit _exit _Exit quick_exit abort __assert_fail"
 
-// The runtime's own heap, which serves a call that asks for it. Its blocks start as zeros.
+// The runtime's own heap, which serves a call that asks for it.
 
 #pragma GCC visibility push(hidden)
 void coverme_heap_reset(void);
-void *coverme_heap_allocate(size_t size);
+void *coverme_heap_allocate(size_t size, int fill);
 // Also takes a block of the C library's.
 void coverme_heap_free(void *memory);
 // Gives 0 if `memory` is not a block of this heap.
@@ -143,6 +143,8 @@ struct coverme_call {
   uint32_t is_hushed;
   // Set if the call's allocations may all be taken back when the next such call starts.
   uint32_t uses_own_heap;
+  // The byte with which that heap fills a block from `malloc`.
+  uint32_t heap_fill;
   // The cost of the call's allocations, in steps, is added to this. It is not taken from `fuel`.
   uint64_t surcharge;
 
@@ -172,6 +174,8 @@ struct coverme_runtime {
   // which is how another process ends a call that is blocked.
   int (*supervise)(uint32_t timeout_milliseconds);
   enum coverme_ending (*call)(struct coverme_call *call);
+  // Within a call: whether its sites are reported from now on. Each call starts with them reported.
+  void (*listen)(int is_on);
 };
 
 // `trampoline` is null for a library without Rust.

@@ -61,7 +61,7 @@ static size_t take_cell(void) {
   return heap.used < heap.opened ? heap.used++ : CELLS;
 }
 
-void *coverme_heap_allocate(size_t size) {
+void *coverme_heap_allocate(size_t size, int fill) {
   const size_t cell = size <= CELL_ROOM ? take_cell() : CELLS;
   if (cell == CELLS) {
     void *memory = __real_calloc(1, size);
@@ -75,7 +75,7 @@ void *coverme_heap_allocate(size_t size) {
   const size_t rounded = (size + sizeof(void *) - 1) / sizeof(void *) * sizeof(void *);
   heap.sizes[cell] = size;
   heap.is_returned[cell] = 0;
-  return memset(heap.cells + (cell * CELL_SIZE) + CELL_ROOM - rounded, 0, rounded);
+  return memset(heap.cells + (cell * CELL_SIZE) + CELL_ROOM - rounded, fill, rounded);
 }
 
 static size_t cell_of(const void *memory) {

@@ -46,6 +46,8 @@ static coverme_pen pen;
 static void *observer;
 // The thread that calls the target. The sites of any threads that the target starts are ignored.
 static void *calling_thread;
+// The same, or null while the sites of the call are not reported.
+static void *heard_thread;
 static sigjmp_buf escape;
 static volatile enum coverme_ending ending;
 static volatile sig_atomic_t ticks;
@@ -230,6 +232,7 @@ static void on_tick(int number, siginfo_t *info, void *context) {
 static void on_fork(void) {
   is_forked_child = 1;
   calling_thread = NULL;
+  heard_thread = NULL;
   (void)prctl(PR_SET_PDEATHSIG, SIGKILL);
 }
 
@@ -286,7 +289,10 @@ static void take_exception(void) {
   __cxa_end_catch();
 }
 
+static void listen_to_sites(int is_on) { heard_thread = is_on ? calling_thread : NULL; }
+
 static enum coverme_ending run(struct coverme_call *call) {
+  listen_to_sites(1);
   pen = call->pen;
   observer = call->observer;
   coverme_fuel = call->fuel;
@@ -325,7 +331,8 @@ static enum coverme_ending run(struct coverme_call *call) {
   return ending;
 }
 
-static struct coverme_runtime runtime = {.supervise = supervise, .call = run};
+static struct coverme_runtime runtime = {
+    .supervise = supervise, .call = run, .listen = listen_to_sites};
 
 const struct coverme_runtime *coverme_open(coverme_trampoline rust_trampoline) {
   // The first backtrace loads the unwinder, which a signal handler must not do.
@@ -343,7 +350,7 @@ HIDDEN void coverme_register(struct coverme_module *module) {
 
 HIDDEN uint64_t coverme_site(const struct coverme_module *module, uint32_t site, uint64_t outcome,
                              uint64_t left, uint64_t right) {
-  if (calling_thread != __builtin_thread_pointer()) {
+  if (heard_thread != __builtin_thread_pointer()) {
     return outcome;
   }
   const uint8_t bits = module->armed[site];
@@ -419,14 +426,15 @@ static int uses_own_heap(void) { return is_in_call() && current->uses_own_heap; 
 
 WRAPPER void *__wrap_malloc(size_t size) {
   charge_for(size);
-  return uses_own_heap() ? coverme_heap_allocate(size) : __real_malloc(size);
+  return uses_own_heap() ? coverme_heap_allocate(size, (int)current->heap_fill)
+                         : __real_malloc(size);
 }
 
 WRAPPER void *__wrap_calloc(size_t count, size_t size) {
   charge_for(count * size);
   size_t total = 0;
   return uses_own_heap() && !__builtin_mul_overflow(count, size, &total)
-             ? coverme_heap_allocate(total)
+             ? coverme_heap_allocate(total, 0)
              : __real_calloc(count, size);
 }
 

@@ -81,7 +81,13 @@ impl Compilation {
         if is_assembly(&self.source) {
             return self.clang(instrumenter, &["-c"], &self.object.clone(), &dependencies);
         }
-        let attempt = self.clang(instrumenter, &["-emit-llvm", "-c"], &bitcode, &dependencies)?;
+        let mode = ["-femit-all-decls", "-emit-llvm", "-c"];
+        let mut compile = |mode| self.clang(instrumenter, mode, &bitcode, &dependencies);
+        // Some inline functions compile only where they are used, as those for other processors do.
+        let attempt = match unit.all_members.then(|| compile(&mode)).transpose()? {
+            Some(Ok(inputs)) => Ok(inputs),
+            _ => compile(&mode[1..])?,
+        };
         if attempt.is_ok() {
             let defined = Defined::all(&self.declarations(instrumenter)?.0, self.cpp);
             let unit = Unit { cpp: self.cpp, defined, ..unit };

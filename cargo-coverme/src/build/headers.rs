@@ -14,7 +14,7 @@ use super::instrument::{Instrumenter, Unit};
 use super::paths::{expand, is_header, needs_cpp};
 use super::records::Record;
 use super::source_list::identity;
-use crate::declarations::{Declaration, Declarations};
+use crate::declarations::{Class, Declaration, Declarations};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::progress::Progress;
@@ -55,13 +55,14 @@ pub(super) fn find(names: &[PathBuf]) -> Result<Vec<PathBuf>> {
 fn keep_own(declared: &mut Declarations, headers: &[PathBuf]) {
     let headers: HashSet<PathBuf> = headers.iter().map(|header| identity(header)).collect();
     let files = declared.functions.iter().map(|f| &f.file);
-    let mut own: HashSet<&PathBuf> = files.chain(declared.classes.iter().map(|c| &c.1)).collect();
+    let mut own: HashSet<&PathBuf> =
+        files.chain(declared.classes.iter().map(|c| &c.file)).collect();
     own.retain(|file| headers.contains(&identity(file)));
     let own: HashSet<PathBuf> = own.into_iter().cloned().collect();
     let names = declared.functions.iter().filter(|function| own.contains(&function.file));
     let names: HashSet<String> = names.map(|function| function.name.clone()).collect();
     declared.functions.retain(|f| own.contains(&f.file) || f.is_defined && names.contains(&f.name));
-    declared.classes.retain(|(_, file)| own.contains(file));
+    declared.classes.retain(|class| own.contains(&class.file));
 }
 
 /// The compilation of `header` as if it were a source file.
@@ -181,8 +182,15 @@ fn compile_afresh(
             false => c_use(function, number).into_iter().collect(),
         });
     }
+    let templates = headers.declared.classes.iter().filter(|_| file.job.cpp);
+    file.lines.extend(templates.flat_map(class_instances));
     file.drop_refused()?;
-    let inputs = file.job.clone().run(instrumenter, Unit::default())?.map_err(cannot_compile)?;
+    let all_members = file.job.cpp && !headers.declared.classes.is_empty();
+    let inputs = file
+        .job
+        .clone()
+        .run(instrumenter, Unit { all_members, ..Unit::default() })?
+        .map_err(cannot_compile)?;
     for (header, _) in &headers.refused {
         read_alone(header, &file.job, instrumenter, &mut headers.declared)?;
     }
@@ -229,6 +237,18 @@ fn cpp_uses(function: &Declaration, number: usize, is_overloaded: bool) -> Vec<S
         )
     };
     INSTANCES[..if types.is_empty() { 1 } else { INSTANCES.len() }].iter().map(line).collect()
+}
+
+/// For a class template, a line for each instance, which has all its members compiled.
+fn class_instances(Class { name, template, .. }: &Class) -> Vec<String> {
+    let types =
+        template.iter().filter(|types| !types.is_empty() && types.iter().all(Option::is_some));
+    let lines = |types: &Vec<_>| {
+        INSTANCES.map(|instance| {
+            format!("template class {name}<{}>;", vec![instance; types.len()].join(", "))
+        })
+    };
+    types.flat_map(lines).collect()
 }
 
 /// The file that we write.

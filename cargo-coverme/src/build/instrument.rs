@@ -19,6 +19,8 @@ pub(crate) struct Unit {
     pub key: String,
     pub rust: bool,
     pub cpp: bool,
+    /// Every inline function was compiled, for the sake of the members of its classes.
+    pub all_members: bool,
     pub operations: bool,
     /// The folder of the package that built it; empty for a plain C file.
     pub package: PathBuf,

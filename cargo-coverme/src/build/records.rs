@@ -31,6 +31,8 @@ pub(super) enum Contents {
     Program,
     /// Nothing but inline functions and templates of C++, as a header would.
     Inline,
+    /// Like a library, and with classes whose members are defined inline.
+    Classes,
 }
 
 type Stamp = Option<(i64, i64, u64)>;

@@ -76,7 +76,8 @@ pub(super) fn build(
         .hint("name a file with --source to search it all the same"));
     }
     let stale = chosen.iter().filter(|&&index| !records[index].object.is_file());
-    compile_all(&stale.map(|&index| &sources[index]).collect::<Vec<_>>(), &instrumenter, options)?;
+    let stale = stale.map(|&i| (&sources[i], records[i].contents == Contents::Classes));
+    compile_all(&stale.collect::<Vec<_>>(), &instrumenter, options)?;
     let mut objects: Vec<PathBuf> = chosen.iter().map(|&i| records[i].object.clone()).collect();
 
     // Headers take the flags of a file that includes them, and of the library's own if one does.
@@ -156,9 +157,13 @@ fn survey(source: &Source, instrumenter: &Instrumenter) -> Result<Record> {
     let is_whole = inputs.is_some();
     let mut record = Record::new(None, &job.object, inputs.into_iter().flatten());
     let own = || declared.functions.iter().filter(|f| f.is_defined && f.file == job.source);
+    let has_members = declared.classes.iter().any(|c| c.has_inline_members && c.file == job.source);
     record.contents = match () {
         () if declared.defines_main() => Contents::Program,
-        () if job.cpp && own().next().is_some() && own().all(|f| f.is_inline) => Contents::Inline,
+        () if job.cpp && (has_members || own().next().is_some()) && own().all(|f| f.is_inline) => {
+            Contents::Inline
+        }
+        () if job.cpp && has_members => Contents::Classes,
         () => Contents::Library,
     };
     if is_whole {
@@ -172,16 +177,21 @@ fn outline((source, record): (&Source, &Record)) -> Outline {
     Outline { has_main: record.contents == Contents::Program, includes: includes.collect() }
 }
 
-fn compile_all(sources: &[&Source], instrumenter: &Instrumenter, options: &Options) -> Result<()> {
+/// Each source comes with whether all the members of its classes are to be compiled.
+fn compile_all(
+    sources: &[(&Source, bool)],
+    instrumenter: &Instrumenter,
+    options: &Options,
+) -> Result<()> {
     if sources.is_empty() {
         return Ok(());
     }
-    let names = sources.iter().map(|s| s.entry.source.file_name().unwrap_or_default());
+    let names = sources.iter().map(|s| s.0.entry.source.file_name().unwrap_or_default());
     let names: Vec<&str> = names.filter_map(|name| name.to_str()).collect();
     let bar = options.progress.bar("Compiling", some_of(&names), Some(sources.len()));
-    let compile = |source: &&Source| {
+    let compile = |&(source, all_members): &(&Source, bool)| {
         let job = compilation(&source.entry, instrumenter);
-        let result = job.run(instrumenter, Unit::default())?;
+        let result = job.run(instrumenter, Unit { all_members, ..Unit::default() })?;
         bar.inc(1);
         result.map(drop).map_err(|diagnostics| cannot_compile(source, diagnostics.trim_end()))
     };

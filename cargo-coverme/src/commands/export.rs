@@ -40,12 +40,6 @@ impl Export {
         let report = self.saved.load()?;
         let name = if self.format == Format::Rust { "coverme.rs" } else { "coverme.c" };
         let path = self.to.as_deref().map(|to| saved::destination(to, name));
-        if self.format == Format::Rust && !report.setup.is_empty() {
-            return Err(Error::usage(
-                "tests in Rust cannot make the setup calls that the search made",
-            )
-            .hint("use --format c"));
-        }
         let options = Options {
             max_ulp: self.max_ulp,
             verify: !self.no_verify,

@@ -67,11 +67,15 @@ fn call(mut request: Request, arguments: &[String]) -> Result<Verdict> {
     request.selection.rounding = Some(has_mode);
     let name = request.selection.functions[0].text().to_owned();
     let mut session = Session::open(request)?;
-    let entries = select::entries(&session, Needs::Nothing).or_else(|error| {
+    let mut entries = select::entries(&session, Needs::Nothing).or_else(|error| {
         let is_path = name.contains("::");
         let system = is_path.then(|| select::system_entry(&mut session, &name)).flatten();
         system.map(|entry| vec![entry]).ok_or(error)
     })?;
+    // Only a buffer is typed in square brackets.
+    if arguments.iter().any(|argument| argument.starts_with('[')) {
+        entries.iter_mut().for_each(|entry| make_plain(&session, entry));
+    }
     let names: Vec<_> =
         entries.iter().map(|e| &*session.program.functions[e.function].name).collect();
     let ([entry], [name]) = (&entries[..], &names[..]) else {
@@ -96,6 +100,13 @@ fn call(mut request: Request, arguments: &[String]) -> Result<Verdict> {
     Ok(if returned { Verdict::Done } else { Verdict::DoesNotHold })
 }
 
+/// For inputs that have numbers in the fields of a struct which today's search would build.
+fn make_plain(session: &Session, entry: &mut select::Entry) {
+    if let Some(plain) = session.plain_layout(entry.function) {
+        entry.layout = plain;
+    }
+}
+
 fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict> {
     request.recipe = recipe(request.recipe, &saved.build);
     // Whichever helpers the search counted, these include them.
@@ -117,6 +128,9 @@ fn compare(mut request: Request, saved: &Report, max_ulp: u64) -> Result<Verdict
     for (&function, entry) in functions.iter().zip(select::entries_named(&mut session, &names)?) {
         match entry {
             Ok(mut entry) => {
+                if function.support.is_none() {
+                    make_plain(&session, &mut entry);
+                }
                 // The mode is an input now exactly if it was one then.
                 let has_mode = function.inputs.iter().any(|input| rounding::of(input).is_some());
                 if has_mode != rounding::axis(&entry.layout).is_some() {

@@ -21,8 +21,19 @@ pub(crate) use scan::scan;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Declarations {
     pub functions: Vec<Declaration>,
-    /// The qualified name of each struct or class with a body, and its file.
-    pub classes: Vec<(String, PathBuf)>,
+    pub classes: Vec<Class>,
+}
+
+/// A struct or a class with a body.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Class {
+    /// With its namespaces.
+    pub name: String,
+    pub file: PathBuf,
+    /// As [`Declaration::template`].
+    pub template: Option<Vec<Option<String>>>,
+    /// Its body has a function's.
+    pub has_inline_members: bool,
 }
 
 /// One declaration or definition of a function.

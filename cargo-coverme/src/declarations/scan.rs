@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::declarator::{self, Arrays};
 use super::tokens::{Token, find, inside, outermost, past_group, spell, split, tokens};
-use super::{Declaration, Declarations};
+use super::{Class, Declaration, Declarations};
 
 /// Words that are dropped together with the parentheses after them.
 const ATTRIBUTES: &[&str] =
@@ -42,7 +42,7 @@ pub(crate) fn scan(text: &str, file: &Path, folder: &Path) -> Declarations {
                 at + 1
             }
             "{" => {
-                if scanner.body(&head) {
+                if scanner.body(&head, inside(&tokens, at)) {
                     head.clear();
                 }
                 past_group(&tokens, at)
@@ -94,7 +94,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Takes what stands before a body. Gives whether the body ends the statement.
-    fn body(&mut self, head: &[Token<'a>]) -> bool {
+    fn body(&mut self, head: &[Token<'a>], body: &[Token<'a>]) -> bool {
         if head.is_empty() {
             // The parameters of a K&R definition have been read as statements.
             self.found.functions.last_mut().into_iter().for_each(|last| last.is_defined = true);
@@ -103,10 +103,15 @@ impl<'a> Scanner<'a> {
         if self.statement(head, true) {
             return true;
         }
-        let head = without_template(head).1;
+        let (template, head) = without_template(head);
         let key = ["struct", "class", "union", "enum"].iter().find_map(|key| find(head, key));
         if let Some(name) = key.and_then(|key| head.get(key + 1)).filter(|name| name.is_word()) {
-            self.found.classes.push((self.qualify(name.text), self.files[name.file].clone()));
+            self.found.classes.push(Class {
+                name: self.qualify(name.text),
+                file: self.files[name.file].clone(),
+                template: template.map(declarator::template_parameters),
+                has_inline_members: find(body, "(").is_some() && find(body, "{").is_some(),
+            });
         }
         key.is_none() && find(head, "=").is_none()
     }

@@ -12,8 +12,9 @@ pub const DOUBLE: u8 = 0xff;
 pub const SINGLE: u8 = 0xfe;
 pub const SIGNED: u8 = 0xfd;
 pub const UNSIGNED: u8 = 0xfc;
+pub const EXTENDED: u8 = 0xfb;
 /// ...and this one for the start of the next value.
-pub const NEXT: u8 = 0xfb;
+pub const NEXT: u8 = 0xfa;
 
 #[repr(C)]
 pub struct Exchange {

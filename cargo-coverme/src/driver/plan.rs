@@ -21,7 +21,7 @@ pub(crate) struct Plan {
 }
 
 /// A public function as its crate declares it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Source {
     /// Its path, without generic arguments.
     pub name: String,
@@ -31,7 +31,7 @@ pub(crate) struct Source {
 }
 
 /// One function of a driver, which calls one instance of a public function.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Call {
     pub symbol: String,
     pub source: Source,

@@ -67,7 +67,10 @@ pub(super) fn write(plan: &Plan, shared: &BTreeMap<NodeId, String>) -> Listing {
 
 /// `at` moved on by a place, as the prelude reads it.
 fn moved(by: Place) -> String {
-    let packed = by.0.iter().rev().fold(0u64, |packed, &count| packed << 16 | count as u64);
+    let packed = by.0[..Pool::Sizes as usize]
+        .iter()
+        .rev()
+        .fold(0u64, |packed, &count| packed << 16 | count as u64);
     if packed == 0 { "at".to_owned() } else { format!("at.wrapping_add({packed:#x})") }
 }
 
@@ -90,7 +93,7 @@ impl Writer<'_> {
         let (mut arguments, mut first_slot) = (Vec::new(), 0);
         for (place, parameter) in call.parameters.iter().enumerate() {
             let size = self.forest.size(parameter.tree);
-            let value = self.expression(parameter.tree, size.starts() + Place([first_slot; 4]));
+            let value = self.expression(parameter.tree, size.starts() + Place([first_slot; 5]));
             first_slot += size.total();
             let built = match parameter.passing {
                 Passing::Value => value,
@@ -188,6 +191,8 @@ impl Writer<'_> {
                     Wrapper::Result => format!("ok!({code})"),
                 }
             }
+            // Only the trees of C have these.
+            Node::Size { .. } | Node::Grid { .. } => String::new(),
             Node::Choice(named) => {
                 // An alternative may be a statement.
                 let bodies = parts(self).into_iter().map(|part| {

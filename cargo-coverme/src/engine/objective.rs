@@ -63,6 +63,12 @@ pub(crate) trait Objective {
         1.0
     }
 
+    /// Whether the numbers can bring `goal` nearer. A goal that they cannot is met early, by some
+    /// choice, or not at all.
+    fn has_slope(&self, _goal: u32) -> bool {
+        true
+    }
+
     /// Told once, when `point` is the first to bring `goal` to zero.
     fn solved(&mut self, _goal: u32, _point: &[Rank]) {}
 

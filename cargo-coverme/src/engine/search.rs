@@ -41,6 +41,8 @@ const SLOTS: usize = 5;
 const POLL_WORK: u64 = 4096;
 /// A search that keeps making progress still ends, after this many times its patience.
 const MAX_PATIENCES: u64 = 6;
+/// If no goal within reach has a slope, one part in this many of the patience is enough.
+const PATIENCE_WITHOUT_SLOPE: u64 = 32;
 /// Bringing a goal's distance below this share of its best renews that patience.
 const PROGRESS: f64 = 0.95;
 /// The work of an evaluation that has a short loop or two.
@@ -230,12 +232,20 @@ impl<'a, O: Objective> Search<'a, O> {
 
     fn has_stalled(&self, patience: u64) -> bool {
         let idle = self.work - self.work_at_progress;
+        let open = (0..self.distances.len() as u32)
+            .filter(|&goal| !self.is_solved(goal) && self.distance(goal) < f64::INFINITY)
+            .filter(|&goal| self.objective.weight(goal) > 0.0);
+        let sloping = open.clone().filter(|&goal| self.objective.has_slope(goal));
+        if idle > patience / PATIENCE_WITHOUT_SLOPE
+            && sloping.clone().next().is_none()
+            && open.clone().next().is_some()
+        {
+            return true;
+        }
         if idle < patience && self.work < MAX_PATIENCES * patience {
             return false;
         }
-        let open = (0..self.distances.len() as u32)
-            .filter(|&goal| !self.is_solved(goal) && self.distance(goal) < f64::INFINITY);
-        let wanted: f32 = open.map(|goal| self.objective.weight(goal)).sum();
+        let wanted: f32 = sloping.map(|goal| self.objective.weight(goal)).sum();
         let scale = (wanted.clamp(1.0, 16.0) * self.axes.len().clamp(1, 16) as f32).sqrt();
         // Costly calls would otherwise be too few to search with.
         let cost = (self.work as f32 / self.evaluations as f32 / USUAL_COST).clamp(1.0, 4.0);

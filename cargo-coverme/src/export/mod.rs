@@ -86,7 +86,8 @@ impl Export {
         max_ulp: u64,
         wanted: impl Fn(&Function) -> Result<(), Reason>,
     ) -> Vec<Suite<'a>> {
-        let suites = self.suites_with_null(functions, max_ulp, wanted).into_iter();
+        let suite = |function| wanted(function).and_then(|()| Suite::of(function, max_ulp));
+        let suites = self.suites_with_null(functions, suite).into_iter();
         let keep = |suite: Suite<'a>| {
             let name = suite.function.name.clone();
             suite.without_null().map_err(|reason| self.omitted.push((name, reason))).ok()
@@ -94,17 +95,15 @@ impl Export {
         suites.filter_map(keep).collect()
     }
 
-    /// The suite of each function that has one, and that `wanted` does not refuse.
+    /// The suite of each function that has one.
     fn suites_with_null<'a>(
         &mut self,
         functions: impl IntoIterator<Item = &'a Function>,
-        max_ulp: u64,
-        wanted: impl Fn(&Function) -> Result<(), Reason>,
+        suite: impl Fn(&'a Function) -> Result<Suite<'a>, Reason>,
     ) -> Vec<Suite<'a>> {
         let mut suites = Vec::new();
         for function in functions {
-            let suite = wanted(function).and_then(|()| Suite::of(function, max_ulp));
-            match suite.and_then(Suite::without_rounding) {
+            match suite(function).and_then(Suite::without_rounding) {
                 Ok(suite) => suites.push(suite),
                 Err(reason) => self.omitted.push((function.name.clone(), reason)),
             }
@@ -114,7 +113,7 @@ impl Export {
 
     fn count(&mut self, suite: &Suite) {
         self.functions += 1;
-        self.rows += suite.rows.len();
+        self.rows += suite.rows.len() + suite.sequences.len();
         self.ignored += suite.faults.len();
         self.remark(suite);
     }

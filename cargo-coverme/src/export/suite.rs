@@ -17,6 +17,8 @@ pub(super) struct Suite<'a> {
     pub leeway: Leeway,
     pub rows: Vec<Row<'a>>,
     pub faults: Vec<Fault<'a>>,
+    /// Only tests in C have these.
+    pub sequences: Vec<Sequence>,
     pub omitted: Vec<(String, Reason)>,
     /// The findings that get no failing test. Their inputs are ordinary rows.
     pub plain: Vec<String>,
@@ -43,6 +45,13 @@ pub(super) struct Row<'a> {
     pub cells: Vec<&'a Value>,
 }
 
+/// The calls of one sequence, each as a function with one input, and how often it is made.
+pub(super) struct Sequence {
+    /// Names the branch that it is for.
+    pub label: String,
+    pub steps: Vec<(Function, u32)>,
+}
+
 /// A finding, whose test fails until it is fixed.
 pub(super) struct Fault<'a> {
     pub finding: &'a Finding,
@@ -52,7 +61,8 @@ pub(super) struct Fault<'a> {
 }
 
 impl<'a> Suite<'a> {
-    pub(super) fn of(function: &'a Function, max_ulp: u64) -> Result<Self, Reason> {
+    /// With no columns and no rows.
+    pub(super) fn empty(function: &'a Function, max_ulp: u64) -> Result<Self, Reason> {
         if function.file == SYSTEM_FILE {
             return Err("it is the system's, and not yours".into());
         }
@@ -62,6 +72,21 @@ impl<'a> Suite<'a> {
                 _ => "it is static, so a test cannot call it".into(),
             });
         }
+        Ok(Self {
+            function,
+            parameters: vec![],
+            result: None,
+            leeway: Leeway::of(function, max_ulp),
+            rows: vec![],
+            faults: vec![],
+            sequences: vec![],
+            omitted: vec![],
+            plain: vec![],
+        })
+    }
+
+    pub(super) fn of(function: &'a Function, max_ulp: u64) -> Result<Self, Reason> {
+        let empty = Self::empty(function, max_ulp)?;
         let values =
             function.inputs.iter().flat_map(|input| input.args.iter().chain(&input.result));
         if let Some(name) = irregular(values).filter(|_| function.language != Language::Rust) {
@@ -71,17 +96,7 @@ impl<'a> Suite<'a> {
         }
         let results: Vec<_> = function.inputs.iter().flat_map(|input| &input.result).collect();
         let result = (!results.is_empty()).then(|| Shape::of(&results)).transpose()?;
-        let parameters = parameters(function)?;
-        let mut suite = Self {
-            function,
-            parameters,
-            result,
-            leeway: Leeway::of(function, max_ulp),
-            rows: vec![],
-            faults: vec![],
-            omitted: vec![],
-            plain: vec![],
-        };
+        let mut suite = Self { parameters: parameters(function)?, result, ..empty };
         for (index, input) in function.inputs.iter().enumerate() {
             suite.add(index, input)?;
         }
@@ -172,7 +187,8 @@ impl<'a> Suite<'a> {
 
     /// The type of the result, if the function returns one that the tests cannot compare.
     pub(super) fn unchecked_result(&self) -> Option<&str> {
-        self.function.returns.as_deref().filter(|_| self.result.is_none() && !self.rows.is_empty())
+        let is_table = self.function.support.is_none() && !self.rows.is_empty();
+        self.function.returns.as_deref().filter(|_| self.result.is_none() && is_table)
     }
 
     /// The arguments, the expected result, and what is expected behind each writable pointer.
@@ -251,7 +267,7 @@ fn irregular<'a>(mut values: impl Iterator<Item = &'a Value>) -> Option<&'a str>
     })
 }
 
-fn shows_in_result(finding: &Finding, input: &Input) -> bool {
+pub(super) fn shows_in_result(finding: &Finding, input: &Input) -> bool {
     let not_finite = |value: &Value| {
         let scalar = Scalar::named(&value.kind).zip(scalar::bits(value).ok());
         scalar.is_some_and(|(scalar, bits)| !scalar.is_finite(bits))

@@ -1,29 +1,56 @@
 //! Arguments that a driver builds from slots, as leaves to search and as values for a report.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock, OnceLock};
 
+use super::objects::{Objects, Script};
 use super::scalar::Scalar;
 use crate::driver::{self, Passing, Plan};
 use crate::program::FunctionId;
 use crate::report::Value;
-use crate::tree::{Node, NodeId, SlotKind, Step, Style, literal};
+use crate::tree::{MAX_ALTERNATIVES, Node, NodeId, SlotKind, Step, Style, literal};
 
 /// The bytes of a slot.
 pub(super) const SLOT: usize = size_of::<u64>();
 
-/// The driver's function for one entry point.
+/// A size is searched among so many copies of this, and then the [`SIZES`]. It stands for the size
+/// that the whole call shares, so that most points give objects that fit together.
+pub(super) const SHARED_SIZE: (i64, usize) = (-1, 45);
+const SIZES: [i64; 20] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 30, 49, 100];
+
+// A large library has many thousands of such slots, so they share their lists of values.
+static SIZE: LazyLock<Scalar> =
+    LazyLock::new(|| one_of(SLOT, std::iter::repeat_n(SHARED_SIZE.0, SHARED_SIZE.1).chain(SIZES)));
+static CHOICES: [OnceLock<Scalar>; MAX_ALTERNATIVES + 1] = [const { OnceLock::new() }; _];
+
+fn one_of(bytes: usize, values: impl Iterator<Item = i64>) -> Scalar {
+    Scalar::Enum { bytes, variants: values.map(|value| (value.to_string(), value)).collect() }
+}
+
+/// How the arguments of one entry point are built and passed.
 #[derive(Clone, Debug)]
 pub(crate) struct Driven {
     pub plan: Arc<Plan>,
     /// An index into the plan's calls.
     pub index: usize,
-    /// The function of the driver, which is its own thunk.
+    /// The function of the driver, which is its own thunk. In C it is the entry point itself.
     pub caller: FunctionId,
+    /// For C and C++, which have no driver: what the nodes of the plan's trees do.
+    pub objects: Option<Arc<Objects>>,
 }
 
 impl Driven {
     pub fn call(&self) -> &driver::Call {
         &self.plan.calls[self.index]
+    }
+
+    /// An empty script, for a call of C or C++.
+    pub fn script(&self) -> Option<Script<'_>> {
+        Some(Script::new(&self.plan, self.objects.as_ref()?, self.index))
+    }
+
+    pub(super) fn built(&self, tree: NodeId) -> Built {
+        let style = if self.objects.is_some() { Style::C } else { Style::Text };
+        Built { plan: self.plan.clone(), tree, style }
     }
 }
 
@@ -32,6 +59,8 @@ impl Driven {
 pub(crate) struct Built {
     pub plan: Arc<Plan>,
     pub tree: NodeId,
+    /// That of its text.
+    pub style: Style,
 }
 
 /// A number of the type called `kind`, as a slot holds it.
@@ -47,7 +76,7 @@ fn scalar(kind: &str) -> Scalar {
     }
 }
 
-fn words(bytes: &[u8]) -> Vec<u64> {
+pub(super) fn words(bytes: &[u8]) -> Vec<u64> {
     bytes.as_chunks().0.iter().map(|&chunk| u64::from_le_bytes(chunk)).collect()
 }
 
@@ -60,12 +89,13 @@ impl Built {
 
     /// The path and the type of each slot.
     pub(super) fn slots(&self) -> impl Iterator<Item = (String, Scalar)> {
-        self.plan.forest.slots(self.tree).into_iter().map(|slot| match slot.kind {
+        let slots = self.plan.forest.slots(self.tree);
+        (0..slots.len()).map(move |index| slots[index].clone()).map(|slot| match slot.kind {
             SlotKind::Number(kind) => (slot.path, scalar(&kind)),
             SlotKind::Choice(count) => {
-                let variants = (0..count as i64).map(|place| (place.to_string(), place)).collect();
-                (slot.path, Scalar::Enum { bytes: 1, variants })
+                (slot.path, CHOICES[count].get_or_init(|| one_of(1, 0..count as i64)).clone())
             }
+            SlotKind::Size => (slot.path, SIZE.clone()),
         })
     }
 
@@ -81,6 +111,10 @@ impl Built {
                     ),
                     0,
                 ),
+                Step::Size { slot, path, most } => {
+                    let size = words[slot].min(most as u64);
+                    (path, scalar("u64").value(&size.to_le_bytes()), size as usize)
+                }
                 Step::Choice { slot, path, mut names } => {
                     let chosen = usize::from(words[slot] as u8) % names.len();
                     let (bits, text) = (Some(format!("{chosen:#04x}")), names.swap_remove(chosen));
@@ -94,7 +128,7 @@ impl Built {
             parts.push(Value { name: path.trim_start_matches('.').to_owned(), ..part });
             Ok::<_, std::convert::Infallible>(chosen)
         });
-        let text = self.plan.forest.write(self.tree, &words, Style::Text);
+        let text = self.plan.forest.write(self.tree, &words, self.style);
         Value {
             kind: Value::BUILT.to_owned(),
             declared: declared.to_owned(),
@@ -127,6 +161,13 @@ impl Built {
                         u128::from(own.integer(bits) as u64)
                     };
                     Ok(0)
+                }
+                Step::Size { slot, most, .. } => {
+                    let size = text.parse().ok().filter(|&size| size <= most);
+                    let size =
+                        size.ok_or_else(|| format!("`{text}` is not a size of 0 to {most}"))?;
+                    slots[slot] = size as u128;
+                    Ok(size)
                 }
                 Step::Choice { slot, names, .. } => {
                     let chosen = names.iter().position(|name| name == text);
@@ -194,7 +235,7 @@ fn code_of(plan: &Plan, tree: NodeId, value: &Value) -> Option<String> {
             };
             Some(crate::tree::fill(&expression.code, &parts))
         }
-        Node::Changed { .. } | Node::Closure { .. } => None,
+        _ => None,
     }
 }
 

@@ -85,12 +85,20 @@ pub(crate) struct Cell {
     pub scalar: Scalar,
     /// The first of its axes, or else its fixed bits.
     pub source: Result<usize, u128>,
+    /// For a size: the axis of the size that the whole call shares.
+    pub shared: Option<usize>,
 }
 
 impl Cell {
     #[inline]
     pub fn bits(&self, point: &[Rank]) -> u128 {
-        self.source.map_or_else(|bits| bits, |axis| self.scalar.encode(&point[axis..]))
+        match (self.source, self.shared) {
+            (Err(bits), _) => bits,
+            (Ok(axis), Some(shared)) if point[axis] < built::SHARED_SIZE.1 as u64 => {
+                point[shared].into()
+            }
+            (Ok(axis), _) => self.scalar.encode(&point[axis..]),
+        }
     }
 }
 
@@ -135,6 +143,11 @@ impl Layout {
         let mut point = self.origin();
         let axes = self.arguments.iter().filter_map(|argument| argument.buffer.as_ref()?.null_axis);
         (axes.map(|axis| point[axis] = 1).count() > 0).then_some(point)
+    }
+
+    /// Whether its arguments are objects of C or C++, which calls of the library build.
+    pub fn has_script(&self) -> bool {
+        self.driven.as_ref().is_some_and(|driven| driven.objects.is_some())
     }
 
     pub fn has_buffers(&self) -> bool {

@@ -3,6 +3,8 @@
 mod built;
 mod contract;
 mod layout;
+mod naming;
+pub(crate) mod objects;
 mod pairing;
 pub(crate) mod reading;
 pub(crate) mod rounding;

@@ -1,7 +1,7 @@
 //! What a driver has read from a result, and from the arguments that the call could change.
 
 use super::scalar::Scalar;
-use crate::driver::exchange::{DOUBLE, Exchange, NEXT, SIGNED, SINGLE, UNSIGNED};
+use crate::driver::exchange::{DOUBLE, EXTENDED, Exchange, NEXT, SIGNED, SINGLE, UNSIGNED};
 use crate::float::Numeral;
 use crate::report::Value;
 
@@ -18,6 +18,7 @@ fn scalar(mark: u8, bits: u128) -> Option<Scalar> {
     match mark {
         DOUBLE => Some(Scalar::F64),
         SINGLE => Some(Scalar::F32),
+        EXTENDED => Some(Scalar::F80),
         SIGNED => Some(integer(true, i64::try_from(bits as i128).is_ok())),
         UNSIGNED => Some(integer(false, u64::try_from(bits).is_ok())),
         _ => None,

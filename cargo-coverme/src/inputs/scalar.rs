@@ -1,6 +1,7 @@
 //! Single numbers: their bits, their text, and their place on the axes.
 
 use std::ffi::CString;
+use std::sync::Arc;
 
 use crate::engine::{Axis, Number, Rank};
 use crate::float::x87::{self, narrow, widen};
@@ -20,7 +21,7 @@ pub(crate) enum Scalar {
     },
     Enum {
         bytes: usize,
-        variants: Vec<(String, i64)>,
+        variants: Arc<[(String, i64)]>,
     },
 }
 
@@ -42,6 +43,16 @@ pub(super) fn parse_integer(text: &str) -> Option<i128> {
 }
 
 impl Scalar {
+    /// The float type that takes so many bytes.
+    pub(super) fn float_of(size: usize) -> Option<Self> {
+        match size {
+            4 => Some(Self::F32),
+            8 => Some(Self::F64),
+            16 if cfg!(target_arch = "x86_64") => Some(Self::F80),
+            _ => None,
+        }
+    }
+
     /// How many bytes hold its value.
     pub fn bytes(&self) -> usize {
         match self {
@@ -82,7 +93,7 @@ impl Scalar {
         bits & (u128::MAX >> (128 - 8 * self.bytes()))
     }
 
-    pub(super) fn integer(&self, bits: u128) -> i128 {
+    pub fn integer(&self, bits: u128) -> i128 {
         let unused = 128 - 8 * self.bytes();
         if self.is_signed() { ((bits << unused) as i128) >> unused } else { bits as i128 }
     }
@@ -276,7 +287,7 @@ fn every_point_survives_being_written_and_read() {
     let integers = [1, 4, 8, 16]
         .into_iter()
         .flat_map(|bytes| [false, true].map(|signed| Scalar::Integer { signed, bytes }));
-    let variants = vec![("Down".to_owned(), -1), ("Up".to_owned(), 7)];
+    let variants = [("Down".to_owned(), -1), ("Up".to_owned(), 7)].into();
     let others =
         [Scalar::F32, Scalar::F64, Scalar::F80, Scalar::Bool, Scalar::Enum { bytes: 4, variants }];
     let others = others.into_iter().filter(|s| *s != Scalar::F80 || cfg!(target_arch = "x86_64"));

@@ -49,32 +49,23 @@ pub(super) fn aggregate(kind: &str, declared: &str, parts: Vec<Value>) -> Value 
     Value { kind: kind.to_owned(), declared: declared.to_owned(), text, parts, ..Value::default() }
 }
 
-fn float(size: usize) -> Option<Scalar> {
-    match size {
-        4 => Some(Scalar::F32),
-        8 => Some(Scalar::F64),
-        16 if cfg!(target_arch = "x86_64") => Some(Scalar::F80),
-        _ => None,
-    }
-}
-
 impl Shape {
     /// The error says what about the type is in the way. A result may have private fields.
     pub fn of(declared: &Type, is_result: bool) -> Result<Self, String> {
         let Type { name, size, kind, passed_unlike_c, .. } = declared;
         let unsupported = || format!("`{name}` is not made of numbers that we can search");
         let form = match kind {
-            Kind::Float => Form::Scalar(float(*size).ok_or_else(unsupported)?),
+            Kind::Float => Form::Scalar(Scalar::float_of(*size).ok_or_else(unsupported)?),
             Kind::Bool => Form::Scalar(Scalar::Bool),
             Kind::Signed | Kind::Unsigned if *size == 0 => Form::Parts("tuple", Vec::new()),
             Kind::Signed | Kind::Unsigned if size.is_power_of_two() && *size <= 16 => {
                 Form::Scalar(Scalar::Integer { signed: matches!(kind, Kind::Signed), bytes: *size })
             }
             Kind::Enum { variants } if !variants.is_empty() && (1..=8).contains(size) => {
-                Form::Scalar(Scalar::Enum { bytes: *size, variants: variants.clone() })
+                Form::Scalar(Scalar::Enum { bytes: *size, variants: variants[..].into() })
             }
             Kind::Complex => {
-                let form = Form::Scalar(float(size / 2).ok_or_else(unsupported)?);
+                let form = Form::Scalar(Scalar::float_of(size / 2).ok_or_else(unsupported)?);
                 let declared = name.trim_end_matches(" _Complex").to_owned();
                 let half = Self { declared, size: size / 2, passed_unlike_c: false, form };
                 let parts = [("re", 0), ("im", size / 2)];

@@ -100,7 +100,18 @@ impl<'s> Keys<'s> {
         let scopes: Vec<_> = calls.iter().map(|call| session.scope(call.0)).collect();
         let piece = |&id: &FunctionId| program.functions[id].piece;
         let starts = scopes.iter().flat_map(|scope| [scope.entry, scope.caller]);
-        let order = pieces.reach(starts.map(|id| piece(&id)).chain(self.roots.clone()).collect());
+        let mut starts: Vec<PieceId> = starts.map(|id| piece(&id)).collect();
+        // No code names the functions and the constants from which a script builds its objects.
+        for driven in calls.iter().filter_map(|call| call.1.driven.as_ref()) {
+            let trees = driven.call().parameters.iter().map(|parameter| parameter.tree);
+            let (builders, constants) =
+                driven.objects.as_ref().map(|o| o.uses(trees)).unwrap_or_default();
+            starts.extend(builders.iter().map(piece));
+            if !constants.is_empty() {
+                starts.extend(pieces.defining(|name| constants.iter().any(|c| c.symbol == name)));
+            }
+        }
+        let order = pieces.reach(starts.into_iter().chain(self.roots.clone()).collect());
         // Pieces are numbered within this key, so that the rest of the program does not matter.
         let numbers: FxHashMap<PieceId, usize> = order.iter().copied().zip(0..).collect();
         let numbered = |ids: &[PieceId]| ids.iter().map(|id| numbers.get(id)).collect::<Vec<_>>();

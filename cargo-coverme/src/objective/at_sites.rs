@@ -188,6 +188,10 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
         share * self.watch.goals.weight(goal)
     }
 
+    fn has_slope(&self, goal: u32) -> bool {
+        !self.watch.program.site(self.sites[goal as usize]).test.asks_which_pointer()
+    }
+
     fn solved(&mut self, goal: u32, point: &[Rank]) {
         self.target.keep(point);
         self.watch.goals.solved(goal);

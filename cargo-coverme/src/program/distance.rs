@@ -103,6 +103,12 @@ impl From<table::Test> for Test {
 }
 
 impl Test {
+    /// Whether it tests two pointers for equality, as a test for null does.
+    pub fn asks_which_pointer(&self) -> bool {
+        matches!(self, Self::Compare(c) if c.operands == Operands::Pointer
+            && c.relation.contains(Relation::LESS) == c.relation.contains(Relation::GREATER))
+    }
+
     pub fn outcomes(&self) -> u32 {
         match self {
             Self::Switch(switch) => switch.outcomes(),

@@ -230,9 +230,6 @@ impl Program {
                 parameter.length = lengths.and_then(|lengths| lengths[index]);
                 parameter.tests_null &= !unit.rust;
             }
-            if function.member.is_some() {
-                signature.obstacle = Some("it is a member of a class".to_owned());
-            }
             self.functions.push(Function {
                 name: identity.name,
                 symbol,

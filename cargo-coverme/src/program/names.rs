@@ -27,7 +27,11 @@ pub(super) fn identify(
         return Identity {
             name: function.name.clone(),
             language: if unit.cpp { Language::Cpp } else { Language::C },
-            is_public: path.is_some() && !function.local && !function.hidden && symbol != "main",
+            is_public: path.is_some()
+                && !function.local
+                && !function.hidden
+                && symbol != "main"
+                && function.member.as_ref().is_none_or(|member| member.is_callable()),
             is_unsafe: false,
             is_generated: false,
         };

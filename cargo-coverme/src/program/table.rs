@@ -83,6 +83,13 @@ pub(crate) struct Member {
     pub is_abstract: bool,
 }
 
+impl Member {
+    /// Whether the author offers it to the users of the class. A lambda's class has no name.
+    pub fn is_callable(&self) -> bool {
+        self.public && !self.implicit && !self.class.is_empty() && !self.class.ends_with("::")
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum MemberRole {

@@ -140,6 +140,8 @@ fn agree<'a>(
 impl Value {
     pub(crate) const BUILT: &str = "built";
     pub(crate) const READ: &str = "read";
+    /// All that is read of a pointer of C: the first if it is null, and otherwise the second.
+    pub(crate) const POINTERS: [&str; 2] = ["NULL", "a pointer"];
 
     /// For a value that a driver has read, the words between its numbers, such as `Some(`.
     fn words(&self) -> Vec<&str> {

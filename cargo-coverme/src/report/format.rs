@@ -172,7 +172,7 @@ pub(crate) struct Function {
     pub boundaries: Vec<Boundary>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub diff: Option<Diff>,
-    /// For a Rust function that was called through generated code: what its tests need.
+    /// For a function whose calls are written out as code: what its tests need.
     #[serde(default, skip_serializing_if = "is_default")]
     pub support: Option<Support>,
 }
@@ -182,14 +182,22 @@ pub(crate) struct Function {
 pub(crate) struct Support {
     /// The crates that the code names.
     pub crates: Vec<String>,
-    /// Rust items: how to read each type of result, and a random generator.
+    /// Rust items: how to read each type of result, and a random generator. Or, for C and C++,
+    /// declarations and functions in C, each after those that it names.
     pub items: Vec<String>,
+    /// The symbols of the library that the C names.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub symbols: Vec<String>,
+    /// The C names a function that the library's headers define.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub needs_headers: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Test {
-    /// A Rust expression that makes the call, and reads the result and the changed arguments.
+    /// A Rust expression, or lines of C, to make the call and read the result and the changed
+    /// arguments.
     pub code: String,
     /// What it read. Absent if the call did not return, or gives something else each time.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -219,7 +227,7 @@ pub(crate) struct Input {
     /// What the call left behind its writable pointers, named as in `args`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub outputs: Vec<Value>,
-    /// For a Rust function with `support`: how a test repeats the call.
+    /// For a function with `support`: how a test repeats the call.
     #[serde(default, skip_serializing_if = "is_default")]
     pub test: Option<Test>,
 }
@@ -317,6 +325,14 @@ pub(crate) struct Call {
     pub args: Vec<Value>,
     /// How often it is made in a row.
     pub times: u32,
+    /// As those of a function.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub symbol: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub returns: Option<String>,
+    /// What the last call of a sequence returned.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub result: Option<Value>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

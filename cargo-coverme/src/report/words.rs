@@ -150,6 +150,16 @@ pub(crate) fn mismatch(difference: &Difference) -> String {
     format!("{words}{}", if difference.signalling { " at a signalling NaN" } else { "" })
 }
 
+/// A C string literal in ASCII. `?` is escaped so that it cannot start a trigraph.
+pub(crate) fn c_string(text: &str) -> String {
+    let escaped = printable(text).into_bytes().into_iter().map(|byte| match byte {
+        b'"' | b'\\' | b'?' => format!("\\{}", char::from(byte)),
+        b' '..=b'~' => char::from(byte).to_string(),
+        _ => format!("\\{byte:03o}"),
+    });
+    format!("\"{}\"", escaped.collect::<String>())
+}
+
 impl fmt::Display for FindingKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.to_possible_value().as_ref().map_or("", |value| value.get_name()))

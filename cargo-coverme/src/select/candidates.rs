@@ -143,7 +143,7 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
     let is_rust = function.language == Language::Rust;
     let needs_branch = match needs {
         Needs::Branches => true,
-        Needs::BranchesInC => !(is_rust && function.is_public),
+        Needs::BranchesInC => !((is_rust || session.headers.is_whole_api) && function.is_public),
         Needs::Nothing => false,
     };
     let skip = |kind, reason: &str| Err(Skip { kind, reason: reason.to_owned() });

@@ -25,7 +25,7 @@ use crate::session::{Pattern, Selection, Session};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Needs {
     Branches,
-    /// A branch, unless it is in Rust, where a test of any public function is worth having.
+    /// A branch, unless it is in Rust or in a public header. Any such function is worth a test.
     BranchesInC,
     Nothing,
 }

@@ -29,6 +29,7 @@ pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
     }
     match <[Candidate; 1]>::try_from(candidates) {
         Ok([Candidate { function, layout: Ok(layout), .. }]) => {
+            let layout = session.plain_layout(function).unwrap_or(layout);
             Ok(Entry { function, layout: layout.without_null() })
         }
         Ok([Candidate { layout: Err(skip), .. }]) => Err(cannot_search(name, &skip)),

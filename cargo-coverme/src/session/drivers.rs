@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use crate::driver::{self, Plan, Source};
 use crate::inputs::Driven;
-use crate::program::{Function, FunctionId, Program, bare};
+use crate::inputs::objects::{self, Objects, Planned};
+use crate::program::{Function, FunctionId, Program, Scope, bare};
 
 #[derive(Default)]
 pub(crate) struct Drivers {
@@ -18,6 +19,8 @@ pub(crate) struct Drivers {
     modules: HashSet<usize>,
     /// The public functions that no driver calls, each with the reason.
     pub uncalled: Vec<(Source, String)>,
+    /// For each function of C whose arguments cannot be built: the parameter at fault, and why.
+    obstacles: HashMap<FunctionId, (String, String)>,
 }
 
 impl Drivers {
@@ -35,7 +38,10 @@ impl Drivers {
                 drivers.modules.insert(program.functions[caller].module);
                 match callee(program, caller, &call.source) {
                     Some(id) if drivers.names.insert(program.functions[id].name.clone()) => {
-                        drivers.calls.insert(id, Driven { plan: plan.clone(), index, caller });
+                        drivers.calls.insert(
+                            id,
+                            Driven { plan: plan.clone(), index, caller, objects: None },
+                        );
                     }
                     Some(_) => {}
                     None => drivers
@@ -48,7 +54,34 @@ impl Drivers {
             (function.is_public, function.is_generated, function.is_unsafe) = (true, false, false);
         }
         drivers.bare_names = drivers.names.iter().map(|name| bare(name)).collect();
+        drivers.add_objects(program);
         drivers
+    }
+
+    /// Adds the functions of C and C++ that take objects.
+    fn add_objects(&mut self, program: &Program) {
+        let Planned { plan, objects, functions, obstacles } = objects::plan(program);
+        let (plan, objects) = (Arc::new(plan), Some(Arc::new(objects)));
+        for (index, caller) in functions.into_iter().enumerate() {
+            let function = &program.functions[caller];
+            self.names.extend(function.is_public.then(|| function.name.clone()));
+            self.calls.insert(
+                caller,
+                Driven { plan: plan.clone(), index, caller, objects: objects.clone() },
+            );
+        }
+        self.obstacles = obstacles;
+    }
+
+    /// `why` a function's arguments are not plain numbers, unless the parameter that it blames could
+    /// have been built and another is in the way.
+    pub(super) fn obstacle(&self, function: FunctionId, why: String) -> String {
+        match self.obstacles.get(&function) {
+            Some((name, own)) if !why.starts_with(&format!("`{name}`")) => {
+                format!("`{name}`: {own}")
+            }
+            _ => why,
+        }
     }
 
     pub fn of(&self, function: FunctionId) -> Option<&Driven> {
@@ -106,6 +139,31 @@ pub(super) fn sequels(program: &Program, driven: &Driven) -> Vec<FunctionId> {
         callees.filter(|&id| is_library(id) && program.functions[id].symbol.contains("7drained"));
     let library = drains.flat_map(|drain| program.reach(drain, is_library));
     library.flat_map(|id| program.functions[id].callees()).filter(|&id| !is_library(id)).collect()
+}
+
+/// The scope of a function of C whose arguments are built. A constant among them may hold functions,
+/// as one that selects an algorithm does. Those that the counted code calls through it count too.
+pub(super) fn scope_with_objects(
+    program: &Program,
+    (driven, objects): (&Driven, &Objects),
+    counts: impl Fn(FunctionId) -> bool,
+) -> Scope {
+    let (builders, constants) = objects.uses(driven.call().parameters.iter().map(|p| p.tree));
+    let held = || constants.iter().flat_map(|c| c.functions.iter().map(|f| ((&c.tag, f.0), f.1)));
+    let (entry, mut sequels) = (driven.caller, Vec::new());
+    loop {
+        let mut scope = Scope::driven(program, entry, (entry, &sequels), &counts);
+        let fields = scope.counted.iter().flat_map(|&id| &program.functions[id].called_fields);
+        let fields: HashSet<_> = fields.map(|(tag, offset)| (tag, *offset)).collect();
+        let called = held().filter(|(field, id)| fields.contains(field) && counts(*id));
+        let known = sequels.len();
+        sequels.extend(called.map(|held| held.1).filter(|id| !scope.linked.contains(id)));
+        if sequels.len() == known {
+            let roots = [entry].into_iter().chain(builders).chain(held().map(|held| held.1));
+            scope.reached = program.reach_from(roots.collect(), |_| true);
+            return scope;
+        }
+    }
 }
 
 /// The driver's closures show in the names of instances, with numbers that change whenever the

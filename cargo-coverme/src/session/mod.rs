@@ -193,7 +193,8 @@ impl Session {
                     Err(Obstacle::Unsupported(_))
                 );
             // Such code is written to be a part of its caller, whether or not it is searched alone.
-            let is_part_of_caller = function.is_inline && !function.is_in_header;
+            let is_part_of_caller =
+                function.is_inline && !function.is_in_header || function.member.is_some();
             let is_entry = is_entry && !is_part_of_caller;
             contract.skip != Some(true)
                 && !function.is_generated
@@ -214,6 +215,9 @@ impl Session {
         let is_helper = |id: FunctionId| {
             is_helper(id) && !(are_apart && self.drivers.calls(&self.program.functions[id]))
         };
+        if let Some(objects) = &driven.objects {
+            return drivers::scope_with_objects(&self.program, (driven, objects), is_helper);
+        }
         let sequels = drivers::sequels(&self.program, driven);
         Scope::driven(&self.program, entry, (driven.caller, &sequels), is_helper)
     }
@@ -227,7 +231,12 @@ impl Session {
         if self.can_round(function) && contract.rounding.unwrap_or_else(asks) {
             return Layout::new(&rounding::with_mode(signature), contract, None);
         }
-        Layout::new(signature, contract, self.drivers.of(function))
+        Layout::new(signature, contract, self.drivers.of(function)).map_err(|fault| match fault {
+            Obstacle::Unsupported(why) => {
+                Obstacle::Unsupported(self.drivers.obstacle(function, why))
+            }
+            fault => fault,
+        })
     }
 
     /// Whether the rounding mode can be one of its inputs. Rust allows only the default mode.
@@ -240,6 +249,14 @@ impl Session {
     pub fn layout_rounding(&self, function: FunctionId, rounding: bool) -> Option<Layout> {
         let contract = self.contract(&self.program.functions[function]);
         self.layout(function, &Contract { rounding: Some(rounding), ..contract }).ok()
+    }
+
+    /// The search space of a function of C that would be given objects from their constructors,
+    /// with numbers in their fields instead. Earlier releases searched it so, and stored such inputs.
+    pub fn plain_layout(&self, function: FunctionId) -> Option<Layout> {
+        self.drivers.of(function)?.objects.as_ref()?;
+        let function = &self.program.functions[function];
+        Layout::new(&function.signature, &self.contract(function), None).ok()
     }
 
     /// Lists the files that `report` names, and digests all that were instrumented.

@@ -14,7 +14,8 @@ pub(super) fn apply(program: &mut Program, headers: &Headers) {
     for function in &headers.declared.functions {
         declared.entry(&function.name).or_default().push(function);
     }
-    let classes: HashSet<&str> = headers.declared.classes.iter().map(|class| &*class.0).collect();
+    let classes: HashSet<&str> =
+        headers.declared.classes.iter().map(|class| &*class.name).collect();
     for function in program.functions.iter_mut().filter(|f| f.language != Language::Rust) {
         let Some(file) = function.file.map(|file| &program.files[file]) else { continue };
         let declarations = declared.get(declared_name(&function.name));
@@ -24,6 +25,8 @@ pub(super) fn apply(program: &mut Program, headers: &Headers) {
         let name = bare(&function.name);
         let is_member = name.match_indices("::").any(|(end, _)| classes.contains(&name[..end]));
         let is_hidden = headers.is_whole_api && declarations.is_none() && !is_member;
+        let is_hidden = is_hidden || function.member.as_ref().is_some_and(|m| !m.is_callable());
+        function.is_in_header &= !is_hidden;
         function.is_public = function.is_in_header || (function.is_public && !is_hidden);
     }
 }

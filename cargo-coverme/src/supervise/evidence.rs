@@ -110,6 +110,16 @@ impl<'j, 'a> Evidence<'j, 'a> {
         points.iter().try_for_each(|point| self.offer(point).map(drop))
     }
 
+    /// Offers the inputs again with a buffer's own length for the parameter that goes with it, which
+    /// is where reading one element too many shows.
+    pub fn probe_counts(&mut self) -> Result<()> {
+        let mut points: Vec<(usize, &Point)> = self.indices.iter().map(|(p, &i)| (i, p)).collect();
+        points.sort_by_key(|(index, _)| *index);
+        let full: Vec<_> =
+            points.iter().filter_map(|(_, p)| self.job.layout.filling(p, 0)).collect();
+        full.iter().try_for_each(|(point, _)| self.offer(point).map(drop))
+    }
+
     /// Lists `point` as an input whatever it covers, unless it breaks a guess of ours.
     pub fn keep(&mut self, point: &[Rank]) -> Result<Option<usize>> {
         self.indices
@@ -247,10 +257,14 @@ impl<'j, 'a> Evidence<'j, 'a> {
         };
         let has_failed = !matches!(outcome, Outcome::Returned | Outcome::Slow);
         let guesses = remedy::guessed_lengths(job, &trial.failure, point);
-        if !guesses.is_empty() {
+        if !guesses.is_empty() && !remedy::is_off_by_one(job, &trial.failure, point) {
             for (note, is_our_call) in guesses {
                 if is_our_call { &mut self.notes_if_open } else { &mut self.notes }.insert(note);
             }
+            return Ok(None);
+        }
+        if trial.failure.is_misfit {
+            self.notes_if_open.insert(remedy::MISFIT.to_owned());
             return Ok(None);
         }
         if has_failed && trial.failure.is_out_of_memory {
@@ -380,6 +394,8 @@ impl<'j, 'a> Evidence<'j, 'a> {
         self.notes.extend(self.slow_loops.into_values());
         self.findings
             .sort_by_key(|finding| (finding.precondition, finding.file.clone(), finding.line));
+        let mut points: Vec<&Point> = self.indices.keys().collect();
+        points.sort_by_key(|&point| self.indices[point]);
         report::Function {
             name: function.name.clone(),
             language: function.language,
@@ -394,12 +410,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
             returns: function.signature.result.as_ref().map(|result| result.name.clone()),
             stateful: !SharedState::of(self.job).is_empty(),
             evaluations: self.evaluations,
-            support: self
-                .job
-                .layout
-                .driven
-                .as_ref()
-                .map(|driven| inputs::support(driven, &self.inputs)),
+            support: inputs::support(self.job.layout, &self.inputs, &points),
             inputs: self.inputs,
             branches,
             findings: self.findings,

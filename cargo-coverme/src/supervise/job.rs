@@ -98,8 +98,8 @@ impl<'a> Job<'a> {
     /// For a job that calls nothing but this entry point, which may then need no fork.
     pub fn alone(session: &'a Session, entry: &'a Entry) -> Self {
         let job = Self::new(session, entry);
-        let is_self_contained =
-            job.scope.reached.iter().all(|&id| job.program.functions[id].is_self_contained);
+        let is_self_contained = !job.layout.has_script()
+            && job.scope.reached.iter().all(|&id| job.program.functions[id].is_self_contained);
         Self { host: if is_self_contained { Host::Lasting } else { Host::Disposable }, ..job }
     }
 

@@ -6,13 +6,16 @@ use super::fuel::TRIAL_FUEL;
 use super::job::{EarlierCall, Job};
 use super::trial;
 use crate::declarations::declared_name;
-use crate::engine::Rank;
+use crate::engine::{Point, Rank};
 use crate::inputs::{Argument, Contract};
 use crate::program::FunctionId;
 use crate::report::Language;
 use crate::select::Entry;
 use crate::session::can_set_up;
 use crate::worker::{Ending, Failure};
+
+pub(super) const MISFIT: &str = "some inputs were left out because they read or write outside an \
+    array or an object, and the sizes that we gave those may not fit together";
 
 /// The functions that could be a setup call, and that may write a global which the job reads.
 pub(super) fn possible_setups(job: &Job<'_>) -> Vec<FunctionId> {
@@ -73,6 +76,19 @@ pub(super) fn header(job: &Job<'_>) -> Option<String> {
          internal, name the public headers with `--header`, and it is searched only through those"
             .to_owned()
     })
+}
+
+/// Whether a call that was told the true length of a buffer has gone just past its end. It must
+/// return when the buffer has one element to spare, or that integer is not its length.
+pub(super) fn is_off_by_one(job: &Job<'_>, failure: &Failure, point: &[Rank]) -> bool {
+    let is_full =
+        |(full, buffer): (Point, usize)| *full == *point && failure.overrun == Some(buffer);
+    let returns = |(shorter, _): (Point, usize)| {
+        let trial = trial::run(job, &shorter, TRIAL_FUEL, &HashSet::new());
+        trial.is_ok_and(|trial| trial.ending == Ending::Returned)
+    };
+    job.layout.filling(point, 0).is_some_and(is_full)
+        && job.layout.filling(point, 1).is_some_and(returns)
 }
 
 /// A note for each length that we guessed and that may be the cause of `failure`. With it comes

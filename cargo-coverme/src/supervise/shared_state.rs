@@ -91,6 +91,7 @@ fn nearest_entries(job: &Job<'_>, mut functions: Vec<FunctionId>) -> Vec<Entry> 
                 break;
             }
             match select::ordinary_entry(job.session, id) {
+                Some(entry) if entry.layout.has_script() => {}
                 Some(entry) => entries.push(entry),
                 None => functions
                     .extend(job.program.callers(id).iter().filter(|&&caller| seen.insert(caller))),

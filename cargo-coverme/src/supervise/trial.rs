@@ -127,12 +127,14 @@ impl<'j, 'a> Listener<'j, 'a> {
         trial
     }
 
-    /// A result may hold an address, the time, or the order of a hash table, and a test must not
-    /// expect any of those.
+    /// A result may hold an address, the time, or the order of a hash table, or memory that nothing
+    /// has written, and a test must not expect any of those.
     fn steady_reading(&self, runner: &mut Runner<'_>, point: &[Rank], fuel: u64) -> Option<String> {
         let first = runner.reading();
         self.conditions.keys().for_each(|&site| runner.library.arm(site, false));
+        runner.spoil_fresh_memory(true);
         let (ending, _) = runner.run(point, fuel, &mut |_, _| ());
+        runner.spoil_fresh_memory(false);
         (ending == Ending::Returned && runner.reading() == first).then_some(first)
     }
 

@@ -6,13 +6,18 @@
 //! A tree reads its numbers from *slots*. The alternatives of a choice share theirs, so that
 //! few of the searched numbers are idle at any point.
 
+mod family;
 mod literal;
 mod slots;
 mod write;
 
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
 use serde::{Deserialize, Serialize};
 
-pub(crate) use literal::literal;
+pub(crate) use family::FAMILY;
+pub(crate) use literal::{extended, literal};
 pub(crate) use slots::{Place, Pool, Slot, SlotKind, Step};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -37,6 +42,17 @@ pub(crate) enum Node {
     Changed {
         start: NodeId,
         change: NodeId,
+        most: usize,
+    },
+    /// A size of up to `most`. The sizes of one call are mostly equal, as callers' are.
+    Size {
+        most: usize,
+    },
+    /// A vector or a matrix from `maker`, with a [`Node::Size`] and a name for each side.
+    Grid {
+        maker: String,
+        sizes: Vec<(String, NodeId)>,
+        element: NodeId,
         most: usize,
     },
     /// A closure with these parameters, and a choice of bodies that use the coefficients.
@@ -74,12 +90,17 @@ pub(crate) enum Style {
     Code,
     /// For a person.
     Text,
+    /// In C, for a person or a test.
+    C,
 }
 
 /// Nodes, which trees share.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Forest {
     nodes: Vec<(Node, Place)>,
+    /// The slots of the trees that have been asked for. Many functions take the same tree.
+    #[serde(skip)]
+    slots: Mutex<HashMap<NodeId, Arc<[Slot]>>>,
 }
 
 /// Puts `parts` in the places of `$0`, `$1` and so on. `$$` is a dollar sign.
@@ -125,12 +146,13 @@ impl Forest {
     }
 
     /// What each slot of a tree holds, in the order of memory.
-    pub fn slots(&self, id: NodeId) -> Vec<Slot> {
-        slots::all(self, id)
+    pub fn slots(&self, id: NodeId) -> Arc<[Slot]> {
+        let mut known = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
+        known.entry(id).or_insert_with(|| slots::all(self, id).into()).clone()
     }
 
     /// Visits the slots that a value uses, in the order of its expression. For a choice, `visit`
-    /// answers which alternative is taken.
+    /// answers which alternative is taken, and for a size, how large it is.
     pub fn follow<E>(
         &self,
         id: NodeId,

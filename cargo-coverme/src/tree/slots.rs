@@ -1,6 +1,6 @@
 //! Where each number of a tree is kept.
 //!
-//! A slot is one 64-bit word. The slots of a tree come in four pools, one after another, so that
+//! A slot is one 64-bit word. The slots of a tree come in five pools, one after another, so that
 //! the alternatives of a choice can share those of the same kind.
 
 use std::ops::Add;
@@ -15,6 +15,7 @@ pub(crate) enum Pool {
     Singles,
     Integers,
     Choices,
+    Sizes,
 }
 
 impl Pool {
@@ -30,7 +31,7 @@ impl Pool {
 
 /// A count of slots for each pool: how many a tree takes, or how many come before its own.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Place(pub [usize; 4]);
+pub(crate) struct Place(pub [usize; 5]);
 
 impl Place {
     fn one(pool: Pool) -> Self {
@@ -72,6 +73,7 @@ pub(crate) enum SlotKind {
     Number(String),
     /// Among so many alternatives. A use with fewer takes the remainder.
     Choice(usize),
+    Size,
 }
 
 /// One slot that a value uses.
@@ -80,6 +82,11 @@ pub(crate) enum Step<'a> {
         slot: usize,
         path: &'a str,
         kind: &'a str,
+    },
+    Size {
+        slot: usize,
+        path: &'a str,
+        most: usize,
     },
     /// The alternatives are named, or they are the lengths from 0 on.
     Choice {
@@ -92,7 +99,7 @@ pub(crate) enum Step<'a> {
 /// How many alternatives a node chooses among by a slot of its own, if it does.
 pub(super) fn alternatives(node: &Node) -> Option<usize> {
     match node {
-        Node::Number(_) | Node::Expression(_) => None,
+        Node::Number(_) | Node::Expression(_) | Node::Size { .. } | Node::Grid { .. } => None,
         Node::Choice(alternatives) => Some(alternatives.len()),
         Node::List { most, .. } | Node::Changed { most, .. } => Some(most + 1),
         Node::Closure { bodies, .. } => Some(bodies.len()),
@@ -106,7 +113,11 @@ pub(super) fn children<'n>(
 ) -> Vec<(&'n str, NodeId, Place)> {
     let mut next = alternatives(node).map_or(at, |_| at + Place::one(Pool::Choices));
     let in_turn: Vec<(&str, NodeId)> = match node {
-        Node::Number(_) => Vec::new(),
+        Node::Number(_) | Node::Size { .. } => Vec::new(),
+        Node::Grid { sizes, element, most, .. } => {
+            let sides = sizes.iter().map(|(name, size)| (name.as_str(), *size));
+            sides.chain(vec![("", *element); most.pow(sizes.len() as u32)]).collect()
+        }
         Node::Choice(alternatives) => {
             return alternatives.iter().map(|&(_, child)| ("", child, next)).collect();
         }
@@ -126,10 +137,12 @@ pub(super) fn children<'n>(
     in_turn.into_iter().map(place).collect()
 }
 
-/// The indices among [`children`] of those that are used when `chosen` is the node's choice.
+/// The indices among [`children`] of those that are used when `chosen` is the node's choice,
+/// or the number of a grid's elements.
 pub(super) fn used(node: &Node, chosen: usize) -> std::ops::Range<usize> {
     match node {
-        Node::Number(_) => 0..0,
+        Node::Number(_) | Node::Size { .. } => 0..0,
+        Node::Grid { sizes, .. } => sizes.len()..sizes.len() + chosen,
         Node::Expression(expression) => 0..expression.parts.len(),
         Node::Closure { coefficients, .. } => 0..coefficients.len(),
         Node::Choice(_) => chosen..chosen + 1,
@@ -141,6 +154,7 @@ pub(super) fn used(node: &Node, chosen: usize) -> std::ops::Range<usize> {
 pub(super) fn size(forest: &Forest, node: &Node) -> Place {
     let own = match node {
         Node::Number(kind) => Place::one(Pool::of(kind)),
+        Node::Size { .. } => Place::one(Pool::Sizes),
         _ => alternatives(node).map_or(Place::default(), |_| Place::one(Pool::Choices)),
     };
     let children = children(forest, node, Place::default());
@@ -162,6 +176,7 @@ pub(super) fn all(forest: &Forest, root: NodeId) -> Vec<Slot> {
         pending.extend(with_slots.map(|(name, child, at)| (child, at, extended(&path, name))));
         let (pool, kind) = match (node, alternatives(node)) {
             (Node::Number(kind), _) => (Pool::of(kind), SlotKind::Number(kind.clone())),
+            (Node::Size { .. }, _) => (Pool::Sizes, SlotKind::Size),
             (_, Some(count)) => (Pool::Choices, SlotKind::Choice(count)),
             _ => continue,
         };
@@ -182,10 +197,17 @@ pub(super) fn follow<E>(
     path: &str,
     visit: &mut impl FnMut(Step<'_>) -> Result<usize, E>,
 ) -> Result<(), E> {
-    let node = forest.node(id);
+    let (node, children) = (forest.node(id), forest.children(id, at));
     let mut choose = |names| visit(Step::Choice { slot: at.get(Pool::Choices), path, names });
     let chosen = match node {
         Node::Number(kind) => visit(Step::Number { slot: at.get(Pool::of(kind)), path, kind })?,
+        &Node::Size { most } => visit(Step::Size { slot: at.get(Pool::Sizes), path, most })?,
+        &Node::Grid { ref sizes, most, .. } => {
+            children[..sizes.len()].iter().try_fold(1, |count, &(name, _, at)| {
+                let (slot, path) = (at.get(Pool::Sizes), &extended(path, name));
+                Ok(count * visit(Step::Size { slot, path, most })?)
+            })?
+        }
         Node::Expression(_) => 0,
         Node::Choice(named) => choose(named.iter().map(|each| each.0.clone()).collect())?,
         Node::Closure { bodies, .. } => choose(bodies.iter().map(|each| each.0.clone()).collect())?,
@@ -193,7 +215,6 @@ pub(super) fn follow<E>(
             choose((0..=*most).map(|length| length.to_string()).collect())?
         }
     };
-    let children = forest.children(id, at);
     let mut used = children[used(node, chosen)].iter();
     used.try_for_each(|&(name, child, at)| {
         follow(forest, (child, at), &extended(path, name), visit)

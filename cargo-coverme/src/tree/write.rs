@@ -12,8 +12,15 @@ pub(super) fn expression(
 ) -> String {
     let node = forest.node(id);
     let choice = |count| usize::from(words[at.get(Pool::Choices)] as u8) % count;
-    let chosen = slots::alternatives(node).map_or(0, choice);
     let children = forest.children(id, at);
+    let size = |at: Place, most: usize| most.min(words[at.get(Pool::Sizes)] as usize);
+    let sides: Vec<usize> = match *node {
+        Node::Grid { ref sizes, most, .. } => {
+            children[..sizes.len()].iter().map(|child| size(child.2, most)).collect()
+        }
+        _ => Vec::new(),
+    };
+    let chosen = slots::alternatives(node).map_or(sides.iter().product(), choice);
     let used = children[slots::used(node, chosen)].iter();
     let parts: Vec<String> =
         used.map(|&(_, child, at)| expression(forest, (child, at), words, style)).collect();
@@ -33,10 +40,23 @@ pub(super) fn expression(
                     _ => ".unwrap()",
                 }
         }
+        &Node::Size { most } => size(at, most).to_string(),
+        Node::Grid { maker, .. } => {
+            let braces = |parts: &[String]| format!("{{{}}}", parts.join(", "));
+            let elements = match sides[..] {
+                [_, columns] if columns > 0 => parts.chunks(columns).map(braces).collect(),
+                _ => parts,
+            };
+            let sides: Vec<String> = sides.iter().map(usize::to_string).collect();
+            format!("{maker}({}) holding {}", sides.join(", "), braces(&elements))
+        }
         Node::Choice(_) => parts.concat(),
         Node::List { .. } => format!("vec![{}]", parts.join(", ")),
-        Node::Changed { .. } if chosen == 0 => parts.concat(),
+        Node::Changed { .. } if chosen == 0 || style == Style::C => parts.join(" then "),
         Node::Changed { .. } => format!("{{ let mut value = {}; value }}", parts.join("; ")),
+        Node::Closure { parameters, bodies, .. } if style == Style::C => {
+            format!("({parameters} -> {})", fill(&bodies[chosen].1, &parts))
+        }
         Node::Closure { parameters, bodies, .. } => {
             format!("|{parameters}| {}", fill(&bodies[chosen].1, &parts))
         }

@@ -180,6 +180,13 @@ impl<'a> Frame<'a> {
         }
     }
 
+    /// The slots from which the arguments are built.
+    pub fn slots(&self) -> &[u64] {
+        let count = self.layout.frame_size / size_of::<u64>();
+        // SAFETY: the memory is that long and is aligned, and any bits are valid.
+        unsafe { std::slice::from_raw_parts(self.arguments.start().cast(), count) }
+    }
+
     fn result(&self) -> &[u8] {
         // SAFETY: the memory is at least that long, and any bytes are valid.
         unsafe { std::slice::from_raw_parts(self.result.start(), self.layout.result_size) }

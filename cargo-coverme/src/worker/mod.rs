@@ -8,6 +8,7 @@ mod journal;
 mod library;
 mod limits;
 mod lines;
+mod machine;
 mod memory;
 mod pause;
 mod pool;

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Library;
 use super::frame::Frame;
 use super::limits;
+use super::machine::{self, Machine};
 use super::state::State;
 use crate::engine::Rank;
 use crate::float::Numeral;
@@ -80,6 +81,8 @@ pub(crate) struct Failure {
     pub overrun: Option<usize>,
     /// A fault for which the processor gives no address, as when no memory could have it.
     pub lacks_address: bool,
+    /// A fault that may come from the lengths and the sizes that we gave to its objects.
+    pub is_misfit: bool,
     /// The call returned, and then its process crashed.
     pub is_damage: bool,
 }
@@ -100,6 +103,8 @@ pub(crate) struct Runner<'a> {
     call: Box<abi::coverme_call>,
     frame: Frame<'a>,
     rounding_axis: Option<usize>,
+    /// For a function of C whose arguments are built. It stands in for the thunk.
+    machine: Option<Box<Machine<'a>>>,
     pub(super) state: State,
     /// How the last call of the thunk ended, even if that was before the entry point was reached.
     pub(super) own_ending: Ending,
@@ -131,22 +136,31 @@ impl<'a> Runner<'a> {
         host: Host,
     ) -> io::Result<Self> {
         let mut frame = Frame::new(layout)?;
-        let (arguments, result) = frame.addresses();
-        let thunk = library.thunk(program, scope.caller);
+        let (mut arguments, result) = frame.addresses();
+        let mut thunk = library.thunk(program, scope.caller);
         if let Some(system) = library.system_function(scope.caller) {
             // SAFETY: its signature leaves the start of the frame for this.
             unsafe { arguments.cast::<usize>().write(system.address) };
+        }
+        let mut machine = Machine::new(layout, (library, program), &scope.reached);
+        if let Some(machine) = &mut machine {
+            type Unwinding = unsafe extern "C-unwind" fn(*mut c_void, *mut c_void);
+            // SAFETY: the two types differ only in whether an exception may pass.
+            thunk = unsafe { std::mem::transmute::<Unwinding, abi::coverme_thunk>(machine::run) };
+            arguments = std::ptr::from_mut::<Machine<'_>>(machine).cast();
         }
         let call = Box::new(abi::coverme_call {
             thunk,
             frame: arguments,
             result,
             keeps_modes: scope.keeps_no_state(program).into(),
+            uses_own_heap: machine.is_some().into(),
             ..Default::default()
         });
         let state = State::save(library, program, &scope.reached);
         let (rounding_axis, own_ending) = (rounding::axis(layout), Ending::Returned);
-        let runner = Self { library, layout, call, frame, rounding_axis, state, own_ending };
+        let runner =
+            Self { library, layout, call, frame, rounding_axis, machine, state, own_ending };
         match host {
             Host::Lasting => limits::limit_stack(),
             Host::Disposable => limits::limit_everything(),
@@ -188,6 +202,9 @@ impl<'a> Runner<'a> {
         if let Some(axis) = self.rounding_axis {
             self.call.rounding = point[axis] as u32 & 3;
         }
+        if let Some(machine) = &mut self.machine {
+            machine.prepare(self.frame.slots());
+        }
         self.call.pen = pen;
         self.call.observer = observer;
         self.call.fuel = fuel;
@@ -205,6 +222,7 @@ impl<'a> Runner<'a> {
     /// From now on, what a call writes to globals is left for the next.
     pub fn keep_state(&mut self) {
         self.state = State::default();
+        self.call.uses_own_heap = 0;
     }
 
     /// Puts the globals that the entry point may write back as they were when this was made.
@@ -264,6 +282,24 @@ impl<'a> Runner<'a> {
         self.frame.overrun(self.fault(ending)?)
     }
 
+    /// While this is on, a script reports the sites that building its arguments passes.
+    pub fn hear_builders(&mut self, hears: bool) {
+        self.machine.iter_mut().for_each(|machine| machine.hears_builders = hears);
+    }
+
+    /// See [`Failure::is_misfit`].
+    pub fn is_misfit(&self, ending: Ending) -> bool {
+        let fault = self.machine.as_ref().zip(self.fault(ending));
+        fault.is_some_and(|(machine, at)| machine.may_be_to_blame(at, self.call.heap_overflow != 0))
+    }
+
+    /// While this is on, memory that is not cleared when it is allocated starts as a pattern, and
+    /// not as zeros. It affects only a call whose arguments are built by C.
+    pub fn spoil_fresh_memory(&mut self, spoils: bool) {
+        const PATTERN: u32 = 0x5a;
+        self.call.heap_fill = if spoils { PATTERN } else { 0 };
+    }
+
     /// The argument whose buffer a call indexes beyond even its guards. Such a fault moves with the
     /// buffer.
     pub fn far_overrun(&mut self, point: &[Rank], fuel: u64) -> Option<usize> {
@@ -298,6 +334,7 @@ impl<'a> Runner<'a> {
             is_out_of_memory,
             overrun: self.overrun(ending),
             lacks_address: self.lacks_address(ending),
+            is_misfit: self.is_misfit(ending),
             is_damage: false,
         }
     }

@@ -193,7 +193,8 @@ impl<'a> Target<'a> {
         let arguments = &self.runner.layout.arguments;
         let overrun =
             self.runner.overrun(ending).and_then(|index| arguments[index].buffer.as_ref());
-        *is_void |= overrun.is_some_and(|buffer| buffer.is_guessed);
+        *is_void |=
+            overrun.is_some_and(|buffer| buffer.is_guessed) || self.runner.is_misfit(ending);
         if !is_excused && (ending != Ending::OutOfFuel || fuel == AMPLE_FUEL) {
             self.suspect(point, ending);
         }

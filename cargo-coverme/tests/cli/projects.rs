@@ -2,6 +2,7 @@
 
 mod declarations;
 mod headers;
+mod objects;
 
 use crate::support::{Project, Run, items};
 
@@ -20,7 +21,10 @@ fn a_cmake_project_is_searched_replayed_and_exported_from_its_own_settings() {
     let project = cmake_project();
     let run = project.run("--json").exits(0).says("tests/check.c, tests/compare.c");
     let report = run.says("3 further compilations").report();
-    assert_eq!(report.names(), ["gauge_clamp", "gauge_log", "gauge_root", "gauge_weight"]);
+    assert_eq!(
+        report.names(),
+        ["gauge_clamp", "gauge_keep_going", "gauge_log", "gauge_root", "gauge_weight"]
+    );
     assert!(report.functions().all(|function| function.findings().is_empty()));
     // The internal function counts under its caller.
     let weight = report.function("gauge_weight");
@@ -28,10 +32,10 @@ fn a_cmake_project_is_searched_replayed_and_exported_from_its_own_settings() {
 
     let again = project.run("replay").exits(0).prints("0 regressions");
     assert!(!again.stderr.contains("Compiling"), "{}", again.stderr);
-    let export = project.run("export --format c --to coverme.c").exits(0).says("of 4 functions");
+    let export = project.run("export --format c --to coverme.c").exits(0).says("of 5 functions");
     assert!(!export.stderr.contains("warning"), "{}", export.stderr);
     tool(&project, "gcc -DSTEPS=4 -Iinclude coverme.c src/*.c -lm -o tests/kept && tests/kept")
-        .prints("4 passed, 0 failed");
+        .prints("5 passed, 0 failed");
     project.run("export").exits(2).says("--format c");
 
     project.write("src/table.c", project.read("src/table.c").replace("{1,", "{3,"));

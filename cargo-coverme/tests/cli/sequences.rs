@@ -1,6 +1,6 @@
 //! Branches that need an earlier call.
 
-use crate::support::{Function, Project, items, optional_items};
+use crate::support::{Function, Project, Run, items, optional_items};
 
 const LIBRARY: &str = "#include <stdlib.h>
 static double *table;
@@ -43,6 +43,18 @@ fn a_branch_that_needs_an_earlier_call_stays_open_and_is_shown_with_that_call() 
     assert_eq!(steps(report.function("tick"), "0T"), ["tick()*39", "tick()*1"]);
     let shown = project.run("report").exits(0).prints("but after  tick() 39 times");
     shown.prints("6 open (6 taken after an earlier call)");
+
+    project.run("export --format c --to coverme.c").exits(0);
+    let tests = |name: &str| {
+        let line =
+            format!("gcc -Wall -Werror coverme.c a.c b.c -o tests && ./tests {name}_in_sequence");
+        Run::of(project.tool("sh").args(["-c", &line]))
+    };
+    for name in ["look_up", "in_mode", "tick"] {
+        tests(name).exits(0).prints("1 passed");
+    }
+    project.write("a.c", LIBRARY.replace("== 40", "== 41"));
+    tests("tick").exits(1).prints("got 0, recorded 1");
 }
 
 #[test]

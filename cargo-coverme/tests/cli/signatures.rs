@@ -106,7 +106,7 @@ fn list_says_why_a_function_is_skipped_and_a_static_one_is_searched_when_named()
         static int inner(double x) WHEN(x == 2)
         int outer(double x) { return inner(x + 1); }
         int text(const char *s) WHEN(s[0])
-        int applies(double (*f)(double)) WHEN(f(1) > 0)
+        int applies(int (*f)(const void *)) WHEN(f(0) > 0)
         int variadic(int n, ...) WHEN(n)
         struct vast { double a[100000000]; };
         int huge(struct vast *v) WHEN(v->a[3] > 0)";

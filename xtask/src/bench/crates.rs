@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::table::{self, Table};
-use super::{cache, llvm_cov, usage};
+use super::{cache, llvm_cov, published, usage};
 use crate::product::Coverme;
 use crate::setup::llvm_tool;
 use crate::shell;
@@ -119,23 +119,9 @@ fn checkout(spec: &str) -> Result<PathBuf> {
     if folder.join("Cargo.lock").is_file() {
         return Ok(folder);
     }
-    let user = tempfile::tempdir()?;
-    let manifest = format!(
-        "[package]\nname = \"user\"\nedition = \"2021\"\n[lib]\npath = \"lib.rs\"\n[workspace]\n[dependencies]\n{name} = \"={version}\"\n"
-    );
-    shell::write(&user.path().join("Cargo.toml"), manifest)?;
-    let metadata =
-        shell::output(shell::cargo().args(["metadata", "--format-version=1"]).current_dir(&user))?;
-    let metadata: serde_json::Value = serde_json::from_str(&metadata)?;
-    let mut packages = metadata["packages"].as_array().into_iter().flatten();
-    let package = packages.find(|package| package["name"] == name && package["version"] == version);
-    let original = package
-        .and_then(|package| package["manifest_path"].as_str())
-        .context("cargo did not fetch it")?;
+    let original = published::folder(name, version)?;
     fs::create_dir_all(&folder)?;
-    shell::output(
-        shell::command("cp").arg("-rT").arg(Path::new(original).with_file_name("")).arg(&folder),
-    )?;
+    shell::output(shell::command("cp").arg("-rT").arg(&original).arg(&folder))?;
     shell::output(
         shell::command("rm")
             .args([
@@ -149,7 +135,8 @@ fn checkout(spec: &str) -> Result<PathBuf> {
             ])
             .current_dir(&folder),
     )?;
-    let (manifest, mut is_kept) = (String::from_utf8(shell::read(original.as_ref())?)?, true);
+    let (manifest, mut is_kept) =
+        (String::from_utf8(shell::read(&original.join("Cargo.toml"))?)?, true);
     let lines = manifest.lines().filter(|line| {
         is_kept = if line.starts_with('[') {
             !OWN_TARGETS.iter().any(|table| line.contains(table))

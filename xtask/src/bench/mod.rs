@@ -5,6 +5,7 @@ mod crates;
 mod diff;
 mod fdlibm;
 mod findings;
+mod gsl;
 mod libm;
 mod mutants;
 mod prove;
@@ -19,6 +20,7 @@ mod gcov;
 mod library;
 mod llvm_cov;
 mod paper;
+mod published;
 mod replay;
 mod report;
 mod rust_libm;
@@ -44,6 +46,8 @@ enum Benchmark {
     Libm,
     /// Published Rust crates with no settings: the lines that the exported tests run, by llvm-cov
     Crates(crates::Options),
+    /// GSL from its CMake build: the exported tests beside its own, judged by gcov
+    Gsl(gsl::Options),
     /// Cephes with no settings, each finding replayed on a plain build
     Findings(findings::Options),
     /// Fdlibm's `<` and `<=` mutants, and which inputs catch them
@@ -64,6 +68,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Some(Benchmark::Fdlibm(options)) => fdlibm::run(options),
         Some(Benchmark::Libm) => libm::run(),
         Some(Benchmark::Crates(options)) => crates::run(options),
+        Some(Benchmark::Gsl(options)) => gsl::run(options),
         Some(Benchmark::Findings(options)) => findings::run(options),
         Some(Benchmark::Mutants) => mutants::run(),
         Some(Benchmark::Diff) => diff::run(),

@@ -2,18 +2,7 @@
 
 use super::{Built, Values};
 use crate::interface::{Head, Type, short};
-use crate::tree::Node;
-
-/// Functions of `X`, with the coefficients `$0` to `$2`, in the float type `F`. Between them they
-/// have simple and double roots, no root, many roots, a pole, and a jump.
-const FAMILY: [(&str, &str); 6] = [
-    ("line", "$0 * X + $1"),
-    ("parabola", "($0 * X + $1) * X + $2"),
-    ("cubic", "($0 * X * X + $1) * X + $2"),
-    ("wave", "F::sin($0 * X) * $1 + $2"),
-    ("pole", "$0 / (X - $1) + $2"),
-    ("step", "if X < $0 { $1 } else { $2 }"),
-];
+use crate::tree::{FAMILY, Node};
 
 struct Signature {
     parameters: String,
@@ -93,7 +82,7 @@ impl Signature {
         let body = |formula: &str| {
             frame.replace('Y', &formula.replace('F', &self.float).replace('X', argument))
         };
-        Some(FAMILY.iter().map(|(name, formula)| ((*name).to_owned(), body(formula))).collect())
+        Some(FAMILY.iter().map(|curve| (curve.name.to_owned(), body(curve.rust))).collect())
     }
 }
 

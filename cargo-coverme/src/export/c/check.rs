@@ -11,7 +11,7 @@ use std::process::Command;
 use object::read::archive::ArchiveFile;
 use object::{Object, ObjectSymbol};
 
-use super::file::File;
+use super::file::{File, IN_SEQUENCE};
 use crate::error::{Error, Result};
 use crate::export::checked::Checked;
 use crate::export::suite::{Suite, link_name};
@@ -80,8 +80,19 @@ pub(in crate::export) fn keep_what_passes(
         let tried = build.and_then(|build| {
             let defined = build.symbols(matches!(builds, Builds::Sources))?;
             leave_out(suites, &mut omitted, |suite| {
-                let is_missing = is_tried(suite) && !suite.function.in_header && !defined.contains(link_name(suite.function));
-                is_missing.then(|| "a plain build gives it no symbol to call, as for an inline function or a template".into())
+                let function = suite.function;
+                let is_tried = is_tried(suite);
+                let is_missing = |symbol: &str| is_tried && !defined.contains(symbol);
+                suite.sequences.retain(|sequence| {
+                    sequence.steps.iter().all(|(step, _)| step.in_header || defined.contains(&step.symbol))
+                });
+                let mut builders = function.support.iter().flat_map(|support| &support.symbols);
+                let whom = match () {
+                    () if !function.in_header && is_missing(link_name(function)) => "it",
+                    () if builders.any(|symbol| is_missing(symbol)) => "its constructors",
+                    () => return None,
+                };
+                Some(format!("a plain build gives {whom} no symbol to call, as for an inline function or a template"))
             });
             build.try_rows(report, suites, &mut omitted, &is_tried, folder)
         });
@@ -242,8 +253,13 @@ impl Build {
                 let start = format!("{name}, {}: ", printable(&row.label));
                 failures.iter().any(|failure| failure.starts_with(&start))
             });
-            let calls: Vec<_> =
+            let mut calls: Vec<_> =
                 failed.map(|row| words::call(&suite.function.name, &row.input.args)).collect();
+            let failed = suite.sequences.extract_if(.., |sequence| {
+                let start = format!("{name}{IN_SEQUENCE}, {}: ", printable(&sequence.label));
+                failures.iter().any(|failure| failure.starts_with(&start))
+            });
+            calls.extend(failed.map(|sequence| format!("the calls for {}", sequence.label)));
             if !calls.is_empty() && suite.rows.is_empty() {
                 return Some(reason);
             }

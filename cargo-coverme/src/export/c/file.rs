@@ -4,23 +4,27 @@
 //! Whatever it defines starts with `coverme_`. A function under test is named by its symbol, which
 //! the assembler would bind to a static of ours of the same name.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
+use super::scripts;
 use crate::export::leeway::Leeway;
 use crate::export::names::Names;
 use crate::export::scalar::{self, Scalar};
 use crate::export::shape::{Form, Passing, Shape};
-use crate::export::suite::{self, Fault, Suite, link_name};
+use crate::export::suite::{self, Fault, Sequence, Suite, link_name};
 use crate::export::{Reason, indented};
-use crate::report::words::printable;
-use crate::report::{Input, Report, Setup, Value};
+use crate::report::words::{c_string, printable};
+use crate::report::{Input, Report, Setup, Support, Value};
 
 const HEADER: &str = include_str!("header.c.in");
 const CHECK_FLOAT: &str = include_str!("check_float.c.in");
 const CHECK_INTEGER: &str = include_str!("check_integer.c.in");
 const TEST: &str = include_str!("test.c.in");
 const MAIN: &str = include_str!("main.c.in");
+
+/// What the name of the test of a function's sequences ends with.
+pub(super) const IN_SEQUENCE: &str = "_in_sequence";
 
 #[derive(Default)]
 pub(super) struct File {
@@ -40,6 +44,8 @@ pub(super) struct File {
     headers: Vec<PathBuf>,
     needs_headers: bool,
     setup: Vec<Setup>,
+    /// What has been declared for the tests whose arguments are built.
+    items: HashSet<String>,
 }
 
 impl File {
@@ -50,6 +56,9 @@ impl File {
 
     /// Gives the name of the test that holds the rows.
     pub(super) fn add(&mut self, suite: &Suite) -> Result<String, Reason> {
+        if let Some(support) = &suite.function.support {
+            return Ok(self.add_scripts(suite, support));
+        }
         // Writing a literal is the only step that can fail, so it is done before the file is
         // changed.
         let mut rows = Vec::new();
@@ -64,6 +73,7 @@ impl File {
                 &suite.function.inputs[fault.finding.input],
             )
         };
+        let sequences = self.sequences(suite)?;
         let faults = suite.faults.iter().map(fault_row).collect::<Result<Vec<_>, _>>()?;
 
         self.leeway = suite.leeway;
@@ -72,17 +82,7 @@ impl File {
         let prototype = self.prototype(&name, suite);
         self.tests += &prototype;
         if !rows.is_empty() {
-            let mut checks = Vec::new();
-            if let Some(shape) = &suite.result {
-                checks.extend(self.compare(shape, "result", "row.expected", 0));
-            }
-            for parameter in &suite.parameters {
-                if let Some(after) = &parameter.after {
-                    let (actual, expected) =
-                        (format!("row.{}", parameter.name), format!("row.{after}"));
-                    checks.extend(self.compare(&parameter.shape, &actual, &expected, 0));
-                }
-            }
+            let checks = self.checks_of(suite);
             let test = Test { name: &name, callee: &name, ignored: None, rows: &rows, checks };
             self.test(suite, test);
         }
@@ -98,7 +98,94 @@ impl File {
             };
             self.test(suite, test);
         }
+        if !sequences.is_empty() {
+            let name = self.names.fresh(&format!("{name}{IN_SEQUENCE}"));
+            self.tests += &format!("\nstatic void coverme_test_{name}(void) {{\n{sequences}}}\n");
+            self.list(&name, None);
+        }
         Ok(name)
+    }
+
+    /// The statements that compare what a call has given with its row.
+    fn checks_of(&mut self, suite: &Suite) -> Vec<String> {
+        let mut checks = Vec::new();
+        if let Some(shape) = &suite.result {
+            checks.extend(self.compare(shape, "result", "row.expected", 0));
+        }
+        for parameter in &suite.parameters {
+            if let Some(after) = &parameter.after {
+                let (actual, expected) =
+                    (format!("row.{}", parameter.name), format!("row.{after}"));
+                checks.extend(self.compare(&parameter.shape, &actual, &expected, 0));
+            }
+        }
+        checks
+    }
+
+    /// Declares the functions that the sequences call, and gives the body of their test.
+    fn sequences(&mut self, suite: &Suite) -> Result<String, Reason> {
+        let mut body = String::new();
+        for Sequence { label, steps } in &suite.sequences {
+            body += &format!("    if (coverme_begin_row({})) {{\n", c_string(label));
+            for (function, times) in steps {
+                let step = Suite::of(function, suite.leeway.ulp())?;
+                let Some(row) = step.rows.first() else { continue };
+                let values = initializer(&step, label, &row.cells, row.input)?;
+                step.columns().for_each(|(name, _)| self.note_name(name));
+                let callee = self.names.fresh(&format!("step_{}", function.name));
+                let prototype = self.prototype(&callee, &step);
+                self.tests += &prototype;
+                self.leeway = step.leeway;
+                let checks = self.checks_of(&step);
+                let (members, call) = self.call(&step, &callee, usize::MAX, !checks.is_empty());
+                // A function may keep a pointer that it is given, so the row outlives the call.
+                let values = values.trim_end_matches(',');
+                let row =
+                    format!("static struct {{ const char *branch; {members} }} row = {values};");
+                let call = match times {
+                    1 => call,
+                    _ => format!(
+                        "for (coverme_at = 0; coverme_at < {times}; coverme_at = coverme_at + 1) {call}"
+                    ),
+                };
+                let lines =
+                    indented(3, [row, call, "(void)row;".to_owned()].into_iter().chain(checks));
+                body += &format!("        {{\n{lines}        }}\n");
+            }
+            body += "        coverme_end_row();\n    }\n";
+        }
+        Ok(body)
+    }
+
+    fn add_scripts(&mut self, suite: &Suite, support: &Support) -> String {
+        self.needs_headers |= support.needs_headers;
+        self.checks.extend([None, Some(Scalar::F32), Some(Scalar::F64), Some(Scalar::F80)]);
+        if self.items.is_empty() {
+            self.tests += scripts::READING;
+        }
+        self.tests += "\n";
+        for item in support.items.iter().filter(|&item| self.items.insert(item.clone())) {
+            // A row that is left out may have been the only one to use it.
+            let unused = if item.starts_with("static") { "__attribute__((unused)) " } else { "" };
+            self.tests += &format!("{unused}{item}\n");
+        }
+        let name = self.names.fresh(&suite.function.name);
+        let rows = (!suite.rows.is_empty()).then(|| (name.clone(), scripts::rows(suite), None));
+        let faults = suite.faults.iter().map(|fault| {
+            let name = self.names.fresh(&suite::test_name(fault.finding, &name));
+            (name, scripts::fault(suite, fault), Some(fault))
+        });
+        for (name, body, fault) in rows.into_iter().chain(faults).collect::<Vec<_>>() {
+            self.tests += &format!("\nstatic void coverme_test_{name}(void) {{\n{body}}}\n");
+            self.list(&name, fault);
+        }
+        name
+    }
+
+    /// Puts a test in the table that `main` goes through.
+    fn list(&mut self, name: &str, ignored: Option<&Fault>) {
+        let reason = ignored.map_or("NULL".into(), |fault| c_string(&suite::reason(fault.finding)));
+        self.entries.push(format!("{{\"{name}\", coverme_test_{name}, {reason}}},"));
     }
 
     /// The few lower-case macros with no underscore are among the names that [`Names`] avoids.
@@ -140,11 +227,17 @@ impl File {
             return format!("\nstatic {pointer} = ({cast})(void (*)(void)){own};\n");
         }
         let declaration = declare(&format!("tested_{name}"));
-        format!("\n{declaration} __asm__({});\n", string(link_name(suite.function)))
+        format!("\n{declaration} __asm__({});\n", c_string(link_name(suite.function)))
     }
 
-    fn test(&mut self, suite: &Suite, Test { name, callee, ignored, rows, checks }: Test) {
-        let count = if ignored.is_some() { suite.parameters.len() } else { usize::MAX };
+    /// The members of a row that has the first `count` columns, and the call that is made with it.
+    fn call(
+        &mut self,
+        suite: &Suite,
+        callee: &str,
+        count: usize,
+        keeps_result: bool,
+    ) -> (String, String) {
         let columns = suite.columns().take(count).enumerate().map(|(index, (name, shape))| {
             // The pointer's own type may promise an alignment, on which SIMD code relies.
             let is_buffer =
@@ -162,9 +255,15 @@ impl File {
             format!("{}{address}row.{}", choice.unwrap_or_default(), parameter.name)
         });
         let mut call = format!("tested_{callee}({});", arguments.collect::<Vec<_>>().join(", "));
-        if let Some(shape) = suite.result.as_ref().filter(|_| !checks.is_empty()) {
+        if let Some(shape) = suite.result.as_ref().filter(|_| keeps_result) {
             call = format!("{} = {call}", self.declare(shape, "result"));
         }
+        (members, call)
+    }
+
+    fn test(&mut self, suite: &Suite, Test { name, callee, ignored, rows, checks }: Test) {
+        let count = if ignored.is_some() { suite.parameters.len() } else { usize::MAX };
+        let (members, call) = self.call(suite, callee, count, !checks.is_empty());
         self.tests += &TEST
             .replace("@NAME@", name)
             .replace("@MEMBERS@", &members)
@@ -172,8 +271,7 @@ impl File {
             // The rows are inserted last, because a label may contain text that looks like a
             // placeholder.
             .replace("@ROWS@\n", &indented(2, rows));
-        let reason = ignored.map_or("NULL".into(), |fault| string(&suite::reason(fault.finding)));
-        self.entries.push(format!("{{\"{name}\", coverme_test_{name}, {reason}}},"));
+        self.list(name, ignored);
     }
 
     /// A C declaration of `name`, such as `double name[3]`.
@@ -298,8 +396,10 @@ impl File {
         text += &self.tests;
         let mut calls = Vec::new();
         for (index, setup) in self.setup.iter().enumerate() {
-            text +=
-                &format!("\nvoid coverme_setup{index}(void) __asm__({});\n", string(&setup.symbol));
+            text += &format!(
+                "\nvoid coverme_setup{index}(void) __asm__({});\n",
+                c_string(&setup.symbol)
+            );
             calls.push(format!("coverme_setup{index}();"));
         }
         let main = MAIN.replace("@SETUP@\n", &indented(1, calls));
@@ -332,8 +432,11 @@ fn initializer(
     let nullable = suite.parameters.iter().zip(&input.args).filter(|(p, _)| p.null.is_some());
     let nulls = nullable.map(|(_, value)| Ok(u8::from(value.null).to_string()));
     let cells = suite.columns().zip(cells).map(|((_, shape), value)| literal(shape, value));
-    let cells =
-        [Ok(string(label))].into_iter().chain(cells).chain(nulls).collect::<Result<Vec<_>, _>>()?;
+    let cells = [Ok(c_string(label))]
+        .into_iter()
+        .chain(cells)
+        .chain(nulls)
+        .collect::<Result<Vec<_>, _>>()?;
     Ok(format!("{{{}}},", cells.join(", ")))
 }
 
@@ -356,14 +459,4 @@ fn literal(shape: &Shape, value: &Value) -> Result<String, Reason> {
         }
         Form::Struct(_) | Form::Tuple(_) => format!("{{{}}}", parts.join(", ")),
     })
-}
-
-/// A C string literal in ASCII. `?` is escaped so that it cannot start a trigraph.
-fn string(text: &str) -> String {
-    let escaped = printable(text).into_bytes().into_iter().map(|byte| match byte {
-        b'"' | b'\\' | b'?' => format!("\\{}", char::from(byte)),
-        b' '..=b'~' => char::from(byte).to_string(),
-        _ => format!("\\{byte:03o}"),
-    });
-    format!("\"{}\"", escaped.collect::<String>())
 }

@@ -8,8 +8,8 @@ use cargo_metadata::Edition;
 use super::helpers;
 use crate::export::Reason;
 use crate::export::names::Names;
-use crate::report::Recipe;
 use crate::report::words::printable;
+use crate::report::{Recipe, Report, Setup};
 
 const HEADER: &str = "\
 // Each row names the branch that it is for, then the arguments, then the recorded results.
@@ -66,6 +66,7 @@ pub(super) struct File {
     /// The lints that the file turns off.
     pub allowed: BTreeSet<String>,
     recipe: Recipe,
+    setup: Vec<Setup>,
     edition: Edition,
 }
 
@@ -105,9 +106,17 @@ impl Rendered {
 }
 
 impl File {
-    pub(super) fn new(recipe: &Recipe, edition: Edition) -> Self {
+    pub(super) fn new(report: &Report, edition: Edition) -> Self {
         let (tests, names, mirrors, allowed) = Default::default();
-        Self { tests, names, mirrors, allowed, recipe: recipe.clone(), edition }
+        Self {
+            tests,
+            names,
+            mirrors,
+            allowed,
+            recipe: report.build.clone(),
+            setup: report.setup.clone(),
+            edition,
+        }
     }
 
     pub(super) fn render(&self) -> Rendered {
@@ -140,7 +149,25 @@ impl File {
             out.push(users, 0, helper);
         }
         out.push(Owner::File, 0, helpers::RUN);
+        self.render_setup(&mut out);
         out
+    }
+
+    fn render_setup(&self, out: &mut Rendered) {
+        if self.setup.is_empty() || self.tests.is_empty() {
+            return;
+        }
+        let calls = self.setup.iter().map(|setup| {
+            let declaration =
+                format!("unsafe extern \"C\" {{ #[link_name = {:?}] fn call(); }}", setup.symbol);
+            format!("        {{ {declaration} unsafe {{ call() }} }}\n")
+        });
+        let function = format!(
+            "\n/// Makes the calls that the search made before any input.\n#[rustfmt::skip]\nfn set_up() {{\n    \
+             static ONCE: std::sync::Once = std::sync::Once::new();\n    ONCE.call_once(|| {{\n{}    }});\n}}",
+            calls.collect::<String>()
+        );
+        out.push(Owner::Tests((0..self.tests.len()).collect()), 0, &function);
     }
 
     fn render_c(&self, out: &mut Rendered) {
@@ -182,6 +209,9 @@ impl File {
             0,
             &format!("#[rustfmt::skip]\nfn {name}() {{\n    run_test({stack}, || {{"),
         );
+        if !self.setup.is_empty() {
+            out.push(own(), 2, "set_up();");
+        }
         test.opening.iter().for_each(|code| out.push(own(), 2, code));
         for (number, row) in test.rows.iter().enumerate() {
             out.push(Owner::Row(index, number), 2, &row.code);
@@ -254,7 +284,7 @@ mod tests {
 
     #[test]
     fn a_refused_line_costs_only_what_it_was_written_for() {
-        let mut file = File::new(&Recipe::default(), Edition::E2021);
+        let mut file = File::new(&Report::default(), Edition::E2021);
         file.tests = vec![
             test("f", &["first();", "bad_row();"], "fn fine() {}"),
             test("g", &["bad_alone();"], "fn fine() {}"),

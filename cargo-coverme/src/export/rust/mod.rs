@@ -35,7 +35,7 @@ pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
         let builds = Builds::Archives(checked, crates);
         export.omitted.extend(keep_what_passes(&mut suites, report, &builds)?);
     }
-    let mut file = File::new(&report.build, crates.edition());
+    let mut file = File::new(report, crates.edition());
     let mut indexes = HashMap::new();
     suites.retain(|suite| {
         let function = suite.function;
@@ -55,6 +55,11 @@ pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
     });
     for function in &report.functions {
         let Some(support) = &function.support else { continue };
+        if function.language != Language::Rust {
+            let reason = "its arguments are built by calls of C; use --format c";
+            export.omitted.push((function.name.clone(), reason.into()));
+            continue;
+        }
         let added =
             statements::add(&mut file, (function, support), (crates, options.max_ulp), &mut export);
         export.omitted.extend(added.err().map(|reason| (function.name.clone(), reason)));

@@ -1,14 +1,18 @@
 //! Works out a function's search space from its signature and its contract.
 
 use super::declared::{blame_field, is_counted};
-use super::{Argument, Buffer, Cell, DEFAULT_LENGTH, Layout, Length, Obstacle};
+use super::{Argument, Buffer, Cell, DEFAULT_LENGTH, Layout, Length, NULL, Obstacle};
 use crate::driver::exchange::RAW_BYTES;
 use crate::engine::{Axis, Number, Rank};
-use crate::inputs::built::{Built, Driven};
+use crate::inputs::built::{Driven, SLOT};
 use crate::inputs::contract::{Contract, Range, Rules};
 use crate::inputs::scalar::Scalar;
 use crate::inputs::shape::{Leaf, MAX_NUMBERS, Shape};
 use crate::program::{Kind, Parameter, Signature, Type};
+use crate::tree::{Node, Pool};
+
+/// The largest size that every vector and every matrix can have.
+const MAX_SHARED_SIZE: u64 = 5;
 
 /// What a pointer or a slice refers to.
 struct Referent<'a> {
@@ -103,6 +107,18 @@ pub(super) fn driven(
     driven: &Driven,
 ) -> Result<Layout, Obstacle> {
     let call = driven.call();
+    // A contract on the fields of a struct says that any such numbers make one.
+    let is_described = |(name, rules): (&String, &Rules)| {
+        let is_of_field = names(signature).any(|own| own == *name)
+            && !built_names(driven).any(|own| own == *name);
+        is_of_field || rules.length.is_some() || rules.values.is_some()
+    };
+    if driven.objects.is_some() && contract.args.iter().any(is_described) {
+        match layout(signature, contract) {
+            Err(Obstacle::Unsupported(_)) => {}
+            plain => return plain,
+        }
+    }
     let is_plain = call.is_plain && signature.parameters.len() == call.parameters.len();
     match is_plain.then(|| layout(signature, contract)) {
         None | Some(Err(Obstacle::Unsupported(_))) => {}
@@ -117,18 +133,20 @@ pub(super) fn driven(
     let mut layout = Layout { driven: Some(driven.clone()), is_built: true, ..Layout::default() };
     for parameter in &call.parameters {
         let (name, offset) = (parameter.name.clone(), layout.frame_size);
-        let shape = Shape::of_built(
-            &parameter.declared,
-            Built { plan: driven.plan.clone(), tree: parameter.tree },
-        );
-        if contract.args.get(&name).is_some_and(|rules| rules.length.is_some()) {
+        let shape = Shape::of_built(&parameter.declared, driven.built(parameter.tree));
+        let rules = contract.args.get(&name).cloned().unwrap_or_default();
+        if rules.length.is_some() && driven.objects.is_none() {
             return Err(about(
                 &name,
                 Obstacle::Contract("an argument that is built takes no `length`".to_owned()),
             ));
         }
-        let cells = cells(&mut layout, &name, (&shape, 1), false, contract)
+        let mut cells = cells(&mut layout, &name, (&shape, 1), false, contract)
             .map_err(|fault| about(&name, fault))?;
+        let size = driven.plan.forest.size(parameter.tree);
+        if rules.null == Some(false) && is_nullable(driven.plan.forest.node(parameter.tree)) {
+            cells[size.starts().get(Pool::Choices)].source = Err(0);
+        }
         layout.frame_size += shape.size;
         layout.arguments.push(Argument {
             name,
@@ -139,14 +157,28 @@ pub(super) fn driven(
             cells,
         });
     }
+    let cells = layout.arguments.iter_mut().flat_map(|argument| &mut argument.cells);
+    let sizes = cells.filter(|cell| is_size(&cell.scalar));
+    if sizes.map(|cell| cell.shared = Some(layout.axes.len())).count() > 0 {
+        layout.axes.push(Axis::unsigned(1, MAX_SHARED_SIZE));
+    }
     Ok(layout)
+}
+
+fn is_size(slot: &Scalar) -> bool {
+    matches!(slot, Scalar::Enum { bytes: SLOT, .. })
+}
+
+fn is_nullable(node: &Node) -> bool {
+    matches!(node, Node::Choice(alternatives) if alternatives.iter().any(|each| each.0 == NULL))
 }
 
 /// As [`names`], for the arguments that a driver builds.
 pub(super) fn built_names(driven: &Driven) -> impl Iterator<Item = String> {
     driven.call().parameters.iter().flat_map(|parameter| {
-        let slots = driven.plan.forest.slots(parameter.tree).into_iter().map(|slot| slot.path);
-        slots.chain([String::new()]).map(|path| parameter.name.clone() + &path)
+        let slots = driven.plan.forest.slots(parameter.tree);
+        let paths = slots.iter().map(|slot| &*slot.path).chain([""]);
+        paths.map(|path| parameter.name.clone() + path).collect::<Vec<_>>()
     })
 }
 
@@ -205,7 +237,17 @@ fn cells(
     }
     let mut cells = Vec::new();
     for (index, leaf) in leaves.iter().cycle().take(numbers).enumerate() {
-        let own = contract.args.get(&format!("{name}{}", leaf.path)).unwrap_or(&rules);
+        let has_rules = !contract.args.is_empty();
+        let named = has_rules.then(|| contract.args.get(&format!("{name}{}", leaf.path))).flatten();
+        let own = named.unwrap_or(&rules);
+        // A size that has a rule of its own is an integer like any other.
+        let is_ruled = shape.built().is_some()
+            && is_size(&leaf.scalar)
+            && named.is_some_and(|own| own.range.is_some() || own.value.is_some())
+            && (leaves.len() == 1 || !leaf.path.is_empty());
+        let integer = Scalar::Integer { signed: false, bytes: SLOT };
+        let whole = is_ruled.then(|| Leaf { scalar: integer, ..leaf.clone() });
+        let leaf = whole.as_ref().unwrap_or(leaf);
         // A rule for the numbers of a built value is not for its choice of constructor.
         let is_choice = shape.built().is_some() && matches!(leaf.scalar, Scalar::Enum { .. });
         let own = if is_choice { &Rules::default() } else { own };
@@ -222,7 +264,7 @@ fn cells(
             None => source(layout, leaf, own.range.as_ref(), finite, is_output)?,
         };
         let offset = index / leaves.len() * shape.size + leaf.offset;
-        cells.push(Cell { offset, scalar: leaf.scalar.clone(), source });
+        cells.push(Cell { offset, scalar: leaf.scalar.clone(), source, shared: None });
     }
     Ok(cells)
 }

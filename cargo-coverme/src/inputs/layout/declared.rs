@@ -1,21 +1,10 @@
 //! What the declaration of a parameter suggests, beyond its type.
 
 use super::{Argument, Layout};
-use crate::engine::Rank;
+use crate::engine::{Point, Rank};
+use crate::inputs::naming::{names_a_count, names_a_length, names_a_stride};
 use crate::inputs::shape::Shape;
 use crate::program::{Kind, Signature, Type};
-
-fn names_a_count(name: &str) -> bool {
-    let name = name.to_lowercase();
-    name == "n"
-        || ["n_", "num", "len"].iter().any(|start| name.starts_with(start))
-        || ["len", "length", "count", "size"].iter().any(|end| name.ends_with(end))
-}
-
-fn names_a_stride(name: &str) -> bool {
-    let name = name.to_lowercase();
-    name.contains("stride") || name.starts_with("inc")
-}
 
 /// Whether the parameter at `index` stands beside an integer that is named like a count.
 pub(super) fn is_counted(signature: &Signature, index: usize) -> bool {
@@ -27,6 +16,30 @@ pub(super) fn is_counted(signature: &Signature, index: usize) -> bool {
 }
 
 impl Layout {
+    /// The axis of the one integer, if it is named like a length and stands right after a buffer
+    /// whose length we guessed. With it comes the index of that buffer.
+    fn paired_length(&self) -> Option<(usize, usize)> {
+        let is_integer =
+            |a: &Argument| a.buffer.is_none() && a.cells.iter().any(|c| !c.scalar.is_float());
+        let mut integers = self.arguments.iter().enumerate().filter(|(_, a)| is_integer(a));
+        let ((index, length), None) = (integers.next()?, integers.next()) else { return None };
+        let buffer = self.arguments[index.checked_sub(1)?].buffer.as_ref()?;
+        let [cell] = &length.cells[..] else { return None };
+        let is_length =
+            names_a_length(&length.name) || length.name == "n" && length.shape.declared == "size_t";
+        (buffer.is_guessed && is_length).then_some((cell.source.ok()?, index - 1))
+    }
+
+    /// `point` with the length that is paired with a buffer set to `less` than the buffer has, and
+    /// the index of that buffer.
+    pub fn filling(&self, point: &[Rank], less: usize) -> Option<(Point, usize)> {
+        let (axis, buffer) = self.paired_length()?;
+        let (mut point, count) =
+            (Point::from(point), self.arguments[buffer].count(point).checked_sub(less)?);
+        point[axis] = self.axes[axis].nearest(count as f64);
+        (self.axes[axis].value(point[axis]) == count as f64).then_some((point, buffer))
+    }
+
     /// Whether the integers that are named like counts and strides describe no buffer at `point`,
     /// or a longer one than `argument` has. No caller would make that call.
     pub fn asks_too_much(&self, argument: &Argument, point: &[Rank]) -> bool {

@@ -126,7 +126,8 @@ pub(super) fn find(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>
         return Some(point);
     }
     let program = job.program;
-    let scope = Scope::new(program, job.scope.caller, |_| true);
+    let caller = job.scope.caller;
+    let scope = Scope::driven(program, caller, (caller, &job.scope.reached), |_| true);
     let is_telling = |&site: &SiteId| {
         let site = program.site(site);
         site.role != Role::Inert
@@ -136,10 +137,11 @@ pub(super) fn find(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>
     let goals: Vec<Branch> =
         sites.flat_map(|site| [0, 1].map(|outcome| Branch { site, outcome })).collect();
     let (last_goal, attempt) = (goals.len() as u32, attempt.stage(SHARE, &[]));
+    target.runner.hear_builders(true);
     let comparisons = AtSites::new(target, program, &scope, Comparisons(goals), attempt.may_steer);
     let mut objective = FirstCall { comparisons, last_goal, has_returned: false };
-    engine::search(&mut objective, &attempt.problem, &attempt.settings)
-        .best
-        .pop()?
-        .map(|best| best.point)
+    let best = engine::search(&mut objective, &attempt.problem, &attempt.settings).best.pop();
+    drop(objective);
+    target.runner.hear_builders(false);
+    best?.map(|best| best.point)
 }

@@ -46,7 +46,9 @@ struct Miss {
 /// `starts` are tried before anything else.
 pub(crate) fn run(job: &Job<'_>, starts: &[Point]) -> Result<report::Function> {
     let is_auto = matches!(job.session.request.method, Method::Auto);
-    let shared = if is_auto { SharedState::of(job) } else { SharedState::default() };
+    // A function whose objects are built has its earlier calls among its arguments.
+    let tries_sequences = is_auto && !job.layout.has_script();
+    let shared = if tries_sequences { SharedState::of(job) } else { SharedState::default() };
     let mut budget = job.budget;
     if !shared.is_empty() {
         budget = budget.part(1.0 - sequence::SHARE);
@@ -90,6 +92,7 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
     }
     // Code that copes with each null pointer alone often forgets that all may be null.
     job.layout.all_null().iter().try_for_each(|point| evidence.offer(point).map(drop))?;
+    evidence.probe_counts()?;
     let excused = std::mem::take(&mut evidence.excused);
     let mut function = evidence.finish();
     let branches = job.scope.branches.iter().zip(&mut function.branches).enumerate();

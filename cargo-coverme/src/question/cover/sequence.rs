@@ -12,7 +12,7 @@ use super::tracer::Tracer;
 use crate::engine::{self, Budget, Point, Rank};
 use crate::error::Result;
 use crate::objective::AtSites;
-use crate::program::{Branch, Event, Operands, Role, SiteId, Test};
+use crate::program::{Branch, Event, Function, Operands, Role, SiteId, Test};
 use crate::report::{self, Call};
 use crate::select::Entry;
 use crate::supervise::{self, EarlierCall, Job, SharedState, TRIAL_FUEL, trial};
@@ -205,29 +205,32 @@ impl Sequencer<'_, '_> {
     fn confirm(&mut self, earlier: &EarlierCall<'_>, point: &[Rank]) {
         let job = self.job;
         let wanted: Vec<usize> = self.wanted().collect();
-        let taken_in = |job: &Job<'_>| -> Vec<usize> {
+        let taken_in = |job: &Job<'_>| -> (Vec<usize>, Option<report::Value>) {
             let trial =
                 (!wanted.is_empty()).then(|| trial::run(job, point, TRIAL_FUEL, &HashSet::new()));
             let trial = trial.and_then(Result::ok).filter(|t| t.ending == Ending::Returned);
-            let taken = trial.map(|trial| trial.taken).unwrap_or_default();
-            let is_taken = |&index: &usize| {
-                let branch = job.scope.branches[index];
-                taken.contains(&branch.branch())
-            };
-            wanted.iter().copied().filter(is_taken).collect()
+            let (taken, result) =
+                trial.map(|trial| (trial.taken, trial.result)).unwrap_or_default();
+            let is_taken = |&index: &usize| taken.contains(&job.scope.branches[index].branch());
+            (wanted.iter().copied().filter(is_taken).collect(), result)
         };
-        let together = taken_in(&job.after(earlier));
+        let (together, result) = taken_in(&job.after(earlier));
         if together.is_empty() {
             return;
         }
-        let alone = taken_in(job);
-        let earlier = Call {
-            function: job.program.functions[earlier.entry.function].name.clone(),
-            args: earlier.entry.layout.values(&earlier.point),
-            times: earlier.times,
+        let alone = taken_in(job).0;
+        let call = |function: &Function, args, times, result| Call {
+            function: function.name.clone(),
+            symbol: function.symbol.clone(),
+            returns: function.signature.result.as_ref().map(|result| result.name.clone()),
+            args,
+            times,
+            result,
         };
-        let last =
-            Call { function: job.function.name.clone(), args: job.layout.values(point), times: 1 };
+        let args = earlier.entry.layout.values(&earlier.point);
+        let earlier =
+            call(&job.program.functions[earlier.entry.function], args, earlier.times, None);
+        let last = call(job.function, job.layout.values(point), 1, result);
         for index in together.into_iter().filter(|index| !alone.contains(index)) {
             self.function.branches[index].sequence = vec![earlier.clone(), last.clone()];
         }

@@ -1,6 +1,6 @@
 //! What headers make public, and the inline functions and templates in them.
 
-use crate::support::{Project, items};
+use crate::support::{Project, Run, items};
 
 #[test]
 fn the_inline_functions_of_c_headers_are_searched_though_nothing_calls_them() {
@@ -33,11 +33,11 @@ fn headers_that_work_only_in_the_order_of_an_umbrella_header_stay_c_and_are_expo
     let report = project.report("--header 'lib/*.h'");
     assert_eq!(
         (report.names(), &report.function("first").0["language"]),
-        (vec!["first"], &"c".into())
+        (vec!["first", "second"], &"c".into())
     );
-    let export = project.run("export --format c --to t.c").exits(0).says("2 inputs of 1 function");
+    let export = project.run("export --format c --to t.c").exits(0).says("3 inputs of 2 functions");
     assert!(!export.stderr.contains("warning"), "{}", export.stderr);
-    super::tool(&project, "gcc -Wall -Werror t.c -o t && ./t").prints("1 passed, 0 failed");
+    super::tool(&project, "gcc -Wall -Werror t.c -o t && ./t").prints("2 passed, 0 failed");
 }
 
 const TEMPLATES: &str = "
@@ -90,13 +90,17 @@ fn the_wrapper_of_a_template_counts_its_branches() {
 #[test]
 fn a_crate_names_the_public_headers_of_its_c() {
     let project = Project::fixture("foo");
-    let more =
-        "int inner(int n) { return n > 1 ? 7 : 8; }\nint outer(int n) { return inner(n); }\n";
+    let more = "static int base;\nvoid start(void) { base = 7; }\n\
+        int inner(int n) { return n > 1 ? base : 8; }\nint outer(int n) { return inner(n); }\n";
     project.write("src/foo.c", project.read("src/foo.c") + more);
     project.write("api.h", "#include <not_found.h>\nAPI int outer(int n);\n");
-    let settings = "\n[package.metadata.coverme]\nheader = \"api.h\"\n";
+    let settings = "\n[package.metadata.coverme]\nheader = \"api.h\"\nsetup = \"start\"\n";
     project.write("Cargo.toml", project.read("Cargo.toml") + settings);
     let report = project.report("--file foo.c");
     assert_eq!(report.names(), ["outer"]);
     assert_eq!(report.function("outer").branches().len(), 2);
+    // The test expects what the setup call leaves.
+    project.run("export --to tests/kept.rs").exits(0);
+    assert!(project.read("tests/kept.rs").contains(", 7),"));
+    Run::of(project.tool("cargo").args(["test", "--test", "kept"])).exits(0).prints("1 passed");
 }
