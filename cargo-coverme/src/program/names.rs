@@ -118,7 +118,8 @@ pub(super) fn disambiguate(program: &mut Program) {
 
 /// `(double, int)`, for a C++ function that has a source.
 fn overload(function: &Function) -> Option<String> {
-    let types = function.signature.parameters.iter().map(|p| p.declared.name.as_str());
+    let parameters = function.signature.parameters.iter().filter(|p| p.name != "this");
+    let types = parameters.map(|p| p.declared.name.as_str());
     let is_cpp = function.language == Language::Cpp && function.file.is_some();
     is_cpp.then(|| format!("({})", types.collect::<Vec<_>>().join(", ")))
 }

@@ -15,7 +15,7 @@ use crate::session::can_set_up;
 use crate::worker::{Ending, Failure};
 
 pub(super) const MISFIT: &str = "some inputs were left out because they read or write outside an \
-    array or an object, and the sizes that we gave those may not fit together";
+    array or an object, which we may have left empty or given the wrong size";
 
 /// The functions that could be a setup call, and that may write a global which the job reads.
 pub(super) fn possible_setups(job: &Job<'_>) -> Vec<FunctionId> {

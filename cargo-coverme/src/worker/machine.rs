@@ -135,7 +135,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Whether a fault at `address` may be our own doing: we guessed the length of the array that
-    /// it is near, or gave several objects sizes that need not fit together.
+    /// it is near, gave several objects sizes that need not fit together, or left a pointer null.
     pub fn may_be_to_blame(&self, address: u64, is_in_heap: bool) -> bool {
         let is_guessed =
             |s: &Statement<'_>| matches!(s, Statement::Memory { is_guessed: true, .. });
@@ -146,7 +146,8 @@ impl<'a> Machine<'a> {
             Some((owner, _)) => is_guessed(owner) || self.script.has_several_sizes(),
             None if is_in_heap => self.script.has_several_sizes(),
             // An index that is far out of range leads anywhere but to the first page.
-            None => address > BUFFER as u64 && self.script.statements.iter().any(is_guessed),
+            None if address > BUFFER as u64 => self.script.statements.iter().any(is_guessed),
+            None => self.script.has_blank(),
         }
     }
 

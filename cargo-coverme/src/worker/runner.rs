@@ -325,6 +325,9 @@ impl<'a> Runner<'a> {
     pub fn failure(&self, ending: Ending) -> Failure {
         let is_out_of_memory = io::Error::last_os_error().kind() == io::ErrorKind::OutOfMemory;
         let call = &self.call;
+        // This is how a container of C++ refuses a size that no memory could hold.
+        let is_out_of_memory =
+            is_out_of_memory || text(&call.message).ends_with("type std::length_error");
         Failure {
             code: call.code,
             place: call.place,

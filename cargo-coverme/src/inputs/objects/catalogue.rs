@@ -59,6 +59,20 @@ pub(super) fn needs(function: &Function) -> (usize, usize) {
     (parameters.iter().filter(|p| is_object(&p.declared)).count(), parameters.len())
 }
 
+/// Whether it is a constructor of C that is given nothing and calls nothing. The pointers in its
+/// object are then null, and most functions may not be meant for such an object.
+pub(super) fn is_blank(function: &Function, given: usize) -> bool {
+    function.member.is_none()
+        && function.signature.parameters.len() == given
+        && function.keeps_no_state
+}
+
+/// Whether the objects that it may change can be read afterwards.
+pub(super) fn leaves_usable(function: &Function) -> bool {
+    !frees(function)
+        && (needs(function).0 < 2 || !words(&function.name).contains(&"move".to_owned()))
+}
+
 /// The entry of each tag.
 pub(super) fn of(program: &Program) -> BTreeMap<String, Entry> {
     let mut ids = Vec::from_iter(0..program.functions.len());
@@ -124,7 +138,10 @@ fn add(entries: &mut BTreeMap<String, Entry>, id: FunctionId, function: &Functio
         return;
     }
     let says_so = Verb::Makes.is_in(&words) || Verb::Initialises.is_in(&words);
-    let result = function.signature.result.as_ref().filter(|result| is_object(result));
+    // Even a struct of plain numbers may be the head of a larger block.
+    let allocates =
+        |result| Verb::Makes.is_in(&words) && pointee(result).is_some() && !parameters.is_empty();
+    let result = function.signature.result.as_ref().filter(|&r| is_object(r) || allocates(r));
     if let Some((own, result)) = result.and_then(|result| Some((tag(result)?, result))) {
         let entry = entries.entry(own.to_owned()).or_default();
         let is_pointer = matches!(result.kind, Kind::Pointer { single: false, writable: true, .. });
@@ -149,7 +166,7 @@ fn add(entries: &mut BTreeMap<String, Entry>, id: FunctionId, function: &Functio
         let entry = entries.entry(own.to_owned()).or_default();
         if !is_writable(&parameter.declared) {
             entry.readers.extend((index == 0).then_some(id));
-        } else if index == 0 && says_so && function.member.is_none() && initialises(&words, own) {
+        } else if says_so && function.member.is_none() && initialises(&words, own, index == 0) {
             entry.initialisers.push(at(index));
         } else {
             entry.changes.push(at(index));
@@ -159,10 +176,13 @@ fn add(entries: &mut BTreeMap<String, Entry>, id: FunctionId, function: &Functio
 
 /// Whether a function with these words is the constructor of the struct with this tag, rather than
 /// one that makes something else from it.
-fn initialises(name: &[String], tag: &str) -> bool {
+fn initialises(name: &[String], tag: &str, is_first: bool) -> bool {
     let (stem, tag) = (stem(name).concat(), words(tag).concat());
-    let is_related = stem.is_empty() || tag.contains(&stem) || stem.ends_with(&tag);
-    Verb::Initialises.is_in(name) && (is_related || name.len() <= 2) || is_related && stem.len() > 1
+    let is_related = stem.len() > 1 && (tag.contains(&stem) || stem.ends_with(&tag));
+    match is_first {
+        true => is_related || Verb::Initialises.is_in(name) && (stem.is_empty() || name.len() <= 2),
+        false => stem == tag,
+    }
 }
 
 /// Whether `function` takes an object, `count` integers and `more` other parameters.

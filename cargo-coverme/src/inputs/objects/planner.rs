@@ -100,16 +100,11 @@ impl Planner<'_> {
         for (index, parameter) in function.signature.parameters.iter().enumerate() {
             let name = name_of(parameter, index);
             let made = self.argument(Use { function: id, parameter: index }, true);
-            let mut tree = made.map_err(|why| (name.clone(), why))?;
+            let tree = made.map_err(|why| (name.clone(), why))?;
             let is_read = is_writable(&parameter.declared)
-                && !catalogue::frees(function)
+                && catalogue::leaves_usable(function)
                 && self.is_readable(tree);
-            let is_pointer = matches!(parameter.declared.kind, Kind::Pointer { single: false, .. });
-            if parameter.tests_null && is_pointer && !matches!(self.actions[tree.0], Action::Null) {
-                let null = ("NULL".to_owned(), self.null());
-                tree =
-                    self.add(Node::Choice(vec![("given".to_owned(), tree), null]), Action::Plain);
-            }
+            let tree = self.or_null(parameter, tree);
             let declared = parameter.declared.name.clone();
             parameters.push(Parameter { name, declared, tree, passing: Passing::Value, is_read });
         }
@@ -125,6 +120,16 @@ impl Planner<'_> {
             is_read: result.is_some_and(|result| !result.leaves.is_empty()),
             ..Call::default()
         })
+    }
+
+    /// `tree`, or else null if the function tests the parameter for that.
+    fn or_null(&mut self, parameter: &program::Parameter, tree: NodeId) -> NodeId {
+        let is_pointer = matches!(parameter.declared.kind, Kind::Pointer { single: false, .. });
+        if !parameter.tests_null || !is_pointer || matches!(self.actions[tree.0], Action::Null) {
+            return tree;
+        }
+        let null = ("NULL".to_owned(), self.null());
+        self.add(Node::Choice(vec![("given".to_owned(), tree), null]), Action::Plain)
     }
 
     /// Whether anything can be read of what the tree makes.
@@ -223,7 +228,14 @@ impl Planner<'_> {
             parts.push(match subject.filter(|subject| subject.0 == index) {
                 Some((_, tree)) => (String::new(), tree),
                 None => {
-                    let tree = self.argument(Use { function: id, parameter: index }, false)?;
+                    let tree = match self.argument(Use { function: id, parameter: index }, false) {
+                        // A constructor's options, such as a name or memory to use, are left out.
+                        Err(_) if parameter.tests_null => self.null(),
+                        Ok(tree) if form::tag(&parameter.declared).is_none() => {
+                            self.or_null(parameter, tree)
+                        }
+                        made => made?,
+                    };
                     (name_of(parameter, index), tree)
                 }
             });

@@ -39,6 +39,8 @@ pub(crate) struct Success(pub Option<i64>);
 pub(crate) struct Class {
     pub getters: Vec<Arc<Routine>>,
     pub destructor: Option<Arc<Routine>>,
+    /// Its constructor leaves its pointers null.
+    pub is_blank: bool,
 }
 
 #[derive(Clone, Debug)]

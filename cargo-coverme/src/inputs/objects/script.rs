@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::callback::Callback;
-use super::form::Form;
+use super::form::{Form, pointee};
 use super::recipes::{Action, Class, Gives, Objects, Success};
 use super::routine::{Grid, Routine};
 use crate::driver::Plan;
@@ -131,6 +131,12 @@ impl<'o> Script<'o> {
             }
         };
         self.statements.iter().filter(is_sized).count() > 1
+    }
+
+    /// Whether we have put a null pointer in memory, where a caller might have had another.
+    pub fn has_blank(&self) -> bool {
+        let is_slot = |statement: &Statement<'_>| matches!(statement, Statement::Memory { form, .. } if pointee(&form.declared).is_some());
+        self.classes.iter().any(|class| class.1.is_blank) || self.statements.iter().any(is_slot)
     }
 
     /// Gives the pending operands from `first` on to a statement. A size among them is the length

@@ -25,6 +25,7 @@ fn objects_and_callbacks_of_c_are_built_searched_replayed_and_exported() {
     assert!(shown(function("ruler_half"), "3T").starts_with("ruler_init(it, "));
     assert!(shown(function("gate_passes"), "0T").starts_with("gate_open("));
     assert!(shown(function("crosses"), "1T").starts_with("(x -> "));
+    assert_eq!(shown(function("path_copy_out"), "0T"), "path_new(5.5, NULL, it); {NULL}");
     // The functions that it calls through its constant count, and the others there do not.
     let helpers = function("solver_step").branches().iter().map(|branch| &branch["function"]);
     assert_eq!(helpers.filter(|name| *name == "halve" || *name == "creep").count(), 6);

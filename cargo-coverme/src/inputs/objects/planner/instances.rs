@@ -40,15 +40,15 @@ impl<'p> Planner<'p> {
     /// others. Numbers of our own in its fields would be a state that no caller has.
     pub(super) fn needs_its_constructor(&self, function: &Function, parameter: &Parameter) -> bool {
         let tag = pointee(&parameter.declared).and_then(|element| element.tag.as_ref());
-        let initialisers = tag.and_then(|tag| self.catalogue.get(tag)).map(|e| &e.initialisers);
-        let initialisers = initialisers.into_iter().flatten().map(|at| self.function(at.function));
+        let Some(entry) = tag.and_then(|tag| self.catalogue.get(tag)) else { return false };
+        let initialisers = entry.initialisers.iter().map(|at| self.function(at.function));
         let mut working = initialisers.clone().filter(|initialiser| {
             initialiser.member.is_none()
                 && initialiser.signature.parameters.len() > 1
                 && Verb::Initialises.is_in(&words(&initialiser.name))
         });
         !parameter.unread
-            && working.next().is_some()
+            && (working.next().is_some() || !entry.makers.is_empty())
             && initialisers.clone().all(|initialiser| initialiser.name != function.name)
     }
 
@@ -122,6 +122,11 @@ impl<'p> Planner<'p> {
         if entry.makers.iter().all(|maker| maker.1 == Gives::Value) {
             alternatives.extend(self.from_initialisers(entry, stage));
         }
+        let is_blank =
+            |tree: NodeId| matches!(&self.actions[tree.0], Action::Object(c) if c.is_blank);
+        if !alternatives.iter().all(|each| is_blank(each.1)) {
+            alternatives.retain(|each| !is_blank(each.1));
+        }
         let start = self.choice(alternatives)?;
         let change = (stage != Stage::Bare).then(|| self.change(entry)).flatten();
         let Some(change) = change else { return Some(start) };
@@ -159,7 +164,7 @@ impl<'p> Planner<'p> {
             };
             let text = if opening.is_some() { "$0 then $1" } else { "$0" };
             let parts = [first].into_iter().chain(opening).map(|tree| (String::new(), tree));
-            let class = self.class(entry, None, stage);
+            let class = self.class(entry, None, stage, catalogue::is_blank(function, 0));
             made.push((function.name.clone(), self.expression(text, parts.collect(), class)));
             fewest_objects = objects;
         }
@@ -171,12 +176,13 @@ impl<'p> Planner<'p> {
         for &at in &entry.initialisers {
             let function = self.function(at.function);
             // The constructor may be that of a derived class, which takes more memory.
-            let declared = pointee(&function.signature.parameters[0].declared);
+            let declared = pointee(&function.signature.parameters[at.parameter].declared);
             let Some(declared) = declared.filter(|declared| declared.size > 0) else { continue };
             let Ok(call) = self.acting(at, true) else { continue };
             let parts = [self.storage(declared), call].map(|tree| (String::new(), tree));
             let own = declared.tag.as_ref().and_then(|tag| self.catalogue.get(tag));
-            let class = self.class(entry, own.and_then(|own| own.destructor), stage);
+            let is_blank = catalogue::is_blank(function, 1) && !is_plain(declared);
+            let class = self.class(entry, own.and_then(|own| own.destructor), stage, is_blank);
             made.push((function.name.clone(), self.expression("$1", parts.into(), class)));
         }
         made.truncate(MAX_CONSTRUCTORS);
@@ -189,7 +195,13 @@ impl<'p> Planner<'p> {
         self.call(at.function, subject, (Gives::Nothing, self.success(at.function, is_initialiser)))
     }
 
-    fn class(&mut self, entry: &Entry, destructor: Option<FunctionId>, stage: Stage) -> Action {
+    fn class(
+        &mut self,
+        entry: &Entry,
+        destructor: Option<FunctionId>,
+        stage: Stage,
+        is_blank: bool,
+    ) -> Action {
         let program = self.program;
         let is_getter = |&id: &FunctionId| {
             let function = &program.functions[id];
@@ -202,9 +214,12 @@ impl<'p> Planner<'p> {
                 })
         };
         let getters = entry.readers.iter().copied().filter(is_getter).take(MAX_GETTERS);
-        let getters = getters.filter(|_| stage != Stage::Bare).map(|id| self.routine(id)).collect();
+        let getters = getters
+            .filter(|_| stage != Stage::Bare && !is_blank)
+            .map(|id| self.routine(id))
+            .collect();
         let destructor = destructor.filter(|_| stage != Stage::Doomed).map(|id| self.routine(id));
-        Action::Object(Arc::new(Class { getters, destructor }))
+        Action::Object(Arc::new(Class { getters, destructor, is_blank }))
     }
 
     fn change(&mut self, entry: &Entry) -> Option<NodeId> {

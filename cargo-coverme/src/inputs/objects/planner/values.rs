@@ -6,7 +6,7 @@ use super::{Made, Planner};
 use crate::inputs::naming::{names_a_stride, names_an_extent};
 use crate::inputs::objects::callback::Prototype;
 use crate::inputs::objects::catalogue::Use;
-use crate::inputs::objects::form::{Form, half, is_plain, pointee, scalar, tag};
+use crate::inputs::objects::form::{Form, half, is_plain, is_writable, pointee, scalar, tag};
 use crate::inputs::objects::recipes::Action;
 use crate::inputs::scalar::Scalar;
 use crate::program::{Kind, Parameter, Type};
@@ -15,6 +15,7 @@ use crate::tree::{FAMILY, Node, NodeId};
 /// An array of unknown length has so many numbers that are searched, and then zeros up to its room.
 const SEARCHED: usize = 16;
 const ROOM: usize = 64;
+const SMALL_STRUCT: usize = 4;
 /// The largest size of an object that has no elements to search.
 const MAX_SIZE: usize = 100;
 
@@ -70,6 +71,16 @@ impl Planner<'_> {
             // The data that goes with a callback is the caller's own, and ours need none.
             _ if is_untyped(declared) && all.iter().any(|p| is_callback(&p.declared)) => {
                 Ok(self.null())
+            }
+            // A place for the function to leave one pointer in.
+            Some(element)
+                if pointee(element).is_some()
+                    && is_writable(declared)
+                    && all[at.parameter].extent == Some(element.size) =>
+            {
+                let form = Arc::new(Form::opaque(element));
+                let action = Action::Memory { form, count: 1, read: 0, is_guessed: false };
+                Ok(self.expression("{NULL}", Vec::new(), action))
             }
             None if is_record(declared) => self.record(name, declared),
             Some(element)
@@ -169,8 +180,8 @@ impl Planner<'_> {
         let declared = parameter.length.filter(|&length| length > 1);
         let known = if is_single { Some(1) } else { used.into_iter().chain(declared).min() };
         let per_element = form.leaves.len().max(1);
-        // A pointer to a struct is seldom to several, unless its fields are all of one type.
-        let is_lone = element.tag.is_some() && known.is_none();
+        // A pointer to a struct is seldom to several, unless it is as small as a point.
+        let is_lone = element.tag.is_some() && known.is_none() && per_element > SMALL_STRUCT;
         let count = known.unwrap_or(ROOM);
         let read = if is_lone { 1 } else { count.min((SEARCHED / per_element).max(1)) };
         let read = known.filter(|known| known * per_element <= ROOM).unwrap_or(read);
