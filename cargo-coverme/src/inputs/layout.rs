@@ -130,6 +130,20 @@ impl Layout {
         cells.any(|cell| cell.source == Ok(axis) && matches!(cell.scalar, Scalar::Enum { .. }))
     }
 
+    /// The rank at which an axis gives `size` for an object, if it is such an axis.
+    pub fn rank_of_size(&self, axis: usize, size: usize) -> Option<Rank> {
+        let mut cells = self.arguments.iter().flat_map(|argument| &argument.cells);
+        let cell = cells.find(|cell| cell.source == Ok(axis) && cell.shared.is_some())?;
+        cell.scalar.decode(size as u128)?.pop()
+    }
+
+    /// Whether a parameter is null at `point` because the function tests for that.
+    pub fn chooses_null(&self, point: &[Rank]) -> bool {
+        let is_null =
+            |value: &Value| value.null || value.parts.first().is_some_and(|p| p.text == NULL);
+        self.values(point).iter().any(is_null)
+    }
+
     /// The same, with no pointer ever null. Then every axis is a number of the arguments.
     pub fn without_null(mut self) -> Self {
         let buffers = self.arguments.iter_mut().filter_map(|argument| argument.buffer.as_mut());

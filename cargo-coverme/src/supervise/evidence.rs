@@ -263,6 +263,10 @@ impl<'j, 'a> Evidence<'j, 'a> {
             }
             return Ok(None);
         }
+        // A test for null on some other path does not say that null is allowed on this one.
+        if trial.failure.is_at_null && !trial.has_seen_null && job.layout.chooses_null(point) {
+            return Ok(None);
+        }
         if trial.failure.is_misfit {
             self.notes_if_open.insert(remedy::MISFIT.to_owned());
             return Ok(None);

@@ -27,6 +27,8 @@ pub(crate) struct Trial {
     pub outputs: Vec<Value>,
     /// What a driver read, if a second call gave the same.
     pub reading: Option<String>,
+    /// It compared a pointer with null, and found it so.
+    pub has_seen_null: bool,
     /// The trial's process died before it reported.
     pub is_lost: bool,
 }
@@ -42,6 +44,7 @@ impl Trial {
             result: None,
             outputs,
             reading: None,
+            has_seen_null: false,
             is_lost: false,
         }
     }
@@ -103,6 +106,7 @@ impl<'j, 'a> Listener<'j, 'a> {
         self.call_log.clear();
         self.conditions.keys().for_each(|&site| library.arm(site, true));
         let (mut seen, mut events) = (vec![false; self.outcomes], 0);
+        let mut has_seen_null = false;
         // An earlier failure to allocate must not be blamed on the target.
         forget_last_error();
         let (ending, _) = runner.run(point, fuel, &mut |site, event| {
@@ -111,13 +115,14 @@ impl<'j, 'a> Listener<'j, 'a> {
             let outcome = test.outcome(event);
             let is_new = seen.get_mut(outcome as usize).is_some_and(|seen| !replace(seen, true));
             self.call_log.pass(Branch { site, outcome }, is_new);
+            has_seen_null |= (event.left, event.right) == (0, 0) && test.asks_which_pointer();
             events += 1;
             if events > LONG && (events > VERY_LONG || !seen.contains(&false)) {
                 library.arm(site, false);
             }
         });
         self.call_log.end(ending, runner.code_and_place());
-        let mut trial = Trial::new(ending, runner.failure(ending));
+        let mut trial = Trial { has_seen_null, ..Trial::new(ending, runner.failure(ending)) };
         if ending == Ending::Returned {
             trial.result = runner.result();
             trial.outputs = runner.outputs(point);

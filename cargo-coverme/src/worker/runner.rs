@@ -81,6 +81,8 @@ pub(crate) struct Failure {
     pub overrun: Option<usize>,
     /// A fault for which the processor gives no address, as when no memory could have it.
     pub lacks_address: bool,
+    /// A fault at a null pointer, or a little past one.
+    pub is_at_null: bool,
     /// A fault that may come from the lengths and the sizes that we gave to its objects.
     pub is_misfit: bool,
     /// The call returned, and then its process crashed.
@@ -337,6 +339,7 @@ impl<'a> Runner<'a> {
             is_out_of_memory,
             overrun: self.overrun(ending),
             lacks_address: self.lacks_address(ending),
+            is_at_null: self.fault(ending).is_some_and(|address| address < 1 << 16),
             is_misfit: self.is_misfit(ending),
             is_damage: false,
         }

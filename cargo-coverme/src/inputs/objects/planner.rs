@@ -82,6 +82,10 @@ fn name_of(parameter: &program::Parameter, index: usize) -> String {
     if parameter.name.is_empty() { format!("arg{index}") } else { parameter.name.clone() }
 }
 
+fn is_output(declared: &program::Type) -> bool {
+    is_writable(declared) && pointee(declared).is_some_and(is_plain)
+}
+
 impl Planner<'_> {
     fn takes_objects(&self, function: &Function) -> bool {
         let is_object = |parameter: &program::Parameter| match pointee(&parameter.declared) {
@@ -229,8 +233,11 @@ impl Planner<'_> {
                 Some((_, tree)) => (String::new(), tree),
                 None => {
                     let tree = match self.argument(Use { function: id, parameter: index }, false) {
-                        // A constructor's options, such as a name or memory to use, are left out.
+                        // A constructor's options, such as a name or a place for an error, are left out.
                         Err(_) if parameter.tests_null => self.null(),
+                        Ok(_) if parameter.tests_null && is_output(&parameter.declared) => {
+                            self.null()
+                        }
                         Ok(tree) if form::tag(&parameter.declared).is_none() => {
                             self.or_null(parameter, tree)
                         }

@@ -117,9 +117,25 @@ fn plain_point(job: &Job<'_>, attempt: usize) -> Point {
     axes.map(value).collect()
 }
 
+/// Plain points for objects whose constructors refuse small or equal sizes, as when a degree must be
+/// below a count.
+fn sized_points(job: &Job<'_>) -> impl Iterator<Item = Point> {
+    const SERIES: [[usize; 3]; 3] = [[5, 5, 5], [5, 2, 1], [2, 4, 8]];
+    SERIES.iter().filter(|_| job.layout.has_script()).map(|series| {
+        let (mut point, mut sizes) = (plain_point(job, 0), series.iter().cycle().peekable());
+        for (axis, rank) in point.iter_mut().enumerate() {
+            if let Some(own) = sizes.peek().and_then(|&&size| job.layout.rank_of_size(axis, size)) {
+                (*rank, _) = (own, sizes.next());
+            }
+        }
+        point
+    })
+}
+
 /// A point at which the call returns. If there is none, one at which it is at least made.
 pub(super) fn find(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Option<Point> {
-    let mut plain = (0..PLAIN_TRIES).map(|attempt| plain_point(job, attempt));
+    let mut plain =
+        (0..PLAIN_TRIES).map(|attempt| plain_point(job, attempt)).chain(sized_points(job));
     if let Some(point) =
         plain.find(|point| target.rerun(point, &mut |_, _| ()).0 == Ending::Returned)
     {

@@ -79,6 +79,14 @@ void twice(double *to) { store(to, 1); *to *= 2; }
 ";
 
 #[test]
+fn a_test_for_null_on_one_path_does_not_allow_null_on_another() {
+    let code = "int put(int n, double *p) { if (n == 3) return p ? 1 : 2; *p = n; return 0; }";
+    let report = Project::new(&[("f.c", code)]).report("--source f.c");
+    let put = report.function("put");
+    assert_eq!((put.open(), put.findings().len()), (vec![], 0));
+}
+
+#[test]
 fn null_is_tried_where_the_function_itself_tests_for_it() {
     let project = Project::new(&[("f.c", OPTIONAL)]);
     let report = project.report("--source f.c");

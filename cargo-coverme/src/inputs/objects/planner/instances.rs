@@ -119,7 +119,7 @@ impl<'p> Planner<'p> {
             return (declared.size > 0).then(|| self.storage(declared));
         }
         // A function that is given memory to initialise may be meant for the result of a maker.
-        if entry.makers.iter().all(|maker| maker.1 == Gives::Value) {
+        if stage != Stage::Bare && entry.makers.iter().all(|maker| maker.1 == Gives::Value) {
             alternatives.extend(self.from_initialisers(entry, stage));
         }
         let is_blank =

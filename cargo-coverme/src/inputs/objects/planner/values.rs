@@ -15,7 +15,6 @@ use crate::tree::{FAMILY, Node, NodeId};
 /// An array of unknown length has so many numbers that are searched, and then zeros up to its room.
 const SEARCHED: usize = 16;
 const ROOM: usize = 64;
-const SMALL_STRUCT: usize = 4;
 /// The largest size of an object that has no elements to search.
 const MAX_SIZE: usize = 100;
 
@@ -36,9 +35,18 @@ pub(super) fn is_record(declared: &Type) -> bool {
             && types().all(|each| is_callback(each) || is_untyped(each) || is_plain(each))
 }
 
+/// A pointer to a struct is seldom to several, unless it is as small as a point.
+fn is_lone(element: &Type) -> bool {
+    element.tag.is_some() && Form::of(element).is_none_or(|form| form.leaves.len() > 4)
+}
+
+fn is_character(declared: &Type) -> bool {
+    declared.name.ends_with("char") && !declared.name.contains("signed")
+}
+
 fn is_array(parameter: &Parameter) -> bool {
     let is_single = matches!(parameter.declared.kind, Kind::Pointer { single: true, .. });
-    pointee(&parameter.declared).is_some_and(|element| element.tag.is_none() && is_plain(element))
+    pointee(&parameter.declared).is_some_and(|element| is_plain(element) && !is_lone(element))
         && !is_single
         && parameter.extent.is_none()
 }
@@ -70,6 +78,13 @@ impl Planner<'_> {
             _ if is_callback(declared) => self.callback(name, declared),
             // The data that goes with a callback is the caller's own, and ours need none.
             _ if is_untyped(declared) && all.iter().any(|p| is_callback(&p.declared)) => {
+                Ok(self.null())
+            }
+            _ if is_untyped(declared)
+                && tag(declared).is_none()
+                && all[at.parameter].tests_null
+                && all.len() > 1 =>
+            {
                 Ok(self.null())
             }
             // A place for the function to leave one pointer in.
@@ -130,6 +145,10 @@ impl Planner<'_> {
                 let half = self.record(name, &half(declared))?;
                 vec![("re".to_owned(), half), ("im".to_owned(), half)]
             }
+            (Kind::Array { element }, _) if is_character(element) => {
+                let zero = (String::new(), self.word("0", Action::Integer(0)));
+                return Ok(self.expression("\"\"", vec![zero; declared.size], Action::Parts));
+            }
             (Kind::Array { element }, _) => {
                 vec![(String::new(), self.record(name, element)?); declared.size / element.size]
             }
@@ -164,10 +183,7 @@ impl Planner<'_> {
     }
 
     fn array(&mut self, parameter: &Parameter, element: &Type) -> Made {
-        if element.name.ends_with("char")
-            && !element.name.contains("signed")
-            && parameter.extent.is_none()
-        {
+        if is_character(element) && parameter.extent.is_none() {
             let all = [&parameter.name, &parameter.declared.name];
             if !all.iter().any(|name| name.contains("data")) {
                 return Err("it looks like a string".to_owned());
@@ -180,8 +196,7 @@ impl Planner<'_> {
         let declared = parameter.length.filter(|&length| length > 1);
         let known = if is_single { Some(1) } else { used.into_iter().chain(declared).min() };
         let per_element = form.leaves.len().max(1);
-        // A pointer to a struct is seldom to several, unless it is as small as a point.
-        let is_lone = element.tag.is_some() && known.is_none() && per_element > SMALL_STRUCT;
+        let is_lone = is_lone(element) && known.is_none();
         let count = known.unwrap_or(ROOM);
         let read = if is_lone { 1 } else { count.min((SEARCHED / per_element).max(1)) };
         let read = known.filter(|known| known * per_element <= ROOM).unwrap_or(read);
