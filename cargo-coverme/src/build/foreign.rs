@@ -52,7 +52,9 @@ impl Foreign {
             let member = member.ok()?;
             // Rust's metadata holds no code, and changes with every edit.
             if !member.name().starts_with(b"lib.rmeta") {
-                self.add_object(member.data(bytes).ok()?);
+                // An object can be parsed only where it is aligned, as a copy is.
+                let copy = member.data(bytes).ok()?.to_vec();
+                self.add_object(&copy);
             }
         }
         Some(())

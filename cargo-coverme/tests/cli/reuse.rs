@@ -114,3 +114,39 @@ fn only_a_resumed_search_starts_from_earlier_inputs() {
     assert_eq!(open("--resume"), (0, 1));
     assert_eq!(open(""), (1, 0));
 }
+
+const RUST: &str = "#![allow(unused)]
+
+const SCALE: f64 = 2.0;
+
+pub struct Gauge(f64);
+
+impl Gauge {
+    pub fn new(x: f64) -> Self {
+        Self(x * SCALE)
+    }
+
+    pub fn is_full(&self) -> bool {
+        if self.0 == 8.0 { true } else { false }
+    }
+}
+
+pub fn pick(values: &[u8], at: usize) -> u8 {
+    assert!(at != 3, \"not three\");
+    values[at] + values.first().unwrap()
+}
+
+pub fn line(n: u32) -> u8 {
+    if n == std::panic::Location::caller().line() { 1 } else { 0 }
+}
+";
+
+#[test]
+fn a_rust_result_moves_with_its_panics_and_follows_its_constructor() {
+    let manifest = "[package]\nname = \"gauge\"\nedition = \"2021\"";
+    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", RUST)]);
+    let (first, _) = run(&project, "--max-evals 500");
+    assert!(Report(first).function("gauge::pick").findings().len() >= 2);
+    edit(&project, "src/lib.rs", "const SCALE: f64 = 2.0;", "\n\nconst SCALE: f64 = 4.0;");
+    assert_eq!(reused(&project, "--max-evals 500"), 1, "only `pick` is as it was");
+}
