@@ -53,6 +53,10 @@ pub(crate) fn packages(wanted: &[&str]) -> Result<()> {
         .with_context(|| format!("packages are missing; as root, run `apt-get install {names}`"))
 }
 
+pub(crate) fn has_all(packages: &[&str]) -> bool {
+    packages.iter().all(|package| is_installed(package))
+}
+
 fn is_installed(package: &str) -> bool {
     let mut query = command("dpkg-query");
     query.args(["--show", "--showformat=${db:Status-Status}\n", package]);

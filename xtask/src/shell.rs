@@ -71,6 +71,27 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
     Ok(stdout)
 }
 
+/// For a command that runs beside another. It is announced when it ends, with all that it printed.
+pub(crate) fn run_quietly(command: &mut Command) -> Result<()> {
+    let printed = output(command)?;
+    eprint!("$ {}\n{printed}", display(command));
+    Ok(())
+}
+
+/// Does two things at once, and fails if either does.
+pub(crate) fn both(
+    first: impl FnOnce() -> Result<()>,
+    second: impl FnOnce() -> Result<()> + Send,
+) -> Result<()> {
+    thread::scope(|scope| {
+        let second = scope.spawn(second);
+        match (first(), second.join().expect("a job panicked")) {
+            (Err(first), Err(second)) => Err(anyhow::anyhow!("{first:#}\n{second:#}")),
+            (first, second) => first.and(second),
+        }
+    })
+}
+
 pub(crate) fn cores() -> usize {
     thread::available_parallelism().map_or(1, usize::from)
 }

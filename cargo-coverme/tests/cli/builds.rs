@@ -4,8 +4,6 @@ mod compilers;
 
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
-use std::process::Command;
 use std::sync::LazyLock;
 
 use crate::support::{Project, Report, Run};
@@ -18,6 +16,9 @@ fn package(project: &Project, folder: &str, name: &str, more: &str, files: &[(&s
     let manifest = format!("[package]\nname = \"{name}\"\nedition = \"2021\"\n{more}\n");
     project.write(&format!("{folder}Cargo.toml"), manifest);
     files.iter().for_each(|(name, text)| project.write(&format!("{folder}{name}"), text));
+    if folder.is_empty() && more.contains("[build-dependencies]") {
+        project.precompile_cc("");
+    }
 }
 
 /// A package whose build script compiles `f.c`.
@@ -25,19 +26,7 @@ fn with_c(name: &str, source: &str) -> Project {
     let project = Project::new(&[]);
     let files = [("build.rs", COMPILES_C), ("src/lib.rs", ""), ("f.c", source)];
     package(&project, "", name, USES_CC, &files);
-    project.write("Cargo.lock", Project::fixture("foo").read("Cargo.lock"));
     project
-}
-
-/// These tests share a target folder, so that `cc` and `cmake` are compiled once.
-fn command(project: &Project, arguments: &str) -> Command {
-    let mut command = project.command(arguments);
-    command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("builds"));
-    command
-}
-
-fn run(project: &Project, arguments: &str) -> Run {
-    Run::of(&mut command(project, arguments))
 }
 
 /// The argument that makes the first condition of `function` true.
@@ -105,7 +94,7 @@ static WORKSPACE: LazyLock<Report> = LazyLock::new(|| {
     let member = |name: &str, more: &str, files: &[(&str, &str)]| {
         package(&project, &format!("{root}members/{name}/"), name, more, files);
     };
-    project.write(&format!("{root}Cargo.lock"), Project::fixture("foo").read("Cargo.lock"));
+    project.precompile_cc(root);
     let manifest = "[workspace]\nmembers = [\"members/*\"]\nresolver = \"2\"";
     project.write(&format!("{root}Cargo.toml"), manifest);
     member("bare", "", &[("src/lib.rs", &rust("#![no_std]", 1.5))]);
@@ -149,7 +138,7 @@ static WORKSPACE: LazyLock<Report> = LazyLock::new(|| {
             ("c/tool.c", "int by_cmake(double); int main(void) { return by_cmake(0); }"),
         ],
     );
-    let mut cover = command(&project, "--features native/extra --json");
+    let mut cover = project.command("--features native/extra --json");
     let run = Run::of(cover.current_dir(project.path(root))).exits(0);
     assert!(!run.stderr.contains("warning"), "{}", run.stderr);
     run.report()
@@ -219,7 +208,7 @@ fn the_users_cc_cflags_rustflags_and_sccache_all_apply() {
     let server = [("SCCACHE_SERVER_PORT", &*port), ("SCCACHE_DIR", cache.to_str().unwrap())];
     let sccache = |request| Run::of(project.tool("sccache").envs(server).arg(request));
     let cover = |from_cc: &str| {
-        let mut cover = command(&project, "--json");
+        let mut cover = project.command("--json");
         cover.env("CC", format!("sccache gcc -DFROM_CC={from_cc}"));
         // Clang has no such flag.
         cover.env("CFLAGS", "-DFROM_CFLAGS=0.25 -O3 -fconserve-stack -Werror");
@@ -286,9 +275,9 @@ fn a_second_run_rebuilds_nothing_and_edits_to_c_and_headers_are_picked_up() {
     let source = |condition| format!("#include \"f.h\"\n{}", c("f", condition));
     let project = with_c("edited", &source("K"));
     project.write("f.h", "#define K 1.5");
-    let found = |flags| answer(&run(&project, flags).exits(0).report(), "f").to_owned();
+    let found = |flags| answer(&project.run(flags).exits(0).report(), "f").to_owned();
     assert_eq!([found("--json"), found("--json --release")], ["1.5", "1.5"]);
-    let again = run(&project, "-v").exits(0).says("Finished").stderr;
+    let again = project.run("-v").exits(0).says("Finished").stderr;
     assert!(!again.contains("Compiling"), "{again}");
     project.write("f.c", source("K + 1"));
     assert_eq!(found("--json"), "2.5");
@@ -354,16 +343,16 @@ fn a_build_script_that_bypasses_our_compiler_is_named() {
 #[test]
 fn a_compile_error_shows_the_compilers_own_message() {
     let project = with_c("broken", "int f(double x) { return y; }");
-    run(&project, "").exits(3).says("f.c:1:26: error: use of undeclared identifier 'y'");
+    project.run("").exits(3).says("f.c:1:26: error: use of undeclared identifier 'y'");
     project.write("f.c", c("f", "1"));
     project.write("src/lib.rs", "pub fn g() -> u8 { 1.5 }");
-    run(&project, "").exits(3).says("error[E0308]: mismatched types").says("src/lib.rs:1:20");
+    project.run("").exits(3).says("error[E0308]: mismatched types").says("src/lib.rs:1:20");
 }
 
 #[test]
 fn one_entry_follows_calls_from_rust_into_c_and_back() {
     let project = Project::fixture("mixed");
-    let report = run(&project, "--json").exits(0).report();
+    let report = project.run("--json").exits(0).report();
     let function = report.function("mixed::nearest_root");
     let mut owners: Vec<_> = function.branches().iter().map(|branch| &branch["function"]).collect();
     owners.dedup();

@@ -11,7 +11,9 @@ fn search(fixture: &str, arguments: &str) -> Report {
     let project = Project::fixture(fixture);
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("fixtures").join(fixture);
     let mut command = project.command(&format!("{arguments} --locked --json"));
-    Run::of(command.env("CARGO_TARGET_DIR", target)).exits(0).report()
+    // A fixture with its own build script comes with them compiled.
+    command.envs((!project.path("target").exists()).then_some(("CARGO_TARGET_DIR", target)));
+    Run::of(&mut command).exits(0).report()
 }
 
 /// The symbol of each of the paper's functions, and how many of its branches can be taken.

@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
+use std::sync::LazyLock;
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -26,7 +27,26 @@ impl Project {
     pub fn fixture(name: &str) -> Self {
         let project = Self::new(&[]);
         copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures").join(name), project.root());
+        if project.path("build.rs").is_file() {
+            project.precompile_cc("");
+        }
         project
+    }
+
+    /// Gives the workspace in `folder` the `cc` and `cmake` crates as cargo would compile them, to
+    /// save five seconds. If it has no lock file, it gets one with those versions.
+    pub fn precompile_cc(&self, folder: &str) {
+        static BUILD: LazyLock<PathBuf> = LazyLock::new(build_with_cc);
+        let lock = self.path(folder).join("Cargo.lock");
+        let build = self.path(folder).join("target/coverme/build").join(BUILD.file_name().unwrap());
+        if build.exists() {
+            return;
+        }
+        fs::create_dir_all(&build).unwrap();
+        Run::of(self.tool("cp").arg("-a").arg(BUILD.join("debug")).arg(build)).exits(0);
+        if !lock.exists() {
+            fs::copy(BUILD.join("../../../../Cargo.lock"), lock).unwrap();
+        }
     }
 
     pub fn root(&self) -> &Path {
@@ -81,6 +101,30 @@ impl Project {
         let (ours, flags) = arguments.split_at(arguments.find(" -- ").unwrap_or(arguments.len()));
         self.run(&format!("{ours} --json{flags}")).exits(0).report()
     }
+}
+
+/// The build folder of a package whose build script depends on `cc` and `cmake`.
+fn build_with_cc() -> PathBuf {
+    let is_nightly = std::env::var_os("COVERME_TEST_NIGHTLY").is_some();
+    let root =
+        Path::new(env!("CARGO_TARGET_TMPDIR")).join(["cc", "cc-nightly"][is_nightly as usize]);
+    let manifest = "[package]\nname = \"precompiled\"\nedition = \"2021\"\n[workspace]\n\
+                    [build-dependencies]\ncc = \"1\"\ncmake = \"0.1\"";
+    let lock = include_str!("../../../fixtures/foo/Cargo.lock");
+    let code = [("build.rs", "fn main() {}"), ("src/lib.rs", "pub fn f() {}")];
+    fs::create_dir_all(root.join("src")).unwrap();
+    // Tests that run in processes of their own must not write these files at once.
+    let turn = fs::File::create(root.join("turn")).unwrap();
+    turn.lock().unwrap();
+    for (name, text) in [("Cargo.toml", manifest), ("Cargo.lock", lock)].into_iter().chain(code) {
+        if name == "Cargo.lock" || !root.join(name).exists() {
+            fs::write(root.join(name), text).unwrap();
+        }
+    }
+    Run::of(Project::new(&[]).command("list").current_dir(&root)).exits(0);
+    let builds = fs::read_dir(root.join("target/coverme/build")).unwrap();
+    let last_used = |build: &PathBuf| build.join(".lock").metadata().unwrap().modified().unwrap();
+    builds.map(|build| build.unwrap().path()).max_by_key(last_used).unwrap()
 }
 
 fn copy(from: &Path, to: &Path) {

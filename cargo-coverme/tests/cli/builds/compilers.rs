@@ -1,6 +1,6 @@
 //! Newer versions of cargo and rustc, and the flags and profiles that change what they do.
 
-use super::{answer, c, command, package, run, rust, with_c};
+use super::{answer, c, package, rust, with_c};
 use crate::support::{Project, Run, items};
 
 const MACRO: &str = "#[proc_macro]
@@ -129,7 +129,7 @@ fn build_scripts_see_the_users_profile_so_cmake_keeps_assertions() {
         ("g.c", "#include <assert.h>\nint g(double x) { assert(x != 6.5); return x > 1 ? 1 : 2; }"),
     ];
     package(&project, "", "asserting", "[build-dependencies]\ncmake = \"0.1\"", &files);
-    let report = run(&project, "--json").exits(0).report();
+    let report = project.run("--json").exits(0).report();
     let g = report.function("g");
     assert_eq!(g.findings().iter().map(|f| g.arguments(f)).collect::<Vec<_>>(), [["6.5"]]);
 }
@@ -138,10 +138,10 @@ fn build_scripts_see_the_users_profile_so_cmake_keeps_assertions() {
 fn a_build_script_that_turns_to_gcc_after_a_good_run_is_named() {
     let project = with_c("turning", &c("g", "1.5"));
     project.write("src/lib.rs", rust("", 2.5));
-    assert!(!run(&project, "").exits(0).stderr.contains("did not use our compiler"));
+    assert!(!project.run("").exits(0).stderr.contains("did not use our compiler"));
     let script = r#"fn main() { cc::Build::new().compiler("gcc").file("f.c").compile("f"); }"#;
     project.write("build.rs", script);
-    run(&project, "").exits(0).says("the build script of `turning` did not use our compiler");
+    project.run("").exits(0).says("the build script of `turning` did not use our compiler");
 }
 
 #[test]
@@ -163,13 +163,13 @@ int quits(int n) { if (n == 5) exit(127); return 0; }";
 #[test]
 fn a_failed_build_gets_a_hint_only_where_it_applies() {
     let project = with_c("hinted", "int f(void) { return 1 }");
-    let plain = Run::of(&mut command(&project, "--source f.c")).exits(3);
+    let plain = Run::of(&mut project.command("--source f.c")).exits(3);
     assert!(!plain.stderr.contains("help:"), "{}", plain.stderr);
-    run(&project, "").exits(3).says("help: C and C++ are compiled with Clang");
+    project.run("").exits(3).says("help: C and C++ are compiled with Clang");
     project.write("f.c", "#include \"absent.h\"");
-    run(&project, "--source f.c").exits(3).says("help: flags such as -I");
+    project.run("--source f.c").exits(3).says("help: flags such as -I");
     project.write("f.c", c("g", "1"));
     project.write("src/lib.rs", "pub fn f() -> u8 { 1.0 }");
-    let rust = run(&project, "").exits(3).says("E0308");
+    let rust = project.run("").exits(3).says("E0308");
     assert!(!rust.stderr.contains("Clang"), "{}", rust.stderr);
 }
