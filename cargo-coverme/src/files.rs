@@ -1,7 +1,7 @@
 //! File access whose errors name the path.
 
 use std::fs::{self, File, Permissions};
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
 
@@ -27,13 +27,23 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
 
 /// Replaces `path` in one step, so that a kill or a full disk leaves the old contents whole.
 pub(crate) fn write_atomically(path: &Path, contents: &[u8]) -> Result<()> {
+    stream_atomically(path, |file| file.write_all(contents))
+}
+
+/// The same, for contents that are too large to hold twice.
+pub(crate) fn stream_atomically(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<&File>) -> std::io::Result<()>,
+) -> Result<()> {
     let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
     create_folder(folder)?;
     let write = || -> std::io::Result<()> {
-        let mut file = tempfile::Builder::new()
+        let file = tempfile::Builder::new()
             .permissions(Permissions::from_mode(0o666))
             .tempfile_in(folder)?;
-        file.write_all(contents)?;
+        let mut buffered = BufWriter::new(file.as_file());
+        fill(&mut buffered)?;
+        buffered.into_inner()?;
         file.as_file().sync_data()?;
         file.persist(path)?;
         Ok(())

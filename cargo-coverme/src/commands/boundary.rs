@@ -33,6 +33,6 @@ impl Boundary {
         }
         let mut report = supervise::run(&session, Command::Boundary, &entries, boundary::run)?;
         left_out.add_to(&mut report);
-        self.delivery.deliver(&session, &report)
+        self.delivery.deliver(&session, report)
     }
 }

@@ -44,7 +44,7 @@ impl Cover {
         let proved =
             proving.map(|proving| proving.settle(&session, &entries, &left_out, &mut report));
         // The report is delivered even if the solver failed, so that the search is not lost.
-        let verdict = self.delivery.deliver(&session, &report);
+        let verdict = self.delivery.deliver(&session, report);
         proved.transpose().and(verdict)
     }
 }

@@ -33,13 +33,12 @@ impl Delivery {
     }
 
     /// `report` as it is saved: ranked, and with what is allowed or old marked so.
-    pub(crate) fn judged(&self, session: &Session, report: &Report) -> Report {
-        let mut report = report.clone();
+    pub(crate) fn judged(&self, session: &Session, mut report: Report) -> Report {
         session.judge(&mut report);
         self.gates.compared(report).ranked()
     }
 
-    pub(crate) fn deliver(&self, session: &Session, report: &Report) -> Result<Verdict> {
+    pub(crate) fn deliver(&self, session: &Session, report: Report) -> Result<Verdict> {
         let report = &self.judged(session, report);
         let folder = self.output.as_ref().unwrap_or(&session.project.folder);
         // An interrupted run with no results must not replace the previous report.

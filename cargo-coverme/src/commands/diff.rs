@@ -66,10 +66,10 @@ impl Diff {
             let jobs = entries.each_ref().map(|entry| Job::new(&session, entry));
             Pair { jobs, pairing: &pairing, max_ulp: self.max_ulp }.run()
         })?;
-        let judged = self.delivery.judged(&session, &report);
+        let judged = self.delivery.judged(&session, report.clone());
         let mut findings = judged.functions.iter().flat_map(|function| &function.findings);
         let agree = !findings.any(|f| f.kind == FindingKind::Difference && f.counts());
-        let verdict = self.delivery.deliver(&session, &report)?;
+        let verdict = self.delivery.deliver(&session, report)?;
         Ok(if agree { verdict } else { Verdict::DoesNotHold })
     }
 }

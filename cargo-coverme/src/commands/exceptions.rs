@@ -40,6 +40,6 @@ impl Exceptions {
         }
         let mut report = supervise::run(&session, Command::Exceptions, &entries, exceptions::run)?;
         left_out.add_to(&mut report);
-        self.delivery.deliver(&session, &report)
+        self.delivery.deliver(&session, report)
     }
 }

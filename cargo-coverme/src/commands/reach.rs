@@ -63,7 +63,7 @@ impl Reach {
             reach::run(job, &destinations[&job.scope.entry], &goal)
         })?;
         let is_reached = report.functions.iter().flat_map(|f| &f.reach).any(|r| r.input.is_some());
-        let verdict = self.delivery.deliver(&session, &report)?;
+        let verdict = self.delivery.deliver(&session, report)?;
         Ok(if is_reached { verdict } else { Verdict::DoesNotHold })
     }
 }

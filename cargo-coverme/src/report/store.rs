@@ -1,7 +1,7 @@
 //! Saving a report, and loading one that may be damaged, foreign or from a later release.
 
 use std::fs;
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
@@ -33,7 +33,10 @@ pub(crate) fn to_json(report: &Report) -> String {
 /// Writes `folder/report.json` in one step, and returns that path.
 pub(crate) fn save(report: &Report, folder: &Path) -> Result<PathBuf> {
     let path = folder.join(FILE_NAME);
-    files::write_atomically(&path, to_json(report).as_bytes())?;
+    files::stream_atomically(&path, |file| {
+        serde_json::to_writer_pretty(&mut *file, report)?;
+        file.write_all(b"\n")
+    })?;
     Ok(path)
 }
 
