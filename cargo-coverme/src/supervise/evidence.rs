@@ -233,6 +233,10 @@ impl<'j, 'a> Evidence<'j, 'a> {
         let is_prepared = prepared.is_some();
         let mut trial =
             prepared.map_or_else(|| trial::run(job, point, FIRST_FUEL, &self.completed), Ok)?;
+        // A loop over more elements than we have passed is long because of us.
+        if trial.ending == Ending::OutOfFuel && job.layout.overstates_a_buffer(point) {
+            return Ok(None);
+        }
         if trial.ending == Ending::OutOfFuel {
             match self.wait_for(point, &trial)? {
                 Some((outcome, finding)) => return Ok(Some(Verdict { trial, outcome, finding })),

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
@@ -57,7 +58,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         drop(fs::remove_dir_all(source.join("target")));
         eprintln!("Covering GSL");
         let usage::Usage { seconds, peak_megabytes } =
-            usage::measure(&mut coverme.in_folder(&source))?;
+            usage::measure(&mut command(&coverme, &source))?;
         targets.check("Build and search", "900 s", &format!("{seconds:.0} s"), seconds < 900.0);
         let memory = format!("{peak_megabytes:.0} MB");
         targets.check("Largest process", "1,000 MB", &memory, peak_megabytes < 1000.0);
@@ -82,6 +83,13 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let folders = format!("{ahead} of {}", ours.len());
     targets.check("Folders where ours take more", "most", &folders, 2 * ahead > ours.len());
     table::publish("gsl", &format!("{table}\nOur tests: {summary}\n\n{targets}"))
+}
+
+/// The copy lies within this workspace, whose target folder it must not take.
+fn command(coverme: &Coverme, source: &Path) -> Command {
+    let mut command = coverme.in_folder(source);
+    command.env("CARGO_TARGET_DIR", source.join("target"));
+    command
 }
 
 fn configure(source: &Path, build: &Path, option: &str) -> Result<()> {
@@ -128,7 +136,7 @@ fn run_our_tests(coverme: &Coverme, source: &Path, build: &Path) -> Result<(Coun
     let [tests, share, script, program] =
         ["tests.c", "share.c", "share.ld", "tests"].map(|name| scratch.path().join(name));
     // Every row is judged, even one that the check on plain builds would leave out.
-    let mut export = coverme.in_folder(source);
+    let mut export = command(coverme, source);
     shell::output(export.args(["export", "--format", "c", "--no-verify", "--to"]).arg(&tests))?;
     shell::write(&share, SHARE_COUNTERS)?;
     shell::write(&script, LINKER_SCRIPT)?;

@@ -40,6 +40,14 @@ impl Layout {
         (self.axes[axis].value(point[axis]) == count as f64).then_some((point, buffer))
     }
 
+    /// Whether a call with a stride is told of more elements than a buffer of ours has. With a stride
+    /// of 0 it does not run off the end.
+    pub fn overstates_a_buffer(&self, point: &[Rank]) -> bool {
+        let mut guessed = self.arguments.iter().filter(|a| a.buffer.iter().any(|b| b.is_guessed));
+        self.arguments.iter().any(|argument| names_a_stride(&argument.name))
+            && guessed.any(|argument| self.asks_too_much(argument, point))
+    }
+
     /// Whether the integers that are named like counts and strides describe no buffer at `point`,
     /// or a longer one than `argument` has. No caller would make that call.
     pub fn asks_too_much(&self, argument: &Argument, point: &[Rank]) -> bool {

@@ -139,8 +139,7 @@ fn add(entries: &mut BTreeMap<String, Entry>, id: FunctionId, function: &Functio
     }
     let says_so = Verb::Makes.is_in(&words) || Verb::Initialises.is_in(&words);
     // Even a struct of plain numbers may be the head of a larger block.
-    let allocates =
-        |result| Verb::Makes.is_in(&words) && pointee(result).is_some() && !parameters.is_empty();
+    let allocates = |result| Verb::Makes.is_in(&words) && pointee(result).is_some();
     let result = function.signature.result.as_ref().filter(|&r| is_object(r) || allocates(r));
     if let Some((own, result)) = result.and_then(|result| Some((tag(result)?, result))) {
         let entry = entries.entry(own.to_owned()).or_default();

@@ -98,11 +98,20 @@ impl Sequencer<'_, '_> {
         let returns = |input: usize| inputs[input].outcome == report::Outcome::Returned;
         let wanted = branches.iter().enumerate().filter(move |(index, branch)| {
             branch.sequence.is_empty()
+                && !self.is_shared_hook(*index)
                 && !branch.input.is_some_and(returns)
                 && self.lucky.iter().all(|lucky| lucky.0 != *index)
                 && !interrupt::is_set()
         });
         wanted.map(|(index, _)| index)
+    }
+
+    /// Whether a branch tests a pointer in another file, as a library's error handler does. Every
+    /// function of the library may have that branch, and each would look for the same earlier call.
+    fn is_shared_hook(&self, index: usize) -> bool {
+        let Job { program, scope, function, .. } = self.job;
+        let site = program.site(scope.branches[index].site);
+        site.test.asks_which_pointer() && Some(site.file) != function.file
     }
 
     fn wanted_outcomes(&self) -> HashSet<Branch> {

@@ -47,8 +47,12 @@ impl<'p> Planner<'p> {
                 && initialiser.signature.parameters.len() > 1
                 && Verb::Initialises.is_in(&words(&initialiser.name))
         });
-        !parameter.unread
-            && (working.next().is_some() || !entry.makers.is_empty())
+        // Only what the library has allocated can be given back to it.
+        let is_freed = catalogue::frees(function);
+        let takes_numbers = |at: &Use| catalogue::needs(self.function(at.function)).1 > 0;
+        (!parameter.unread || is_freed)
+            && (working.next().is_some()
+                || entry.makers.iter().any(|m| is_freed || takes_numbers(&m.0)))
             && initialisers.clone().all(|initialiser| initialiser.name != function.name)
     }
 
@@ -115,11 +119,12 @@ impl<'p> Planner<'p> {
             return self.filled(entry, grid);
         }
         let mut alternatives = self.from_makers(entry, stage);
+        let is_own_memory = entry.makers.iter().all(|maker| maker.1 == Gives::Value);
         if alternatives.is_empty() && stage == Stage::Bare {
-            return (declared.size > 0).then(|| self.storage(declared));
+            return (is_own_memory && declared.size > 0).then(|| self.storage(declared));
         }
         // A function that is given memory to initialise may be meant for the result of a maker.
-        if stage != Stage::Bare && entry.makers.iter().all(|maker| maker.1 == Gives::Value) {
+        if stage != Stage::Bare && is_own_memory {
             alternatives.extend(self.from_initialisers(entry, stage));
         }
         let is_blank =
