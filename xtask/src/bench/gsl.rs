@@ -21,10 +21,12 @@ const SPECIAL_FUNCTIONS: &str = "specfunc";
 /// would take many minutes. So the counters are gathered in pages that all the processes share.
 const LINKER_SCRIPT: &str = "SECTIONS { .counters (NOLOAD) : ALIGN(4096) { counters_start = .; \
     *(.bss.__gcov0.*) . = ALIGN(4096); counters_end = .; } } INSERT BEFORE .bss;";
-const SHARE_COUNTERS: &str = "#include <stdlib.h>
+const SHARE_COUNTERS: &str = "#include <stdio.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 extern char counters_start[], counters_end[];
 __attribute__((constructor)) static void share(void) {
+  setvbuf(stdout, NULL, _IOLBF, 0);
   if (mmap(counters_start, counters_end - counters_start, PROT_READ | PROT_WRITE,
            MAP_SHARED | MAP_FIXED | MAP_ANONYMOUS, -1, 0) == MAP_FAILED) abort();
 }";
