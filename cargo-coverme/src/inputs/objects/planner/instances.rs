@@ -118,14 +118,14 @@ impl<'p> Planner<'p> {
         if let Some(grid) = self.grid(tag) {
             return self.filled(entry, grid);
         }
-        let mut alternatives = self.from_makers(entry, stage);
+        let mut alternatives = self.by_makers(entry, stage);
         let is_own_memory = entry.makers.iter().all(|maker| maker.1 == Gives::Value);
         if alternatives.is_empty() && stage == Stage::Bare {
             return (is_own_memory && declared.size > 0).then(|| self.storage(declared));
         }
         // A function that is given memory to initialise may be meant for the result of a maker.
         if stage != Stage::Bare && is_own_memory {
-            alternatives.extend(self.from_initialisers(entry, stage));
+            alternatives.extend(self.by_initialisers(entry, stage));
         }
         let is_blank =
             |tree: NodeId| matches!(&self.actions[tree.0], Action::Object(c) if c.is_blank);
@@ -139,7 +139,7 @@ impl<'p> Planner<'p> {
         Some(self.add(Node::Changed { start, change, most }, Action::Plain))
     }
 
-    fn from_makers(&mut self, entry: &Entry, stage: Stage) -> Vec<(String, NodeId)> {
+    fn by_makers(&mut self, entry: &Entry, stage: Stage) -> Vec<(String, NodeId)> {
         let (mut made, mut fewest_objects) = (Vec::new(), usize::MAX);
         let name = |at: &Use| &self.program.functions[at.function].name;
         for &(maker, gives) in &entry.makers {
@@ -176,7 +176,7 @@ impl<'p> Planner<'p> {
         made
     }
 
-    fn from_initialisers(&mut self, entry: &Entry, stage: Stage) -> Vec<(String, NodeId)> {
+    fn by_initialisers(&mut self, entry: &Entry, stage: Stage) -> Vec<(String, NodeId)> {
         let mut made = Vec::new();
         for &at in &entry.initialisers {
             let function = self.function(at.function);
