@@ -11,7 +11,7 @@ use object::read::archive::ArchiveFile;
 use super::instrument::Instrumenter;
 use super::records::Record;
 use super::rustc_flags::{self, with_path};
-use super::{Package, Project, foreign, messages, project};
+use super::{Package, Project, messages, paths, project};
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::toolchain::Rustc;
@@ -172,7 +172,7 @@ impl Collector<'_> {
             }
         }
         let names = script.linked_libs.iter().filter_map(|each| each.as_str().rsplit('=').next());
-        let archives = names.flat_map(|name| foreign::archives(name, &folders));
+        let archives = names.flat_map(|name| paths::archives(name, &folders));
         crates.inputs.extend(archives.filter(|archive| archive.is_file()));
         crates.native_folders.extend(folders);
         Ok(())

@@ -82,18 +82,6 @@ fn mapped_code(maps: &str) -> BTreeSet<PathBuf> {
     maps.lines().filter(runs).filter_map(|line| Some(line[line.find('/')?..].into())).collect()
 }
 
-/// The archives that `-lNAME` may stand for, given the folders of `-L`. The system's are included
-/// only where they have no shared library beside them, which the linker would prefer.
-pub(super) fn archives(name: &str, folders: &[PathBuf]) -> Vec<PathBuf> {
-    let multiarch = format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
-    let system = ["/usr/local/lib", "/usr/lib", "/usr/lib64", &multiarch].map(PathBuf::from);
-    let named = std::env::var_os("LIBRARY_PATH").unwrap_or_default();
-    let system = std::env::split_paths(&named).chain(system);
-    let system = system.filter(|folder| !folder.join(format!("lib{name}.so")).exists());
-    let file = name.strip_prefix(':').map_or_else(|| format!("lib{name}.a"), String::from);
-    folders.iter().cloned().chain(system).map(|folder| folder.join(&file)).collect()
-}
-
 #[test]
 fn only_files_that_are_mapped_to_run_are_code() {
     let maps = "1-2 r--p 0 08:01 7 /data/table.bin\n\

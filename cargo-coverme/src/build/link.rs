@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::artifacts::Crates;
-use super::foreign;
+use super::paths;
 use super::records::stamp;
 use super::rustc_flags::with_path;
 use crate::error::{Error, Result};
@@ -46,7 +46,7 @@ pub(super) fn link_if_stale(
         linker.get_args().filter_map(move |argument| argument.to_str()?.strip_prefix(prefix))
     };
     let searched: Vec<PathBuf> = values("-L").map(PathBuf::from).collect();
-    let archives = values("-l").flat_map(|name| foreign::archives(name, &searched));
+    let archives = values("-l").flat_map(|name| paths::archives(name, &searched));
     let inputs: Vec<PathBuf> = inputs.chain(archives).collect();
     let stamps: Vec<_> = inputs.iter().map(|input| stamp(input)).collect();
     let folder = folder.join("linked");

@@ -95,3 +95,15 @@ pub(crate) fn abbreviate(sources: &[PathBuf]) -> Vec<PathBuf> {
     };
     sources.chunk_by(|a, b| glob_of(a) == glob_of(b)).flat_map(shorten).collect()
 }
+
+/// The archives that `-lNAME` may stand for, given the folders of `-L`. The system's are included
+/// only where they have no shared library beside them, which the linker would prefer.
+pub(super) fn archives(name: &str, folders: &[PathBuf]) -> Vec<PathBuf> {
+    let multiarch = format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
+    let system = ["/usr/local/lib", "/usr/lib", "/usr/lib64", &multiarch].map(PathBuf::from);
+    let named = std::env::var_os("LIBRARY_PATH").unwrap_or_default();
+    let system = std::env::split_paths(&named).chain(system);
+    let system = system.filter(|folder| !folder.join(format!("lib{name}.so")).exists());
+    let file = name.strip_prefix(':').map_or_else(|| format!("lib{name}.a"), String::from);
+    folders.iter().cloned().chain(system).map(|folder| folder.join(&file)).collect()
+}

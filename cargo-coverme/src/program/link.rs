@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::intrinsics::math_function;
 use super::{FunctionId, table};
 
 #[derive(Default)]
@@ -15,24 +16,6 @@ enum Held {
     Function(FunctionId),
     /// A function or a global of yet another module.
     Symbol(String),
-}
-
-/// The function of the C library that an intrinsic may be compiled to a call of.
-pub(super) fn math_function(symbol: &str) -> Option<String> {
-    let name = symbol.strip_prefix("llvm.")?;
-    let mut words = name.trim_start_matches("experimental.constrained.").split('.');
-    let operation = match words.next()? {
-        "fabs" | "copysign" | "sqrt" => return None,
-        "minnum" => "fmin",
-        "maxnum" => "fmax",
-        operation => operation,
-    };
-    let width = match words.next()? {
-        "f32" => "f",
-        "f64" => "",
-        _ => "l",
-    };
-    Some(format!("{operation}{width}"))
 }
 
 impl Exports {

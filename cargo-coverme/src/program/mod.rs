@@ -5,6 +5,7 @@ mod bare;
 mod distance;
 mod event;
 mod flow;
+mod intrinsics;
 mod line;
 mod link;
 mod names;

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use rustc_hash::FxHashSet;
 use serde::Deserialize;
 
-use super::link::math_function;
+use super::intrinsics::math_function;
 
 pub(crate) type PieceId = usize;
 
