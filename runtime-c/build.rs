@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    println!("cargo::rerun-if-changed=include/coverme.h");
+    println!("cargo::rerun-if-changed=include");
     // bindgen panics when it finds no libclang. Hide the panic, so that we can tell the user what
     // to install instead.
     std::panic::set_hook(Box::new(|_| {}));

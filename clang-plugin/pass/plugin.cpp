@@ -5,6 +5,7 @@
 #include "hooks.h"
 #include "ir.h"
 #include "prepare.h"
+#include "shadows.h"
 #include "table.h"
 
 namespace coverme {
@@ -46,6 +47,19 @@ UsersFunction prepare(Function &function, const Unit &unit, FunctionAnalysisMana
   return prepared;
 }
 
+// This comes before the hooks, whose own loads and casts need no shadows.
+void addShadows(ArrayRef<UsersFunction> users, ArrayRef<Function *> library, Tape &tape,
+                const Unit &unit, FunctionAnalysisManager &analyses) {
+  for (const UsersFunction &each : users) {
+    Shadows(*each.function, tape, unit).add();
+  }
+  for (Function *function : library) {
+    // A variable would otherwise stay in memory for good, since the tape gets its address.
+    promoteToRegisters(*function, analyses);
+    Shadows(*function, tape, unit).add();
+  }
+}
+
 void instrument(Module &module, FunctionAnalysisManager &analyses) {
   const Unit unit = Unit::fromEnvironment();
   if (unit.hasAllMembers()) {
@@ -82,6 +96,10 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
   }
   const std::string ir = writer.finish();
 
+  Tape tape(module);
+  if (unit.wantsShadows()) {
+    addShadows(users, library, tape, unit, analyses);
+  }
   Hooks hooks(module, table.allSites().size(), unit.text("key"));
   // From the end, so that splitting a long block moves each instruction once.
   for (size_t number = table.allSites().size(); number-- > 0;) {
@@ -95,6 +113,9 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
     hooks.countSteps(*each.function, makesCalls(*each.function));
     allowOptimisation(*each.function, unit);
     thunks.push_back(each.signature.makeThunk());
+    if (unit.wantsShadows() && thunks.back() != nullptr) {
+      Shadows(*thunks.back(), tape, unit).add();
+    }
   }
   for (Function *function : library) {
     hooks.countSteps(*function, /*atEntry=*/false);

@@ -54,6 +54,7 @@ public:
   [[nodiscard]] const json::Object &description() const { return fields; }
   [[nodiscard]] bool isRust() const { return flag("rust"); }
   [[nodiscard]] bool hasAllMembers() const { return flag("all_members"); }
+  [[nodiscard]] bool wantsShadows() const { return flag("shadows"); }
   [[nodiscard]] bool wantsOperations() const { return flag("operations"); }
 
   [[nodiscard]] StringRef text(StringRef key) const {

@@ -7,7 +7,11 @@ use std::process::Command;
 
 macro_rules! sources {
     ($($name:literal),* $(,)?) => {
-        &[("coverme.h", coverme_runtime::HEADER), $(($name, include_str!(concat!("../pass/", $name)))),*]
+        &[
+            ("coverme.h", coverme_runtime::HEADER),
+            ("coverme_tape.h", coverme_runtime::TAPE_HEADER),
+            $(($name, include_str!(concat!("../pass/", $name)))),*
+        ]
     };
 }
 
@@ -28,11 +32,13 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "prepare.h",
     "rounding.h",
     "self_contained.h",
+    "shadows.h",
     "signature.h",
     "sites.h",
     "source.h",
     "switches.h",
     "table.h",
+    "tape.h",
     "types.h",
 ];
 

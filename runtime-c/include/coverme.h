@@ -1,6 +1,9 @@
-// The only definition of the ABI between instrumented code, the runtime and the optimiser.
+// With coverme_tape.h, the only definition of the ABI between instrumented code, the runtime and
+// the optimiser.
 #ifndef COVERME_H
 #define COVERME_H
+
+#include "coverme_tape.h"
 
 #include <stddef.h>
 #include <stdint.h>
@@ -174,6 +177,7 @@ struct coverme_runtime {
   // which is how another process ends a call that is blocked.
   int (*supervise)(uint32_t timeout_milliseconds);
   enum coverme_ending (*call)(struct coverme_call *call);
+  const struct coverme_recorder *recorder;
   // Within a call: whether its sites are reported from now on. Each call starts with them reported.
   void (*listen)(int is_on);
 };

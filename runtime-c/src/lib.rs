@@ -6,8 +6,12 @@
 /// The header, which is the only definition of the ABI.
 pub const HEADER: &str = include_str!("../include/coverme.h");
 
+/// The part of the ABI that only `accuracy` uses. [`HEADER`] includes it.
+pub const TAPE_HEADER: &str = include_str!("../include/coverme_tape.h");
+
 /// The runtime itself.
-pub const SOURCE: &str = concat!(include_str!("runtime.c"), include_str!("heap.c"));
+pub const SOURCE: &str =
+    concat!(include_str!("runtime.c"), include_str!("heap.c"), include_str!("tape.c"));
 
 /// The functions that the linker must send to the runtime with `--wrap`.
 pub const WRAPPED: [&str; 12] = [

@@ -331,8 +331,10 @@ static enum coverme_ending run(struct coverme_call *call) {
   return ending;
 }
 
-static struct coverme_runtime runtime = {
-    .supervise = supervise, .call = run, .listen = listen_to_sites};
+static struct coverme_runtime runtime = {.supervise = supervise,
+                                         .call = run,
+                                         .listen = listen_to_sites,
+                                         .recorder = &coverme_tape_recorder};
 
 const struct coverme_runtime *coverme_open(coverme_trampoline rust_trampoline) {
   // The first backtrace loads the unwinder, which a signal handler must not do.

@@ -45,8 +45,12 @@ pub(super) fn build(
     (instances, plans): (&Instances<'_>, &mut Vec<Plan>),
 ) -> Result<(link::Linked, File)> {
     // Cargo cannot tell a build with operation sites from one without, so each has its own folder.
-    let identity =
-        format!("{}{}{}", toolchain.parts.key, env!("CARGO_PKG_VERSION"), options.operations);
+    let identity = format!(
+        "{}{}{:?}",
+        toolchain.parts.key,
+        env!("CARGO_PKG_VERSION"),
+        (options.operations, options.shadows)
+    );
     let folder = project.folder.join("build").join(files::digest(identity.as_bytes()));
     let lock = files::lock(&folder)?;
     rustc.config.warning.iter().for_each(|warning| options.progress.warn(warning));
@@ -54,7 +58,7 @@ pub(super) fn build(
         target_folder: folder.join(&rustc.host),
         source_folders: project.packages.iter().filter_map(|p| p.library_folder.clone()).collect(),
         users_rustc_wrapper: rustc.config.rustc_wrapper(),
-        ..Instrumenter::new(toolchain, options.operations, &folder)
+        ..Instrumenter::new(toolchain, options, &folder)
     };
     let obstacle = toolchain.rust_obstacle();
     let treatment = if obstacle.is_some() { Treatment::LinkOnly } else { Treatment::Instrument };

@@ -22,6 +22,7 @@ pub(crate) struct Unit {
     /// Every inline function was compiled, for the sake of the members of its classes.
     pub all_members: bool,
     pub operations: bool,
+    pub shadows: bool,
     /// The folder of the package that built it; empty for a plain C file.
     pub package: PathBuf,
     /// A binary has no public interface, so all its functions are entry points.
@@ -82,6 +83,7 @@ pub(super) struct Instrumenter {
     pub plugin: PathBuf,
     pub llvm_major: u32,
     pub operations: bool,
+    pub shadows: bool,
     /// The folder in which the wrappers record the files that they read.
     pub records: PathBuf,
     /// Only code built within this folder is under test. The rest belongs to build scripts.
@@ -94,13 +96,14 @@ pub(super) struct Instrumenter {
 impl Instrumenter {
     pub const VARIABLE: &str = "COVERME_BUILD";
 
-    pub fn new(toolchain: &Toolchain, operations: bool, folder: &Path) -> Self {
+    pub fn new(toolchain: &Toolchain, options: &super::Options, folder: &Path) -> Self {
         Self {
             clang: toolchain.llvm.clang.clone(),
             archiver: toolchain.llvm.tool("llvm-ar"),
             plugin: toolchain.parts.plugin.clone(),
             llvm_major: toolchain.llvm.major,
-            operations,
+            operations: options.operations,
+            shadows: options.shadows,
             records: folder.join("records"),
             target_folder: folder.to_owned(),
             source_folders: Vec::new(),
@@ -124,6 +127,7 @@ impl Instrumenter {
         let absolute = std::path::absolute(object).unwrap_or_else(|_| object.to_owned());
         unit.key = files::digest(absolute.as_os_str().as_encoded_bytes());
         unit.operations = self.operations;
+        unit.shadows = self.shadows;
         let description = bitcode.with_extension("unit.json");
         let json = serde_json::to_vec(&unit).map_err(|e| Error::io("describe", object, e))?;
         std::fs::write(&description, json).map_err(|e| Error::io("write", &description, e))?;

@@ -52,6 +52,8 @@ use crate::toolchain::{Rustc, Toolchain};
 pub(crate) struct Options {
     /// Also make a site of every floating-point operation.
     pub operations: bool,
+    /// Also record every floating-point operation on a tape, for `accuracy`.
+    pub shadows: bool,
     pub offline: bool,
     pub locked: bool,
     pub jobs: usize,
@@ -122,8 +124,10 @@ impl<'a> Plan<'a> {
         };
         let (library, lock) =
             cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?;
-        let headers =
-            headers::read(&public, &Instrumenter::new(&toolchain, false, &project.folder))?;
+        let headers = headers::read(
+            &public,
+            &Instrumenter::new(&toolchain, &Options::default(), &project.folder),
+        )?;
         Ok(Built { library, project, plans, headers, compiled: None, toolchain, lock })
     }
 }

@@ -55,11 +55,11 @@ pub(super) fn build(
     let (link_flags, flags) = split(&plain.flags);
     let SourceList { sources, headers } =
         SourceList::new(plain, &flags, &project.root, options.progress)?;
-    let identity = (&toolchain.parts.key, &project.root, options.operations);
+    let identity = (&toolchain.parts.key, &project.root, options.operations, options.shadows);
     let key = files::digest(format!("{identity:?}{}", env!("CARGO_PKG_VERSION")).as_bytes());
     let folder = project.folder.join("build").join(key);
     let lock = files::lock(&folder)?;
-    let instrumenter = Instrumenter::new(&toolchain, options.operations, &folder);
+    let instrumenter = Instrumenter::new(&toolchain, options, &folder);
     let records = in_parallel(&sources, options.jobs, |source| survey(source, &instrumenter))?;
     let outlines: Vec<Outline> = sources.iter().zip(&records).map(outline).collect();
     let mut chosen = choose(&sources, &outlines, options.progress);

@@ -79,7 +79,8 @@ fn finders(kind: FindingKind) -> Option<&'static [Command]> {
         Difference => Some(&[Command::Diff]),
         Underflow => Some(&[Command::Exceptions]),
         Nan | Overflow | DivideByZero => Some(&[Command::Exceptions, Command::Check]),
-        Undefined | Inaccurate => Some(&[Command::Check]),
+        Undefined => Some(&[Command::Check]),
+        Inaccurate => Some(&[Command::Accuracy, Command::Check]),
     }
 }
 

@@ -1,5 +1,6 @@
 //! The command line: one file per subcommand.
 
+mod accuracy;
 mod boundary;
 mod completions;
 mod cover;
@@ -57,6 +58,8 @@ enum Command {
     Boundary(boundary::Boundary),
     /// Find finite inputs that make NaN, overflow, divide by zero or underflow
     Exceptions(exceptions::Exceptions),
+    /// Find inputs at which rounding spoils the result
+    Accuracy(accuracy::Accuracy),
     /// Find where two implementations disagree
     Diff(diff::Diff),
     /// Find a model of a floating-point formula
@@ -154,6 +157,7 @@ fn dispatch(command: Command) -> Result<Verdict> {
         Command::Reach(command) => command.run(),
         Command::Boundary(command) => command.run(),
         Command::Exceptions(command) => command.run(),
+        Command::Accuracy(command) => command.run(),
         Command::Diff(command) => command.run(),
         Command::Doctor(command) => command.run(),
         Command::Sat(command) => command.run(),

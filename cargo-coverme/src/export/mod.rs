@@ -5,6 +5,7 @@ mod checked;
 mod crates;
 mod leeway;
 mod names;
+mod precise;
 mod public;
 mod rust;
 mod scalar;

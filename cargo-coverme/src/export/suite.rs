@@ -3,6 +3,7 @@
 use super::Reason;
 use super::leeway::{self, Leeway};
 use super::names::Names;
+use super::precise::Expectation;
 use super::scalar::{self, Scalar};
 use super::shape::{Form, Passing, Shape, UNEVEN};
 use crate::inputs::rounding;
@@ -58,6 +59,8 @@ pub(super) struct Fault<'a> {
     pub args: Vec<&'a Value>,
     /// Whether the call returns, and the fault is that its result is not finite.
     pub in_result: bool,
+    /// For an inaccurate result.
+    pub expectation: Option<Expectation<'a>>,
 }
 
 impl<'a> Suite<'a> {
@@ -128,8 +131,10 @@ impl<'a> Suite<'a> {
         let mut is_fault = false;
         let mut plain = Vec::new();
         for finding in function.findings.iter().filter(|finding| finding.input == index) {
-            if !returned || shows_in_result(finding, input) {
-                self.faults.push(Fault { finding, args: args.clone(), in_result: returned });
+            let expectation = Expectation::of(finding, input).filter(|_| returned);
+            let in_result = returned && shows_in_result(finding, input);
+            if !returned || in_result || expectation.is_some() {
+                self.faults.push(Fault { finding, args: args.clone(), in_result, expectation });
                 is_fault = true;
             } else {
                 plain.push(format!("{} at {}:{}", finding.kind, finding.file, finding.line));

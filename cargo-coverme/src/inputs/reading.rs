@@ -25,13 +25,16 @@ fn scalar(mark: u8, bits: u128) -> Option<Scalar> {
     }
 }
 
-/// Appends the numbers of the first `count` values.
-pub(crate) fn numerals(exchange: &Exchange, count: usize, into: &mut Vec<Numeral>) {
+/// The numbers of the first `count` values.
+pub(crate) fn numbers(exchange: &Exchange, count: usize) -> impl Iterator<Item = (Scalar, &u128)> {
     let marks = segments(exchange).take(count).flatten().filter(|&&byte| byte > NEXT);
     let numbers = marks.zip(exchange.numbers.iter());
-    into.extend(
-        numbers.filter_map(|(&mark, &bits)| Some(scalar(mark, bits)?.numeral(&bits.to_le_bytes()))),
-    );
+    numbers.filter_map(|(&mark, bits)| Some((scalar(mark, *bits)?, bits)))
+}
+
+/// Appends the [`numbers`].
+pub(crate) fn numerals(exchange: &Exchange, count: usize, into: &mut Vec<Numeral>) {
+    into.extend(numbers(exchange, count).map(|(scalar, bits)| scalar.numeral(&bits.to_le_bytes())));
 }
 
 /// The result, with an empty text if it was not read, and then each changed argument.

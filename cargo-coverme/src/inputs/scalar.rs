@@ -183,7 +183,7 @@ impl Scalar {
     }
 
     /// The number at the start of `bytes`, for a report.
-    pub(super) fn value(&self, bytes: &[u8]) -> Value {
+    pub fn value(&self, bytes: &[u8]) -> Value {
         let bits = self.read(bytes);
         let digits = format!("0x{bits:0width$x}", width = 2 * self.bytes());
         Value { kind: self.kind(), bits: Some(digits), text: self.text(bits), ..Value::default() }

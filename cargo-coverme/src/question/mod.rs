@@ -3,6 +3,7 @@
 //! Each has a folder with its goals, the driver that searches for them and confirms the answers,
 //! and its helpers. The two that need no goals of their own are single files.
 
+pub(crate) mod accuracy;
 pub(crate) mod boundary;
 pub(crate) mod cover;
 pub(crate) mod diff;

@@ -21,7 +21,7 @@ pub(crate) struct Finding {
     /// A shell command that shows it again.
     #[serde(default, skip_serializing_if = "is_default")]
     pub reproduce: String,
-    /// For a floating-point exception: that of its operation.
+    /// For a floating-point exception or an inaccuracy: that of its operation.
     #[serde(default, skip_serializing_if = "is_default")]
     pub column: u32,
     /// For a floating-point exception: whether the result at this input shows it. Absent if the
@@ -39,6 +39,9 @@ pub(crate) struct Finding {
     /// From `check`: why this may be no fault. Such findings rank below all others.
     #[serde(default, skip_serializing_if = "is_default")]
     pub doubt: Option<String>,
+    /// For an `inaccurate` finding.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub accuracy: Option<Box<super::Inaccuracy>>,
     /// The reason of the `allow` entry that matches it. It then fails no gate.
     #[serde(default, skip_serializing_if = "is_default")]
     pub allowed: Option<String>,

@@ -59,6 +59,7 @@ pub(crate) enum Command {
     Exceptions,
     Diff,
     Check,
+    Accuracy,
 }
 
 /// Part `index` of `count`, counted from 1.

@@ -1,5 +1,6 @@
 //! The report: what a search found, as it is saved and as every view reads it.
 
+mod accuracy;
 mod answers;
 mod baseline;
 mod changes;
@@ -17,6 +18,7 @@ mod totals;
 mod unsearched;
 pub(crate) mod words;
 
+pub(crate) use accuracy::{ErrorPlot, Inaccuracy, Rounding};
 pub(crate) use answers::*;
 pub(crate) use changes::{Change, Replayed};
 pub(crate) use finding::numbers;

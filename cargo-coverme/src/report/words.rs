@@ -175,6 +175,7 @@ impl fmt::Display for Command {
             Self::Exceptions => "exceptions",
             Self::Diff => "diff",
             Self::Check => "check",
+            Self::Accuracy => "accuracy",
         })
     }
 }

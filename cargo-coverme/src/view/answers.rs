@@ -1,4 +1,4 @@
-//! The terminal views of `reach`, `boundary`, `exceptions` and `diff`.
+//! The terminal views of `reach`, `boundary`, `exceptions`, `accuracy` and `diff`.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -15,6 +15,7 @@ pub(super) fn headline(report: &Report) -> Option<String> {
         Command::Reach => reach_headline(report),
         Command::Boundary => boundary_headline(report),
         Command::Exceptions => exceptions_headline(report),
+        Command::Accuracy => accuracy_headline(report),
         Command::Diff => diff_headline(report),
         Command::Cover | Command::Check => return None,
     };
@@ -119,6 +120,23 @@ fn exceptions_headline(report: &Report) -> Vec<String> {
     let (all, kinds) = (counted(found.len(), "exception"), kinds.collect::<Vec<_>>().join(", "));
     let reaching = found.iter().filter(|place| place.finding.reaches_result == Some(true)).count();
     vec![format!("{all} ({kinds})"), format!("{reaching} reaching a result")]
+}
+
+fn accuracy_headline(report: &Report) -> Vec<String> {
+    let places = report.places();
+    let found = places.iter().filter(|place| place.finding.kind == FindingKind::Inaccurate).count();
+    let is_inaccurate =
+        |f: &&Function| f.findings.iter().any(|f| f.kind == FindingKind::Inaccurate);
+    let (accused, all) = (report.functions.iter().filter(is_inaccurate), report.functions.len());
+    vec![match found {
+        0 => format!("no loss of accuracy found in {}", counted(all, "function")),
+        _ => format!(
+            "digits lost at {}, in {} of {}",
+            counted(found, "place"),
+            accused.count(),
+            counted(all, "function")
+        ),
+    }]
 }
 
 fn diff_headline(report: &Report) -> Vec<String> {

@@ -114,6 +114,9 @@ pub(crate) fn findings(page: &mut Page<'_>) {
                 page.detail("", &format!("{}: {fate}", words::ending(input)));
             }
         }
+        for (label, text) in finding.accuracy.iter().flat_map(|accuracy| accuracy.details()) {
+            page.detail(label, &text);
+        }
         if !others.is_empty() {
             page.detail("also from", &some_of(others));
         }

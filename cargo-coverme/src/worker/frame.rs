@@ -8,7 +8,7 @@ use super::memory::{Aligned, Guarded};
 use crate::driver::exchange::Exchange;
 use crate::engine::Rank;
 use crate::float::Numeral;
-use crate::inputs::{Argument, Cell, Layout, Leaf, reading};
+use crate::inputs::{Argument, Cell, Layout, Leaf, Scalar, reading};
 use crate::report::Value;
 
 /// A number in the frame that is simply the bits of one axis, as most are.
@@ -235,6 +235,30 @@ impl<'a> Frame<'a> {
         for (argument, bytes) in self.written(point) {
             let cells = argument.used_cells(point).iter();
             into.extend(cells.map(|cell| cell.scalar.numeral(&bytes[cell.offset..])));
+        }
+    }
+
+    /// Visits the memory of each `float` and `double` among the [`Self::numerals`].
+    pub fn each_float(&self, point: &[Rank], mut visit: impl FnMut(&[u8])) {
+        let mut visit = |scalar: &Scalar, bytes: &[u8]| {
+            if matches!(scalar, Scalar::F32 | Scalar::F64) {
+                visit(&bytes[..scalar.bytes()]);
+            }
+        };
+        self.result_leaves
+            .iter()
+            .for_each(|leaf| visit(&leaf.scalar, &self.result()[leaf.offset..]));
+        if let Some(exchange) = self.exchange().filter(|_| self.layout.result.is_none()) {
+            for (scalar, bits) in
+                reading::numbers(exchange, if self.layout.is_built { usize::MAX } else { 1 })
+            {
+                // SAFETY: these are the bytes of that number.
+                visit(&scalar, unsafe { &*std::ptr::from_ref(bits).cast::<[u8; 16]>() });
+            }
+        }
+        for (argument, bytes) in self.written(point) {
+            let cells = argument.used_cells(point).iter();
+            cells.for_each(|cell| visit(&cell.scalar, &bytes[cell.offset..]));
         }
     }
 

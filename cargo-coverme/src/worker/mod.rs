@@ -16,6 +16,7 @@ mod process;
 mod runner;
 mod state;
 mod system;
+mod tape;
 mod target;
 mod watchdog;
 
@@ -29,4 +30,5 @@ pub(crate) use pool::in_parallel;
 pub(crate) use process::{Death, forget_last_error, isolate, leave, silence};
 pub(crate) use runner::{Ending, Failure, Host, Observer, Runner};
 pub(crate) use system::SystemFunction;
+pub(crate) use tape::{Node, Output, Place};
 pub(crate) use target::{Call, STEPS_PER_WORK, Suspect, Target};

@@ -103,7 +103,7 @@ pub(crate) struct Runner<'a> {
     pub library: &'a Library,
     pub layout: &'a Layout,
     call: Box<abi::coverme_call>,
-    frame: Frame<'a>,
+    pub(super) frame: Frame<'a>,
     rounding_axis: Option<usize>,
     /// For a function of C whose arguments are built. It stands in for the thunk.
     machine: Option<Box<Machine<'a>>>,

@@ -1,5 +1,6 @@
 //! The command line, as a user meets it.
 
+mod accuracy;
 mod awkward;
 mod boundary;
 mod builds;

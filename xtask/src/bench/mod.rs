@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: one file per benchmark, over a few shared parts.
 
+mod accuracy;
 mod compare;
 mod crates;
 mod diff;
@@ -50,6 +51,8 @@ enum Benchmark {
     Gsl(gsl::Options),
     /// Cephes with no settings, each finding replayed on a plain build
     Findings(findings::Options),
+    /// 88 special functions of GSL under `accuracy`, judged by mpmath
+    Accuracy,
     /// Fdlibm's `<` and `<=` mutants, and which inputs catch them
     Mutants,
     /// Fdlibm's C against Rust's libm
@@ -70,6 +73,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Some(Benchmark::Crates(options)) => crates::run(options),
         Some(Benchmark::Gsl(options)) => gsl::run(options),
         Some(Benchmark::Findings(options)) => findings::run(options),
+        Some(Benchmark::Accuracy) => accuracy::run(),
         Some(Benchmark::Mutants) => mutants::run(),
         Some(Benchmark::Diff) => diff::run(),
         Some(Benchmark::Scale(options)) => scale::run(options),

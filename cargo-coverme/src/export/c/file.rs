@@ -7,6 +7,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
+use super::precise;
 use super::scripts;
 use crate::export::leeway::Leeway;
 use crate::export::names::Names;
@@ -89,12 +90,13 @@ impl File {
         for (fault, row) in suite.faults.iter().zip(faults) {
             let finite =
                 r#"if (!__builtin_isfinite(result)) coverme_fail(row.branch, "not finite");"#;
+            let near = fault.expectation.as_ref().and_then(|it| precise::check(suite, it));
             let test = Test {
                 name: &self.names.fresh(&suite::test_name(fault.finding, &name)),
                 callee: &name,
                 ignored: Some(fault),
                 rows: &[row],
-                checks: fault.in_result.then(|| finite.to_owned()).into_iter().collect(),
+                checks: fault.in_result.then(|| finite.to_owned()).or(near).into_iter().collect(),
             };
             self.test(suite, test);
         }
@@ -263,7 +265,10 @@ impl File {
 
     fn test(&mut self, suite: &Suite, Test { name, callee, ignored, rows, checks }: Test) {
         let count = if ignored.is_some() { suite.parameters.len() } else { usize::MAX };
-        let (members, call) = self.call(suite, callee, count, !checks.is_empty());
+        let expectation = ignored.and_then(|fault| fault.expectation.as_ref());
+        let reads_result =
+            !checks.is_empty() && expectation.is_none_or(|it| it.parameter.is_none());
+        let (members, call) = self.call(suite, callee, count, reads_result);
         self.tests += &TEST
             .replace("@NAME@", name)
             .replace("@MEMBERS@", &members)
@@ -415,7 +420,7 @@ struct Test<'a> {
     checks: Vec<String>,
 }
 
-fn members(shape: &Shape) -> impl Iterator<Item = (String, Shape)> {
+pub(super) fn members(shape: &Shape) -> impl Iterator<Item = (String, Shape)> {
     let mut names = Names::default();
     shape.parts().enumerate().map(move |(index, member)| match &shape.form {
         Form::Struct(fields) => (names.fresh(&fields[index].0), member),

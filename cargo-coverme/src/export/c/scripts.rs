@@ -29,7 +29,12 @@ pub(super) fn suite(function: &Function, max_ulp: u64) -> Result<Suite<'_>, Reas
         } else if let Some(finding) =
             findings.clone().find(|f| !returned || suite::shows_in_result(f, input))
         {
-            suite.faults.push(Fault { finding, args: Vec::new(), in_result: returned });
+            suite.faults.push(Fault {
+                finding,
+                args: Vec::new(),
+                in_result: returned,
+                expectation: None,
+            });
         } else if let Some(doubt) = leeway::doubt(function, input) {
             omit(doubt);
         } else {

@@ -7,6 +7,7 @@ mod check;
 mod file;
 mod helpers;
 mod lints;
+mod precise;
 mod statements;
 mod tables;
 mod types;

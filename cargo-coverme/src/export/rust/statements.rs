@@ -2,9 +2,10 @@
 //! so a row is one statement: that code, and what it gave.
 
 use super::file::{File, Needs, Row, Test};
-use super::helpers;
+use super::{helpers, precise};
 use crate::driver;
 use crate::export::leeway::{self, Leeway};
+use crate::export::precise::Expectation;
 use crate::export::suite::{self, label};
 use crate::export::{Crates, Export, Reason};
 use crate::program::bare;
@@ -88,9 +89,10 @@ pub(super) fn add(
         let (code, returned) = (recorded.code.replace('\n', " "), *outcome == Outcome::Returned);
         let before = faults.len();
         for finding in function.findings.iter().filter(|finding| finding.input == index) {
-            let statement = match &recorded.expected {
+            let statement = match (Expectation::of(finding, input), &recorded.expected) {
                 _ if !returned => format!("{code};"),
-                Some(expected) if shows_in_result(finding, expected) => {
+                (Some(expectation), _) => precise::check_reading(&code, &expectation),
+                (_, Some(expected)) if shows_in_result(finding, expected) => {
                     format!("check_finite({code});")
                 }
                 _ => {

@@ -1,8 +1,8 @@
 //! The tests of a function whose arguments are plain data: a table, and a test for each finding.
 
 use super::file::{File, Needs, Row, Test};
-use super::helpers;
 use super::types::{self, Types};
+use super::{helpers, precise};
 use crate::export::public::Index;
 use crate::export::shape::Passing;
 use crate::export::suite::{self, Fault, Parameter, Suite, link_name};
@@ -176,7 +176,10 @@ fn reproduction(
         lines
             .push(format!("let {}: {name} = std::hint::black_box({literal});", pattern(parameter)));
     }
-    lines.push(call(suite, callee, fault.in_result));
+    let expectation = fault.expectation.as_ref();
+    let keeps_result = fault.in_result || expectation.is_some_and(|it| it.parameter.is_none());
+    lines.push(call(suite, callee, keeps_result));
+    lines.extend(expectation.map(|it| precise::check(suite, it, &types)).transpose()?);
     if fault.in_result {
         lines.push(r#"assert!(result.is_finite(), "got {:?}", result);"#.into());
     }

@@ -153,7 +153,7 @@ impl Types<'_> {
         self.rust.is_some() && !is_primitive
     }
 
-    fn field_names(&self, shape: &Shape) -> Result<Vec<String>, Reason> {
+    pub(super) fn field_names(&self, shape: &Shape) -> Result<Vec<String>, Reason> {
         let mut names = Names::default();
         let name = |(index, (name, _)): (usize, &(String, Shape))| match self.rust {
             None => Ok(names.fresh(name)),

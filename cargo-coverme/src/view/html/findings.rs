@@ -113,6 +113,7 @@ pub(super) fn entry(place: &Place, link: Markup, code: Option<&str>) -> Markup {
             }
             @if others.len() > 4 { p hidden { (others.join(" ")) } }
             @for why in finding.evidence.iter().chain(&finding.doubt) { p { i { (printable(why)) } } }
+            @if let Some(accuracy) = &finding.accuracy { (super::errors::render(accuracy)) }
             @if !finding.reproduce.is_empty() { p { code.command { (finding.reproduce) } } }
         }
     }

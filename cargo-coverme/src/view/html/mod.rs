@@ -3,6 +3,7 @@
 //! `maud` escapes every value, and no text from the report is ever put into an id, a link, a style
 //! or the script.
 
+mod errors;
 mod findings;
 mod listing;
 mod overview;

@@ -1,0 +1,223 @@
+//! The rounding error of one entry point, from the search to its findings.
+//!
+//! Each call leaves a [`trace`] of its operations. The search climbs an [`estimate`] of the error
+//! that is read from the trace, and the [`judge`] then computes the best candidates [`precise`]ly.
+
+mod big;
+mod estimate;
+mod finding;
+mod goals;
+mod judge;
+mod operation;
+mod precise;
+mod recorder;
+#[cfg(test)]
+mod tests;
+mod trace;
+
+use std::cmp::Reverse;
+
+use serde::{Deserialize, Serialize};
+
+use self::goals::{Candidate, Errors};
+use self::judge::{Judge, Verdict};
+use self::recorder::Recorder;
+use super::cover;
+use crate::engine::{self, Axis, Point, Rank};
+use crate::error::Result;
+use crate::program::{Function, Kind, Type};
+use crate::report::{self, InputClass};
+use crate::supervise::{self, Attempt, Evidence, Job, simplify, simplify_suspects};
+use crate::worker::{Journal, Target, interrupt};
+
+/// The share of a stated budget, and of the usual patience, that goes to covering the branches.
+const COVER_SHARE: f64 = 0.125;
+/// The most work that judging one entry point's candidates may take: about a second.
+const JUDGING_COST: u64 = 4_000_000;
+/// The most work that simplifying one input may take.
+const SIMPLIFYING_COST: u64 = 400_000;
+const TRIES_PER_CULPRIT: usize = 24;
+const MAX_FINDINGS: usize = 4;
+/// An error must be this many times what another reading of the code can account for.
+const CERTAINTY: f64 = 8.0;
+
+/// Which errors are findings.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    /// The error that is allowed, for each ULP that the problem's condition explains.
+    pub max_ulp: u64,
+    /// The condition explains nothing.
+    pub ill_conditioned: bool,
+}
+
+impl Limits {
+    pub const DEFAULT: Self = Self { max_ulp: 10_000, ill_conditioned: false };
+
+    /// Greater is better. An ordinary input is the more convincing, unless the user has asked for
+    /// the worst error whatever its cause.
+    fn merit(self, is_ordinary: bool, size: u64) -> (u64, u64) {
+        if self.ill_conditioned { (size, is_ordinary.into()) } else { (is_ordinary.into(), size) }
+    }
+}
+
+/// Whether the precise value is too unsure to measure `error` by. It keeps the code's constants as
+/// they were rounded, so `M_PI_2 - acos(0.0)` is precisely -6e-17 where the author's 0 is right. That
+/// matters only where the constants weigh more than the inputs.
+fn is_doubtful(error: f64, explained: f64, doubt: f64) -> bool {
+    doubt * CERTAINTY > error && doubt > CERTAINTY * CERTAINTY * explained
+}
+
+/// The axes whose numbers may be out of the ordinary, each after its index.
+struct Unbounded(Vec<(usize, Axis)>);
+
+impl Unbounded {
+    fn of(job: &Job<'_>) -> Self {
+        let axes = job.layout.axes.iter().copied().enumerate();
+        Self(axes.filter(|&(index, _)| !job.is_bounded(index)).collect())
+    }
+
+    fn is_ordinary(&self, point: &[Rank]) -> bool {
+        self.0.iter().all(|&(index, axis)| {
+            let class = InputClass::of_number(axis.value(point[index]), axis.number.is_float());
+            class == InputClass::Ordinary
+        })
+    }
+}
+
+/// What a search believes: inputs, each with the index of an output that is inaccurate there.
+#[derive(Default, Serialize, Deserialize)]
+struct Found {
+    inputs: Vec<(Point, usize)>,
+    has_overflowed: bool,
+    is_cut_short: bool,
+}
+
+/// False if its result is no float and holds none, and it cannot write through an argument.
+pub(crate) fn may_give_floats(function: &Function) -> bool {
+    let is_integer =
+        |declared: &Type| matches!(declared.kind, Kind::Bool | Kind::Signed | Kind::Unsigned);
+    let is_read_only = |declared: &Type| {
+        is_integer(declared)
+            || matches!(
+                declared.kind,
+                Kind::Float | Kind::Complex | Kind::Pointer { writable: false, .. }
+            )
+    };
+    let signature = &function.signature;
+    signature.obstacle.is_some()
+        || !signature.result.iter().all(is_integer)
+        || !signature.parameters.iter().all(|parameter| is_read_only(&parameter.declared))
+}
+
+/// The axes of the job's entry must be finite, and its build must have shadows.
+pub(crate) fn run(job: &Job<'_>, limits: Limits) -> Result<report::Function> {
+    let searched =
+        supervise::search(job, &[], |target, attempt| search(job, limits, target, attempt))?;
+    let nothing = Found::default();
+    let found = searched.answer.as_ref().unwrap_or(&nothing);
+    let mut evidence = Evidence::for_answers(job);
+    let mut confirmed: Vec<(&Point, usize, Verdict, Option<report::ErrorPlot>)> = Vec::new();
+    for (point, output) in found.inputs.iter().take_while(|_| !interrupt::is_set()) {
+        let journal = Journal::new(point.len())?;
+        let judged = job.isolate(|runner| {
+            let mut target = Target::new(runner, &journal);
+            let mut recorder = Recorder::new(&mut target);
+            let mut judge = Judge::new(&mut recorder, limits)?;
+            let verdict = judge.judge(point, *output, 0.0)?;
+            let plot = finding::plot(&mut judge, point, *output, &verdict);
+            Some((verdict, plot))
+        })?;
+        confirmed
+            .extend(judged.ok().flatten().map(|(verdict, plot)| (point, *output, verdict, plot)));
+    }
+    let mut inputs = Vec::new();
+    for (point, ..) in &confirmed {
+        inputs.push(evidence.keep(point)?);
+    }
+    evidence.investigate(&searched)?;
+    if found.has_overflowed {
+        let note = "some calls make too many floating-point operations to record, so their error \
+                    was not measured";
+        evidence.note(note.to_owned());
+    }
+    if found.is_cut_short {
+        evidence
+            .note("some suspect inputs were not computed precisely, for lack of time".to_owned());
+    }
+    let mut function = evidence.finish();
+    for ((point, output, verdict, plot), input) in confirmed.into_iter().zip(inputs) {
+        let input = input.map(|index| (index, &function.inputs[index]));
+        let finding = input
+            .and_then(|input| finding::of(job, limits, (point, input, output), &verdict, plot));
+        function.findings.extend(finding);
+    }
+    Ok(function)
+}
+
+fn search(job: &Job<'_>, limits: Limits, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
+    let mut covering = attempt.stage(COVER_SHARE, &[]);
+    let patience = &mut covering.settings.budget.patience;
+    *patience = patience.map(|patience| (patience as f64 * COVER_SHARE) as u64);
+    let starts = cover::inputs(job, target, &covering);
+    let attempt = attempt.stage(1.0 - COVER_SHARE, &starts);
+    let (unbounded, mut recorder) = (Unbounded::of(job), Recorder::new(target));
+    let mut objective = Errors::new(&mut recorder, limits, &unbounded);
+    engine::search(&mut objective, &attempt.problem, &attempt.settings);
+    let candidates = objective.into_candidates();
+    let mut found = Judge::new(&mut recorder, limits)
+        .map(|mut judge| choose(job, limits, &mut judge, candidates))
+        .unwrap_or_default();
+    found.has_overflowed = recorder.has_overflowed;
+    simplify_suspects(target);
+    found
+}
+
+/// For each of the worst few lines, one simple input that the judge confirms.
+fn choose(
+    job: &Job<'_>,
+    limits: Limits,
+    judge: &mut Judge<'_, '_, '_>,
+    lists: Vec<Vec<Candidate>>,
+) -> Found {
+    let (mut found, mut chosen) = (Found::default(), Vec::new());
+    // Each culprit gets its best candidate judged before any gets its second.
+    let mut open: Vec<_> = lists.into_iter().map(Vec::into_iter).collect();
+    for _ in 0..TRIES_PER_CULPRIT {
+        open.retain_mut(|list| {
+            let Some(candidate) = list.next().filter(|_| !interrupt::is_set()) else {
+                return false;
+            };
+            if judge.cost() > JUDGING_COST {
+                found.is_cut_short = true;
+                return false;
+            }
+            let verdict = judge.judge(&candidate.point, candidate.output, 0.0);
+            verdict.map(|verdict| chosen.push((candidate, verdict))).is_none()
+        });
+    }
+    found.is_cut_short &= chosen.is_empty();
+    chosen.sort_by_key(|(candidate, verdict)| {
+        Reverse(limits.merit(candidate.is_ordinary, verdict.digits_lost() as u64))
+    });
+    let mut lines = Vec::new();
+    for (Candidate { mut point, output, .. }, verdict) in chosen {
+        if found.inputs.len() == MAX_FINDINGS || lines.contains(&verdict.line()) {
+            continue;
+        }
+        lines.push(verdict.line());
+        // A plainer input is worth a digit.
+        let least_ulps = 10f64.powf(verdict.digits_lost() - 1.0);
+        let (mut class, limit) = (job.class_of(&point), judge.cost() + SIMPLIFYING_COST);
+        simplify(&job.layout.axes, &mut point, |point| {
+            let holds = judge.cost() < limit
+                && job.class_of(point) <= class
+                && judge
+                    .judge(point, output, least_ulps)
+                    .is_some_and(|now| now.line() == verdict.line());
+            class = if holds { job.class_of(point) } else { class };
+            (holds, 0)
+        });
+        found.inputs.push((point, output));
+    }
+    found
+}
