@@ -46,6 +46,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn is_usage(&self) -> bool {
+        self.kind == Kind::Usage
+    }
+
     pub(crate) fn exit_status(&self) -> u8 {
         match self.kind {
             Kind::Usage => 2,

@@ -7,6 +7,7 @@
 mod api;
 mod build;
 mod commands;
+mod conditions;
 mod declarations;
 mod driver;
 mod engine;

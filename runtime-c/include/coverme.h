@@ -87,6 +87,11 @@ static inline uint64_t coverme_folded(uint64_t significand, uint64_t sign_and_ex
 extern uint64_t coverme_fuel;
 void coverme_out_of_fuel(void);
 
+// Called by the code that tests a function's `requires` and `ensures`. It passes all ones while it
+// tests the first kind, and the number, from 1, of each of the second kind before it tests that. It
+// passes 0 once they hold.
+void coverme_judging(uint32_t verdict);
+
 // Called by the Rust panic hook, before unwinding or aborting.
 void coverme_panicking(const char *file, uint64_t file_size, uint32_t line, const char *message,
                        uint64_t message_size);
@@ -150,6 +155,9 @@ struct coverme_call {
   uint32_t heap_fill;
   // The cost of the call's allocations, in steps, is added to this. It is not taken from `fuel`.
   uint64_t surcharge;
+
+  // What the call last gave to `coverme_judging`, or 0.
+  uint32_t verdict;
 
   // The rest is set only by a call that does not return.
 

@@ -302,6 +302,7 @@ static enum coverme_ending run(struct coverme_call *call) {
   panicking = 0;
   stack_at_call = (uintptr_t)__builtin_frame_address(0);
   call->line = 0;
+  call->verdict = 0;
   call->message[0] = '\0';
   if (call->uses_own_heap) {
     coverme_heap_reset();
@@ -371,6 +372,12 @@ HIDDEN uint64_t coverme_site(const struct coverme_module *module, uint32_t site,
 HIDDEN uint64_t coverme_fold(uint64_t significand, uint64_t sign_and_exponent) {
   uint64_t rest = 0;
   return coverme_folded(significand, sign_and_exponent, &rest);
+}
+
+HIDDEN void coverme_judging(uint32_t verdict) {
+  if (is_in_call()) {
+    current->verdict = verdict;
+  }
 }
 
 HIDDEN void coverme_out_of_fuel(void) {

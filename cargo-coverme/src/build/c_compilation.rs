@@ -4,12 +4,13 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::c_judges;
 use super::instrument::{Defined, Instrumenter, Unit};
 use super::paths::{is_assembly, is_preprocessed};
 use super::records::prerequisites;
 use crate::declarations::{self, Declarations};
-use crate::error::Result;
-use crate::{files, shell};
+use crate::error::{Error, Result};
+use crate::{conditions, files, shell};
 
 /// These come after the user's flags, and so override them.
 const FRONT_END_FLAGS: &[&str] = &[
@@ -89,11 +90,42 @@ impl Compilation {
             _ => compile(&mode[1..])?,
         };
         if attempt.is_ok() {
-            let defined = Defined::all(&self.declarations(instrumenter)?.0, self.cpp);
+            let declared = self.declarations(instrumenter)?.0;
+            self.add_judges(instrumenter, &declared, &bitcode)?;
+            let defined = Defined::all(&declared, self.cpp);
             let unit = Unit { cpp: self.cpp, defined, ..unit };
             instrumenter.instrument(&bitcode, &self.object, unit)?;
         }
         Ok(attempt)
+    }
+
+    /// Compiles the source to `bitcode` again, with its judges, if it has any.
+    fn add_judges(
+        &self,
+        instrumenter: &Instrumenter,
+        declared: &Declarations,
+        bitcode: &Path,
+    ) -> Result<()> {
+        let judges = c_judges::write(declared, &instrumenter.conditions);
+        if judges.is_empty() {
+            return Ok(());
+        }
+        let source = files::normalise(&self.folder.clone().unwrap_or_default().join(&self.source));
+        let unit = bitcode.with_file_name(if self.cpp { "judges.cpp" } else { "judges.c" });
+        let mut said = String::new();
+        for headers in ["", c_judges::USUAL_HEADERS] {
+            files::write_atomically(&unit, c_judges::unit(&source, headers, &judges).as_bytes())?;
+            let mut job = Self { source: unit.clone(), ..self.clone() };
+            let mode = ["-emit-llvm", "-c", "-fno-color-diagnostics", "-ferror-limit=3"];
+            match job.clang(instrumenter, &mode, bitcode, &unit.with_extension("d"))? {
+                Ok(_) => return Ok(()),
+                // The second message is no help if the headers themselves clash with the file.
+                Err(message) if said.is_empty() || message.starts_with('`') => said = message,
+                Err(_) => {}
+            }
+        }
+        let message = format!("a condition does not compile\n{}", said.trim_end());
+        Err(Error::usage(message).hint(conditions::HINT))
     }
 
     /// Has Clang find the errors, and write nothing.

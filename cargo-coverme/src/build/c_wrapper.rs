@@ -109,6 +109,7 @@ pub(super) fn run(arguments: Vec<OsString>, cpp: bool) -> Result<ExitCode> {
         });
         let mut record = Record::new(Some(variable("OUT_DIR")), object, inputs);
         record.is_assembly = is_assembly;
+        record.conditions = crate::conditions::digest(&instrumenter.conditions);
         record.save(&instrumenter.records)
     };
     let compilations = Compilation::parse(&arguments, cpp);

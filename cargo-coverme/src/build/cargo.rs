@@ -57,6 +57,7 @@ pub(super) fn build(
     let instrumenter = Instrumenter {
         target_folder: folder.join(&rustc.host),
         source_folders: project.packages.iter().filter_map(|p| p.library_folder.clone()).collect(),
+        conditions: instances.conditions.to_vec(),
         users_rustc_wrapper: rustc.config.rustc_wrapper(),
         ..Instrumenter::new(toolchain, options, &folder)
     };
@@ -95,9 +96,10 @@ impl Build<'_> {
     /// output.
     fn invalidate_edited_c(&self) -> Result<()> {
         let records = Record::all(&self.instrumenter.records);
+        let conditions = crate::conditions::digest(&self.instrumenter.conditions);
         let edited: BTreeSet<_> = records
             .iter()
-            .filter(|r| r.is_stale())
+            .filter(|r| r.is_stale() || r.conditions != conditions)
             .filter_map(|r| r.script_output.as_ref())
             .collect();
         for output in edited {

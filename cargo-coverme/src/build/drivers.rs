@@ -10,7 +10,8 @@ use super::artifacts::Crates;
 use super::compilation::Compilation;
 use super::messages;
 use super::records::{prerequisites, stamp};
-use crate::driver::{self, Compiler, Plan, Refusal, Source, Wishes};
+use crate::conditions::{self, Condition};
+use crate::driver::{self, Compiler, Plan, Refusal, Source, Wishes, judges};
 use crate::error::{Error, Result};
 use crate::interface::{self, Crate, Index};
 use crate::progress::Progress;
@@ -20,11 +21,12 @@ use crate::{files, shell};
 /// are then made by conversions alone.
 const MAX_DEPENDENCY_BYTES: u64 = 1 << 20;
 
-/// The `instances` of the settings.
+/// What the user asks of the generated code: the `instances` of the settings, and the conditions.
 pub(crate) struct Instances<'a> {
     pub wishes: Wishes<'a>,
     /// It changes whenever they do.
     pub key: String,
+    pub conditions: &'a [Condition],
 }
 
 /// What every driver of a build is made with.
@@ -57,6 +59,7 @@ impl Workshop<'_> {
                     rlib.into_iter().try_for_each(|rlib| crates.add_driver(rlib))?;
                     plans.push(plan);
                 }
+                Err(cause) if cause.is_usage() => return Err(cause),
                 Err(cause) => {
                     let name = library.name();
                     self.progress.warn(format_args!(
@@ -127,6 +130,9 @@ impl Workshop<'_> {
         let names: Vec<String> =
             [library].into_iter().chain(&direct).map(|each| each.name().to_owned()).collect();
         let index = Index::new(own, dependencies, &names[1..]);
+        for (name, text) in judges::files(self.instances.conditions) {
+            files::write_atomically(&folder.join(name), text.as_bytes())?;
+        }
         let mut compiler = Rustc { workshop: self, library, direct: &direct, folder, name };
         driver::make(&index, &names, self.instances.wishes, &mut compiler)
     }
@@ -169,6 +175,21 @@ struct Rustc<'a> {
 }
 
 impl Rustc<'_> {
+    /// rustc's message, if the error lies in the text of a condition.
+    fn about_condition(&self, error: &Diagnostic) -> Option<String> {
+        let mut message = error.rendered.clone()?;
+        let condition = self.workshop.instances.conditions.iter().find(|condition| {
+            messages::spans(error).any(|span| span.file_name.ends_with(&judges::file_of(condition)))
+        })?;
+        let path = self.folder.join(judges::file_of(condition)).display().to_string();
+        message =
+            message.replace(&path, &format!("`{}` of {}", condition.key(), condition.function));
+        // What follows a line of our own code would only bury the user's.
+        let ours = message.find(&*self.folder.to_string_lossy()).unwrap_or(message.len());
+        message.truncate(message[..ours].rfind('\n').unwrap_or(ours));
+        Some(message.replace(judges::SELF, "self").trim_end().to_owned())
+    }
+
     fn run(&self, mut rustc: Command, (file, source): (&str, &str)) -> Result<Vec<Refusal>> {
         let path = self.folder.join(file);
         files::write_atomically(&path, source.as_bytes())?;
@@ -189,7 +210,13 @@ impl Rustc<'_> {
         let diagnostics =
             said.lines().filter_map(|line| serde_json::from_str::<Diagnostic>(line).ok());
         let errors = diagnostics.filter(|diagnostic| diagnostic.level == DiagnosticLevel::Error);
+        let errors: Vec<Diagnostic> = errors.collect();
+        if let Some(message) = errors.iter().find_map(|error| self.about_condition(error)) {
+            return Err(Error::usage(format!("a condition does not compile\n{message}"))
+                .hint(conditions::HINT));
+        }
         let refusals: Vec<_> = errors
+            .into_iter()
             .map(|error| Refusal { lines: lines_in(&path, &error), message: error.message })
             .collect();
         if refusals.is_empty() && !output.status.success() {

@@ -112,7 +112,8 @@ pub(super) fn compile(
     if all.is_empty() {
         return Ok(Headers::default());
     }
-    let name = files::digest(format!("{:?}", (all, &model.flags, &model.folder)).as_bytes());
+    let identity = (all, &model.flags, &model.folder, &instrumenter.conditions);
+    let name = files::digest(format!("{identity:?}").as_bytes());
     let object = instrumenter.target_folder.join(format!("headers_{name}.o"));
     let saved = object.with_extension("json");
     let known = Record::of(&instrumenter.records, &object)

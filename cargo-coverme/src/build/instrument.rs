@@ -6,6 +6,7 @@ use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
+use crate::conditions::Condition;
 use crate::declarations::{Declaration, Declarations};
 use crate::error::{Error, Result};
 use crate::toolchain::Toolchain;
@@ -91,6 +92,7 @@ pub(super) struct Instrumenter {
     /// The source folder of each instrumented Rust library.
     pub source_folders: Vec<PathBuf>,
     pub users_rustc_wrapper: Option<PathBuf>,
+    pub conditions: Vec<Condition>,
 }
 
 impl Instrumenter {
@@ -108,6 +110,7 @@ impl Instrumenter {
             target_folder: folder.to_owned(),
             source_folders: Vec::new(),
             users_rustc_wrapper: None,
+            conditions: Vec::new(),
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod artifacts;
 mod c_compilation;
+mod c_judges;
 mod c_wrapper;
 mod cargo;
 mod compilation;
@@ -120,7 +121,7 @@ impl<'a> Plan<'a> {
         let toolchain = Toolchain::find(rustc, options.progress)?;
         let mut plans = Vec::new();
         let Some(rustc) = &toolchain.rustc else {
-            return sources::build(&public, options, project, toolchain);
+            return sources::build(&public, instances.conditions, options, project, toolchain);
         };
         let (library, lock) =
             cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?;

@@ -19,6 +19,12 @@ pub(super) struct Record {
     pub is_assembly: bool,
     #[serde(default)]
     pub contents: Contents,
+    /// The functions that it defines, where we compile it ourselves.
+    #[serde(default)]
+    pub defines: Vec<String>,
+    /// The digest of the conditions that it was compiled with.
+    #[serde(default)]
+    pub conditions: String,
     inputs: Vec<(PathBuf, Stamp)>,
 }
 

@@ -14,7 +14,7 @@ use super::records::prerequisites;
 use super::rustc_flags::{self, CommandLine};
 use super::{mangling, visibility};
 use crate::error::{Error, Result};
-use crate::{driver, files, shell};
+use crate::{conditions, driver, files, shell};
 
 pub(super) const NAME: &str = "coverme-rustc";
 
@@ -197,8 +197,12 @@ fn instrument(
     let mut sources: Vec<_> =
         prerequisites(&rule).iter().map(|path| files::normalise(path)).collect();
     if invocation.name.starts_with(driver::CRATE) {
-        // Only the instances of the user's generic code in it get sites.
-        sources.clear();
+        // Only the instances of the user's generic code in it get sites, and its judges.
+        let beside = fs::read_dir(&invocation.folder).into_iter().flatten().flatten();
+        let judges = beside
+            .filter(|file| file.file_name().to_string_lossy().starts_with(conditions::RUST_FILES));
+        sources = judges.map(|file| files::normalise(&file.path())).collect();
+        sources.sort();
     }
     let (private_types, public_traits) = visibility::types(&sources, &unexported);
     let unit = Unit {

@@ -13,6 +13,7 @@ use super::paths::{is_assembly, needs_cpp};
 use super::records::{Contents, Record};
 use super::source_list::{Outline, Source, SourceList, choose};
 use super::{Built, Options, Project, link};
+use crate::conditions::{self, Condition};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::report::words::some_of;
@@ -47,6 +48,7 @@ fn linked_files(link_flags: &[String]) -> Vec<PathBuf> {
 /// `public` has the headers that `--header` names.
 pub(super) fn build(
     public: &[PathBuf],
+    conditions: &[Condition],
     options: &Options,
     project: Project,
     toolchain: Toolchain,
@@ -60,6 +62,7 @@ pub(super) fn build(
     let folder = project.folder.join("build").join(key);
     let lock = files::lock(&folder)?;
     let instrumenter = Instrumenter::new(&toolchain, options, &folder);
+    let instrumenter = Instrumenter { conditions: conditions.to_vec(), ..instrumenter };
     let records = in_parallel(&sources, options.jobs, |source| survey(source, &instrumenter))?;
     let outlines: Vec<Outline> = sources.iter().zip(&records).map(outline).collect();
     let mut chosen = choose(&sources, &outlines, options.progress);
@@ -145,7 +148,12 @@ fn compilation(entry: &Entry, instrumenter: &Instrumenter) -> Compilation {
 fn survey(source: &Source, instrumenter: &Instrumenter) -> Result<Record> {
     let mut job = compilation(&source.entry, instrumenter);
     let known = Record::of(&instrumenter.records, &job.object);
-    if let Some(record) = known.filter(|record| !record.is_stale()) {
+    let conditions = |record: &Record| {
+        let own =
+            record.defines.iter().flat_map(|f| conditions::for_c(&instrumenter.conditions, f));
+        conditions::digest(&Vec::from_iter(own))
+    };
+    if let Some(record) = known.filter(|r| !r.is_stale() && r.conditions == conditions(r)) {
         return Ok(record);
     }
     if let Err(cause) = std::fs::remove_file(&job.object)
@@ -166,6 +174,9 @@ fn survey(source: &Source, instrumenter: &Instrumenter) -> Result<Record> {
         () if job.cpp && has_members => Contents::Classes,
         () => Contents::Library,
     };
+    let defined = declared.functions.iter().filter(|function| function.is_defined);
+    record.defines = defined.map(|function| function.name.clone()).collect();
+    record.conditions = conditions(&record);
     if is_whole {
         record.save(&instrumenter.records)?;
     }

@@ -52,11 +52,19 @@ impl Diff {
             names.retain(|name| !name.starts_with("system::") && !name.starts_with("std::"));
             request.recipe.packages = build::homes(recipe, &request.build, &names)?;
         }
+        let has_conditions =
+            !request.recipe.requires.is_empty() || !request.recipe.ensures.is_empty();
+        request.recipe.judged.extend(has_conditions.then(|| self.a.clone()));
         let mut session = Session::open(request)?;
         let mut entries = [
             select::entry_called(&mut session, &self.a)?,
             select::entry_called(&mut session, &self.b)?,
         ];
+        if has_conditions && session.judges.of(entries[0].function).is_none() {
+            return Err(Error::usage(format!("`{}` cannot have conditions", self.a)).hint(
+                "they are for the first function, so put your own first, by its whole name",
+            ));
+        }
         harmonise(&session, &mut entries);
         let pairing = pair(&session, &entries)?;
         for (entry, axes) in entries.iter_mut().zip(&pairing.axes) {

@@ -51,6 +51,12 @@ pub(crate) struct BuildOptions {
     /// A C or C++ function to call once before any input (repeats)
     #[arg(long, value_name = "FUNCTION")]
     setup: Vec<String>,
+    /// Call the selected functions only where this holds of their arguments, such as 'lo < hi' (repeats)
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    requires: Vec<String>,
+    /// Look for a call after which this is false, such as 'result >= 0.0' (repeats)
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    ensures: Vec<String>,
     /// Do not use the network
     #[arg(long)]
     offline: bool,
@@ -98,6 +104,9 @@ impl BuildOptions {
             compile_commands: self.compile_commands,
             headers: self.headers,
             setup: self.setup,
+            requires: self.requires,
+            ensures: self.ensures,
+            judged: Vec::new(),
         };
         let build = build::Options { offline, locked, jobs, progress, ..build::Options::default() };
         Ok(Request { recipe, build, ..Request::default() })

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::inputs::{Range, rounding};
 use crate::question::replay;
 use crate::report::words::{counted, some_of};
-use crate::report::{self, Outcome, Recipe, Report};
+use crate::report::{self, FindingKind, Outcome, Recipe, Report};
 use crate::select::{self, Needs};
 use crate::session::{Callees, Pattern, Request, Selection, Session};
 use crate::supervise;
@@ -89,9 +89,15 @@ fn call(mut request: Request, arguments: &[String]) -> Result<Verdict> {
     let answer =
         supervise::each(&session, "Replaying", &entries, |job| replay::traced(job, &point))?.pop();
     let (mut function, path) = answer.flatten().ok_or_else(Error::interrupted)?;
+    if function.inputs.is_empty() && function.notes.is_empty() {
+        let note =
+            "it was not called: a `requires` or a constructor does not accept these arguments";
+        function.notes.push(note.to_owned());
+    }
     // The command to reproduce a finding would be the one that the user just typed.
     function.findings.iter_mut().for_each(|finding| finding.reproduce.clear());
-    let returned = function.inputs.iter().any(|input| input.outcome == Outcome::Returned);
+    let returned = function.inputs.iter().any(|input| input.outcome == Outcome::Returned)
+        && function.findings.iter().all(|finding| finding.kind != FindingKind::Property);
     let mut report = Report { functions: vec![function], ..Report::default() };
     session.add_sources(&mut report);
     let mut page = Page::new(&report);
@@ -181,12 +187,18 @@ fn recipe(asked: Recipe, saved: &Recipe) -> Recipe {
     let headers = if asked.headers.is_empty() { &saved.headers } else { &asked.headers }.clone();
     let setup = if asked.setup.is_empty() { &saved.setup } else { &asked.setup }.clone();
     let names_files = !asked.sources.is_empty() || asked.compile_commands.is_some();
+    // New conditions are for all the functions, and take the place of the saved ones.
+    let source = if asked.requires.is_empty() && asked.ensures.is_empty() { saved } else { &asked };
+    let Recipe { requires, ensures, judged, .. } = source.clone();
     if asked.workspace || !asked.packages.is_empty() || names_files {
-        return Recipe { headers, setup, ..asked };
+        return Recipe { headers, setup, requires, ensures, judged, ..asked };
     }
     Recipe {
         headers,
         setup,
+        requires,
+        ensures,
+        judged,
         clang_flags: [saved.clang_flags.clone(), asked.clang_flags].concat(),
         manifest_path: asked.manifest_path.or(saved.manifest_path.clone().filter(|p| p.is_file())),
         features: [saved.features.clone(), asked.features].concat(),

@@ -8,6 +8,7 @@ use super::plan::{Call, Parameter, Passing, Source};
 use super::readers::{Readers, Reading};
 use super::strings;
 use super::values::{DEPTH, Values};
+use crate::conditions::Condition;
 use crate::files;
 use crate::interface::{Bindings, Function, Head, Index, Kind, Type, short};
 
@@ -16,8 +17,15 @@ const MAX_GENERIC_FOR_SINGLES: usize = 200;
 /// Beyond this, the search would spread too thinly over the numbers of one call.
 const MAX_SLOTS: usize = 1024;
 
-/// For the function with a given name, the types that the user wants for each of its parameters.
-pub(crate) type Wishes<'w> = &'w dyn Fn(&str) -> Vec<(String, Vec<String>)>;
+/// For each generic parameter, the types that the user wants.
+type Types = Vec<(String, Vec<String>)>;
+
+/// What the user asks of the function with a given name.
+#[derive(Clone, Copy)]
+pub(crate) struct Wishes<'w> {
+    pub types: &'w dyn Fn(&str) -> Types,
+    pub conditions: &'w dyn Fn(&str) -> Vec<Condition>,
+}
 
 pub(super) struct Planner<'a, 'v> {
     pub values: Values<'a, 'v>,
@@ -78,6 +86,7 @@ impl<'a> Planner<'a, '_> {
         for function in own {
             // The pass's own thunk serves such a function, and its tests are a table of numbers.
             let needs_no_driver = function.owner.is_none()
+                && (self.wishes.conditions)(&source(function).name).is_empty()
                 && function.generics.parameters.is_empty()
                 && function.inputs.iter().all(|input| is_plain_parameter(None, &input.1))
                 && is_plain(None, &function.output)
@@ -122,7 +131,7 @@ impl<'a> Planner<'a, '_> {
 
     /// Every combination of the types that the settings give for the parameters of `function`.
     fn wished(&self, function: &Function) -> Result<Option<Vec<Bindings>>, String> {
-        let mut wishes = (self.wishes)(&source(function).name);
+        let mut wishes = (self.wishes.types)(&source(function).name);
         wishes.retain(|wish| function.generics.parameters.iter().any(|p| p.name == wish.0));
         let mut combinations = vec![Bindings::new()];
         for (name, texts) in &wishes {
@@ -142,11 +151,12 @@ impl<'a> Planner<'a, '_> {
     /// Adds a call of one instance, and gives the types that it has chosen.
     fn plan(&mut self, function: &'a Function, given: &Bindings) -> Result<Bindings, String> {
         let readers = self.readers;
-        let (call, bindings) = self.values.first_instance(
+        let (mut call, bindings) = self.values.first_instance(
             (function, given),
             false,
             |values, instance, bindings| Ok((call(values, readers, instance)?, bindings.clone())),
         )?;
+        call.conditions = (self.wishes.conditions)(&call.source.name);
         self.calls.push(call);
         Ok(bindings)
     }
@@ -216,6 +226,7 @@ fn call(
         is_read,
         floats: reading.floats,
         readers: reading.impls,
+        conditions: Vec::new(),
     };
     // If the driver's function does not compile, we may have the type of the result wrong.
     if values.verdicts.refusal(&key(&call)).is_some() {

@@ -9,6 +9,7 @@ pub(crate) mod exchange;
 mod generator;
 mod instance;
 mod instances;
+pub(crate) mod judges;
 mod plan;
 mod readers;
 mod source;

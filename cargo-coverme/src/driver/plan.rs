@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::conditions::Condition;
 use crate::tree::{Forest, NodeId};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -48,6 +49,8 @@ pub(crate) struct Call {
     pub floats: BTreeSet<String>,
     /// The items that reading needs.
     pub readers: BTreeSet<String>,
+    /// What its judge tests. Without any, it has no judge.
+    pub conditions: Vec<Condition>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

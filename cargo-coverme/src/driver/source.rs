@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::calls;
 use super::plan::{Call, Passing, Plan};
+use super::{calls, judges};
 use crate::tree::{Forest, Node, NodeId, Place, Pool, Wrapper, fill};
 
 const HEADER: &str = "#![allow(warnings)]\n";
@@ -48,9 +48,12 @@ pub(super) fn write(plan: &Plan, shared: &BTreeMap<NodeId, String>) -> Listing {
     let prelude = [include_str!("exchange.rs"), include_str!("prelude.rs.in"), super::NUMBERS];
     let mut listing =
         Listing::new(&(prelude.concat() + plan.generator.as_deref().unwrap_or_default()));
+    if plan.calls.iter().any(|call| !call.conditions.is_empty()) {
+        listing.add(None, &judges::prelude());
+    }
     let mut writer = Writer { forest: &plan.forest, shared, used: BTreeSet::new() };
     for call in &plan.calls {
-        listing.add(Some(&calls::key(call)), &writer.call(call));
+        listing.add(Some(&calls::key(call)), &writer.call(call, &plan.crates[0]));
     }
     // A tree is made before any that uses it, so this order meets each once.
     while let Some(id) = writer.used.pop_last() {
@@ -85,7 +88,7 @@ fn keeps(forest: &Forest, id: NodeId, seen: &mut BTreeSet<NodeId>) -> bool {
 }
 
 impl Writer<'_> {
-    fn call(&mut self, call: &Call) -> String {
+    fn call(&mut self, call: &Call, own_crate: &str) -> String {
         let mut lines = vec!["let at = 0u64;".to_owned()];
         if call.parameters.iter().any(|p| keeps(self.forest, p.tree, &mut BTreeSet::new())) {
             lines.push("free_kept();".to_owned());
@@ -113,7 +116,11 @@ impl Writer<'_> {
                 matches!(parameter.passing, Passing::Reference { is_mutable: true, .. });
             arguments.push(format!("{}a{place}", if is_mutable { "&mut *" } else { "" }));
         }
-        let mut uses = vec![format!("let result = {};", fill(&call.code, &arguments))];
+        let code = match call.conditions.is_empty() {
+            true => fill(&call.code, &arguments),
+            false => judges::call(call, &arguments, own_crate),
+        };
+        let mut uses = vec![format!("let result = {code};")];
         // This also keeps the optimiser from dropping a call whose result we cannot read.
         uses.push(
             "out.keep_raw(&result as *const _ as *const u8, std::mem::size_of_val(&result));"

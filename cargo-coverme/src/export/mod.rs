@@ -104,7 +104,8 @@ impl Export {
     ) -> Vec<Suite<'a>> {
         let mut suites = Vec::new();
         for function in functions {
-            match suite(function).and_then(Suite::without_rounding) {
+            match suite(function).and_then(Suite::without_broken).and_then(Suite::without_rounding)
+            {
                 Ok(suite) => suites.push(suite),
                 Err(reason) => self.omitted.push((function.name.clone(), reason)),
             }

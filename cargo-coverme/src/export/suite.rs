@@ -131,8 +131,10 @@ impl<'a> Suite<'a> {
         let mut is_fault = false;
         let mut plain = Vec::new();
         for finding in function.findings.iter().filter(|finding| finding.input == index) {
+            let is_false =
+                finding.message == words::FALSE_PROPERTY && function.language == Language::Rust;
             let expectation = Expectation::of(finding, input).filter(|_| returned);
-            let in_result = returned && shows_in_result(finding, input);
+            let in_result = returned && (is_false || shows_in_result(finding, input));
             if !returned || in_result || expectation.is_some() {
                 self.faults.push(Fault { finding, args: args.clone(), in_result, expectation });
                 is_fault = true;
@@ -164,6 +166,18 @@ impl<'a> Suite<'a> {
     pub(super) fn without_null(self) -> Result<Self, Reason> {
         const REASON: &str = "it passes a null pointer; use --format c";
         self.without(REASON, |input| input.args.iter().any(|value| value.null))
+    }
+
+    /// Leaves out the rows whose results are known to be wrong.
+    pub(super) fn without_broken(mut self) -> Result<Self, Reason> {
+        let Function { name, inputs, findings, .. } = self.function;
+        let is_broken = |row: &mut Row| {
+            let mut broken = findings.iter().filter(|f| f.kind == FindingKind::Property);
+            broken.any(|finding| inputs.get(finding.input).is_some_and(|i| i == row.input))
+        };
+        let rows = self.rows.extract_if(.., is_broken);
+        self.omitted.extend(rows.map(|row| (words::call(name, &row.input.args), BROKEN.into())));
+        if self.rows.is_empty() && self.faults.is_empty() { Err(BROKEN.into()) } else { Ok(self) }
     }
 
     /// Leaves out the inputs that need another rounding mode than the default, and then the mode.
@@ -203,6 +217,9 @@ impl<'a> Suite<'a> {
         before.chain(self.result.iter().map(|shape| ("expected", shape))).chain(after)
     }
 }
+
+/// A row would pin the wrong result.
+pub(super) const BROKEN: &str = "its result breaks what you have stated; use `replay`";
 
 const IN_A_REGISTER: &[&str] = &["double", "float", "int", "short", "char", "unsigned", "signed"];
 

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use serde::Deserialize;
 
 use super::scalar::{Scalar, parse_float, parse_integer};
+use crate::build::one_or_several;
 use crate::engine::{Axis, Number};
 use crate::float::x87;
 
@@ -17,6 +18,12 @@ pub(crate) struct Contract {
     pub finite: Option<bool>,
     /// Whether the rounding mode is searched. By default it is if the code asks for it.
     pub rounding: Option<bool>,
+    /// Whether the function states a property, whatever its comments say.
+    pub property: Option<bool>,
+    #[serde(deserialize_with = "one_or_several")]
+    pub requires: Vec<String>,
+    #[serde(deserialize_with = "one_or_several")]
+    pub ensures: Vec<String>,
     /// By parameter, or by a field of one: `p.x`.
     pub args: BTreeMap<String, Rules>,
     /// For each generic parameter of a Rust function, the types to search it at.
@@ -60,6 +67,7 @@ impl Contract {
     pub fn extend(&mut self, later: &Self) {
         self.skip = later.skip.or(self.skip);
         self.finite = later.finite.or(self.finite);
+        self.property = later.property.or(self.property);
         self.rounding = later.rounding.or(self.rounding);
         for (name, new) in &later.args {
             let old = self.args.remove(name).unwrap_or_default();

@@ -109,6 +109,10 @@ pub(crate) struct Function {
     pub is_self_contained: bool,
     /// It asks for the rounding mode. Its callees are not considered.
     pub reads_rounding: bool,
+    /// The user has marked it as stating a property.
+    pub is_property: bool,
+    /// It tests what the user has stated, so each outcome of each of its comparisons is a goal.
+    pub is_judge: bool,
 }
 
 #[derive(Default)]
@@ -260,6 +264,8 @@ impl Program {
                 reads: function.reads,
                 writes: function.writes,
                 keeps_no_state,
+                is_property: false,
+                is_judge: false,
                 reads_rounding: function.reads_rounding,
                 is_self_contained: keeps_no_state && function.self_contained,
             });

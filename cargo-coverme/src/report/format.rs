@@ -102,6 +102,15 @@ pub(crate) struct Recipe {
     /// The values of `--setup`, as typed.
     #[serde(skip_serializing_if = "is_default")]
     pub setup: Vec<String>,
+    /// The values of `--requires`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub requires: Vec<String>,
+    /// The values of `--ensures`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub ensures: Vec<String>,
+    /// The names and globs of the functions that those two are for.
+    #[serde(skip_serializing_if = "is_default")]
+    pub judged: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

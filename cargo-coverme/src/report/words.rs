@@ -9,6 +9,9 @@ use super::{
     Report, Value,
 };
 
+/// The message of a property function that returns false.
+pub(crate) const FALSE_PROPERTY: &str = "the property is false";
+
 /// `1 branch`, `2 branches`, `1,024 inputs`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     let ending = match count {

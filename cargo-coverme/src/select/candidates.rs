@@ -7,7 +7,7 @@ use super::uncompiled::{self, Uncompiled};
 use super::{Candidate, Entry, Needs, Skip, is_file};
 use crate::error::{Error, Result};
 use crate::inputs::Obstacle;
-use crate::program::{Function, FunctionId, Role};
+use crate::program::{Function, FunctionId, Kind, Role};
 use crate::report::{Language, SkipKind};
 use crate::session::{Pattern, Selection, Session};
 
@@ -138,6 +138,8 @@ fn named(
 
 fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> Result<Candidate> {
     let function = &session.program.functions[id];
+    let is_judged = function.is_property || session.judges.are_wanted(function);
+    let insists = insists || function.is_property;
     let contract = session.contract(function);
     let reaches_branch = (insists || !function.is_generated) && reaches_branch(session, id);
     let is_rust = function.language == Language::Rust;
@@ -154,7 +156,33 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
         _ if function.is_generated && !insists => {
             skip(SkipKind::Generated, "written by a derive or a macro; name it with --function")
         }
-        _ if !reaches_branch && needs_branch => {
+        _ if function.is_property && !gives_verdict(function) => skip(
+            SkipKind::Arguments,
+            "a property must return nothing, a `bool`, or in C an integer",
+        ),
+        Ok(layout)
+            if function.is_property
+                && !is_rust
+                && layout.is_built
+                && function.signature.result.is_some() =>
+        {
+            skip(
+                SkipKind::Arguments,
+                "a property that takes objects must return nothing, and use `assert`",
+            )
+        }
+        // To search it without them would pass for having tested them.
+        Ok(_)
+            if (function.is_public || insists)
+                && session.judges.of(id).is_none()
+                && session.judges.are_wanted(function) =>
+        {
+            skip(
+                SkipKind::Arguments,
+                "no code could be written to test its `requires` and `ensures`; state them in a property function",
+            )
+        }
+        _ if !reaches_branch && needs_branch && !is_judged => {
             skip(SkipKind::NoBranch, "no branch of its own or of a helper (see --callees)")
         }
         Ok(_) | Err(Obstacle::Contract(_)) if !function.is_public && !insists => {
@@ -182,6 +210,13 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
         Ok(layout) => Ok(layout),
     };
     Ok(Candidate { function: id, layout, reaches_branch })
+}
+
+fn gives_verdict(function: &Function) -> bool {
+    function.signature.result.as_ref().is_none_or(|result| match result.kind {
+        Kind::Signed | Kind::Unsigned => function.language != Language::Rust || result.size == 0,
+        _ => matches!(result.kind, Kind::Bool),
+    })
 }
 
 fn nothing_instrumented(session: &Session) -> Error {

@@ -36,7 +36,8 @@ impl Drivers {
             for (index, call) in plan.calls.iter().enumerate() {
                 let Some(&caller) = symbols.get(&call.symbol) else { continue };
                 drivers.modules.insert(program.functions[caller].module);
-                match callee(program, caller, &call.source) {
+                let maker = super::judges::within_driver(program, caller).unwrap_or(caller);
+                match callee(program, maker, &call.source) {
                     Some(id) if drivers.names.insert(program.functions[id].name.clone()) => {
                         drivers.calls.insert(
                             id,
@@ -146,20 +147,22 @@ pub(super) fn sequels(program: &Program, driven: &Driven) -> Vec<FunctionId> {
 pub(super) fn scope_with_objects(
     program: &Program,
     (driven, objects): (&Driven, &Objects),
+    judge: Option<FunctionId>,
     counts: impl Fn(FunctionId) -> bool,
 ) -> Scope {
     let (builders, constants) = objects.uses(driven.call().parameters.iter().map(|p| p.tree));
     let held = || constants.iter().flat_map(|c| c.functions.iter().map(|f| ((&c.tag, f.0), f.1)));
-    let (entry, mut sequels) = (driven.caller, Vec::new());
+    let (entry, mut sequels) = (driven.caller, Vec::from_iter(judge));
     loop {
-        let mut scope = Scope::driven(program, entry, (entry, &sequels), &counts);
+        let mut scope = Scope::driven(program, entry, (judge.unwrap_or(entry), &sequels), &counts);
         let fields = scope.counted.iter().flat_map(|&id| &program.functions[id].called_fields);
         let fields: HashSet<_> = fields.map(|(tag, offset)| (tag, *offset)).collect();
         let called = held().filter(|(field, id)| fields.contains(field) && counts(*id));
         let known = sequels.len();
         sequels.extend(called.map(|held| held.1).filter(|id| !scope.linked.contains(id)));
         if sequels.len() == known {
-            let roots = [entry].into_iter().chain(builders).chain(held().map(|held| held.1));
+            let roots =
+                [entry].into_iter().chain(judge).chain(builders).chain(held().map(|held| held.1));
             scope.reached = program.reach_from(roots.collect(), |_| true);
             return scope;
         }

@@ -2,7 +2,9 @@
 
 mod allow;
 mod drivers;
+mod judges;
 mod pattern;
+mod properties;
 mod public;
 mod request;
 mod settings;
@@ -16,6 +18,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use allow::without_spaces;
 pub(crate) use drivers::{Drivers, fit};
+use judges::Judges;
 pub(crate) use pattern::Pattern;
 pub(crate) use request::{Callees, Keeping, Request, Selection};
 use settings::{Clause, Settings};
@@ -23,6 +26,7 @@ pub(crate) use setup::can_set_up;
 pub(crate) use unified_diff::{ChangedFile, read_diff};
 
 use crate::build::{self, Built, Foreign, Headers, Package, Project};
+use crate::conditions;
 use crate::driver;
 use crate::engine::{Budget, Method};
 use crate::error::Result;
@@ -45,6 +49,7 @@ pub(crate) struct Session {
     pub foreign: Option<Foreign>,
     pub settings: Settings,
     pub drivers: Drivers,
+    pub judges: Judges,
     pub headers: Headers,
     /// The templates of those headers that have no code, each with the reason.
     pub templates: Vec<(driver::Source, String)>,
@@ -58,12 +63,18 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub fn open(request: Request) -> Result<Self> {
-        let plan = build::Plan::new(&request.recipe, &request.build)?;
+    pub fn open(mut request: Request) -> Result<Self> {
+        let (asked, options) = (request.recipe.clone(), request.build.clone());
+        let plan = build::Plan::new(&asked, &options)?;
         let settings = Settings::read(&plan.project)?;
+        let mut judges = Judges::gather(&mut request, &settings)?;
         let instances = build::Instances {
-            wishes: &|name| settings.instances(name),
-            key: settings.instances_key(),
+            wishes: driver::Wishes {
+                types: &|name| settings.instances(name),
+                conditions: &|name| judges.for_rust(name),
+            },
+            key: settings.instances_key() + &conditions::digest(&judges.all),
+            conditions: &judges.all,
         };
         let recipe = &request.recipe;
         let headers = if recipe.headers.is_empty() { &settings.headers } else { &recipe.headers };
@@ -74,9 +85,11 @@ impl Session {
         drop(lock);
         let setup = if recipe.setup.is_empty() { &settings.setup } else { &recipe.setup };
         let setup = setup::run(setup, &library, &program)?;
+        Judges::mark(&mut program);
         public::apply(&mut program, &headers);
         let templates = public::uncompiled(&program, &headers);
         let (drivers, helpers) = (Drivers::bind(&mut program, plans), Vec::new());
+        judges.bind(&program, |id| drivers.of(id));
         let reads_rounding = program.functions.iter().any(|function| function.reads_rounding);
         let mut session = Self {
             request,
@@ -87,6 +100,7 @@ impl Session {
             foreign,
             settings,
             drivers,
+            judges,
             headers,
             templates,
             compiled,
@@ -94,6 +108,7 @@ impl Session {
             helpers,
             reads_rounding,
         };
+        session.mark_properties();
         session.helpers = session.find_helpers();
         Ok(session)
     }
@@ -205,20 +220,36 @@ impl Session {
     }
 
     pub fn scope(&self, entry: FunctionId) -> Scope {
-        let is_helper = |function: FunctionId| self.helpers[function];
+        // A property is about the functions that it calls, so their branches must guide its search.
+        let is_subject = |id: FunctionId| {
+            let function = &self.program.functions[id];
+            self.program.functions[entry].is_property
+                && function.file.is_some()
+                && !function.is_generated
+        };
+        let is_helper = |function: FunctionId| self.helpers[function] || is_subject(function);
+        let judge = self.judges.of(entry).map(|judge| judge.function);
         let Some(driven) = self.drivers.of(entry) else {
-            return Scope::new(&self.program, entry, is_helper);
+            return Scope::driven(
+                &self.program,
+                entry,
+                (judge.unwrap_or(entry), judge.as_slice()),
+                is_helper,
+            );
         };
         // A function whose arguments are built counts under callers that take plain numbers, as
         // under a wrapper that was written for it. Among themselves, each answers for its own.
         let are_apart = !driven.call().is_plain && self.callees() != Callees::All;
         let is_helper = |id: FunctionId| {
-            is_helper(id) && !(are_apart && self.drivers.calls(&self.program.functions[id]))
+            is_helper(id)
+                && (is_subject(id)
+                    || !(are_apart && self.drivers.calls(&self.program.functions[id])))
         };
         if let Some(objects) = &driven.objects {
-            return drivers::scope_with_objects(&self.program, (driven, objects), is_helper);
+            return drivers::scope_with_objects(&self.program, (driven, objects), judge, is_helper);
         }
-        let sequels = drivers::sequels(&self.program, driven);
+        let mut sequels = drivers::sequels(&self.program, driven);
+        sequels.extend(judge);
         Scope::driven(&self.program, entry, (driven.caller, &sequels), is_helper)
     }
 

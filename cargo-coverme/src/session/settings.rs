@@ -28,6 +28,10 @@ struct Table {
     header: Vec<String>,
     #[serde(deserialize_with = "one_or_several")]
     setup: Vec<String>,
+    #[serde(deserialize_with = "one_or_several")]
+    requires: Vec<String>,
+    #[serde(deserialize_with = "one_or_several")]
+    ensures: Vec<String>,
 }
 
 /// A contract from the settings, with the pattern of the functions that it applies to.
@@ -120,7 +124,12 @@ impl Settings {
         self.headers.extend(table.header.iter().map(|header| folder.join(header)));
         self.setup.extend(table.setup);
         let mut clauses = Vec::new();
-        for (pattern, contract) in table.functions {
+        let for_all =
+            Contract { requires: table.requires, ensures: table.ensures, ..Contract::default() };
+        let is_stated = !for_all.requires.is_empty() || !for_all.ensures.is_empty();
+        for (pattern, contract) in
+            table.functions.into_iter().chain(is_stated.then(|| ("*".into(), for_all)))
+        {
             contract.check().map_err(|fault| invalid(format!("functions.{pattern}: {fault}")))?;
             let pattern = pattern.parse().map_err(invalid)?;
             clauses.push(Clause {

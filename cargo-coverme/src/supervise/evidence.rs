@@ -8,7 +8,7 @@ use super::hang::{self, Prognosis, QUICK_STEPS};
 use super::restart::Searched;
 use super::shared_state::SharedState;
 use super::trial::{self, Trial};
-use super::{Job, failure, remedy};
+use super::{Job, failure, property, remedy};
 use crate::engine::{Point, Rank};
 use crate::error::Result;
 use crate::inputs;
@@ -291,6 +291,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
             return Ok(None);
         }
         let finding = has_failed.then(|| failure::finding(job, &trial, point));
+        let finding = property::finding(job, &trial, point, finding);
         Ok(Some(Verdict { trial, outcome, finding }))
     }
 

@@ -9,6 +9,7 @@ pub(crate) mod failure;
 mod fuel;
 mod hang;
 mod job;
+mod property;
 mod remedy;
 mod reproduce;
 mod restart;

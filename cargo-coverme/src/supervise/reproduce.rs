@@ -24,6 +24,10 @@ pub(super) fn reproduce(
     abbreviate(&recipe.sources).iter().for_each(|path| option("--source", &path.display()));
     abbreviate(&recipe.headers).iter().for_each(|path| option("--header", &path.display()));
     recipe.setup.iter().for_each(|name| option("--setup", name));
+    if session.judges.has_options(function) {
+        recipe.requires.iter().for_each(|text| option("--requires", text));
+        recipe.ensures.iter().for_each(|text| option("--ensures", text));
+    }
     recipe.clang_flags.iter().for_each(|flag| option("--clang-flag", flag));
     let package = session.package_of(function).filter(|_| recipe.workspace);
     package.iter().for_each(|package| option("-p", &package.name));

@@ -109,6 +109,12 @@ impl<'a> Machine<'a> {
         }))
     }
 
+    /// Has the calls of `entry` go through `caller`, which has the same parameters.
+    pub fn redirect(&mut self, entry: FunctionId, caller: FunctionId) {
+        let thunk = self.thunks.get(&caller).copied();
+        self.thunks.extend(thunk.map(|thunk| (entry, thunk)));
+    }
+
     /// Makes ready to run the script that these slots stand for.
     pub fn prepare(&mut self, words: &[u64]) {
         self.script.expand(words);

@@ -28,7 +28,7 @@ pub(crate) use memory::release_free_memory;
 pub(crate) use pause::{OtherMemory, Paused};
 pub(crate) use pool::in_parallel;
 pub(crate) use process::{Death, forget_last_error, isolate, leave, silence};
-pub(crate) use runner::{Ending, Failure, Host, Observer, Runner};
+pub(crate) use runner::{Ending, Failure, Host, Observer, RETURNED_FALSE, Runner};
 pub(crate) use system::SystemFunction;
 pub(crate) use tape::{Node, Output, Place};
 pub(crate) use target::{Call, STEPS_PER_WORK, Suspect, Target};

@@ -20,6 +20,11 @@ use crate::report::Value;
 /// The processor time allowed to a call that takes no steps, such as one stuck in a system library.
 const TIMEOUT_MILLISECONDS: u32 = 1000;
 
+/// A judge's verdict while it tests what a function requires.
+const REJECTED: u32 = u32::MAX;
+/// Our own verdict on a property that returns false.
+pub(crate) const RETURNED_FALSE: u32 = u32::MAX - 1;
+
 /// The paper's `pen`: hears of each armed site that a call passes.
 pub(crate) trait Observer {
     /// Returns the value to go on with, which is `event.value` unless it means to steer the call.
@@ -48,7 +53,7 @@ pub(crate) enum Ending {
     Aborted,
     Exited,
     Panicked,
-    /// A driver could not build the arguments, so the call was never made.
+    /// A driver could not build the arguments, or they are not as required, so the call was never made.
     Rejected,
 }
 
@@ -87,6 +92,8 @@ pub(crate) struct Failure {
     pub is_misfit: bool,
     /// The call returned, and then its process crashed.
     pub is_damage: bool,
+    /// See [`Runner::broken`]. This alone may be set for a call that returned.
+    pub broken: u32,
 }
 
 /// The process that makes the calls.
@@ -107,6 +114,8 @@ pub(crate) struct Runner<'a> {
     rounding_axis: Option<usize>,
     /// For a function of C whose arguments are built. It stands in for the thunk.
     machine: Option<Box<Machine<'a>>>,
+    /// The size of the result, if the entry point is a property. Otherwise 0.
+    verdict_size: usize,
     pub(super) state: State,
     /// How the last call of the thunk ended, even if that was before the entry point was reached.
     pub(super) own_ending: Ending,
@@ -146,6 +155,7 @@ impl<'a> Runner<'a> {
         }
         let mut machine = Machine::new(layout, (library, program), &scope.reached);
         if let Some(machine) = &mut machine {
+            machine.redirect(scope.entry, scope.caller);
             type Unwinding = unsafe extern "C-unwind" fn(*mut c_void, *mut c_void);
             // SAFETY: the two types differ only in whether an exception may pass.
             thunk = unsafe { std::mem::transmute::<Unwinding, abi::coverme_thunk>(machine::run) };
@@ -159,10 +169,23 @@ impl<'a> Runner<'a> {
             uses_own_heap: machine.is_some().into(),
             ..Default::default()
         });
+        let entry = &program.functions[scope.entry];
+        let verdict =
+            entry.signature.result.as_ref().filter(|_| entry.is_property && machine.is_none());
+        let verdict_size = verdict.map_or(0, |result| result.size);
         let state = State::save(library, program, &scope.reached);
         let (rounding_axis, own_ending) = (rounding::axis(layout), Ending::Returned);
-        let runner =
-            Self { library, layout, call, frame, rounding_axis, machine, state, own_ending };
+        let runner = Self {
+            library,
+            layout,
+            call,
+            frame,
+            rounding_axis,
+            machine,
+            verdict_size,
+            state,
+            own_ending,
+        };
         match host {
             Host::Lasting => limits::limit_stack(),
             Host::Disposable => limits::limit_everything(),
@@ -217,8 +240,30 @@ impl<'a> Runner<'a> {
         let has_returned = ending == Some(abi::COVERME_RETURNED);
         let ending = if has_returned { Ending::Returned } else { Ending::of_failure(ending) };
         self.own_ending = ending;
+        if self.call.verdict == REJECTED {
+            return (Ending::Rejected, fuel.saturating_sub(self.call.fuel));
+        }
+        if self.verdict_size != 0 && has_returned {
+            self.judge_result();
+        }
         let is_rejected = self.frame.exchange().is_some_and(|exchange| !exchange.has_begun);
         (if is_rejected { Ending::Rejected } else { ending }, fuel.saturating_sub(self.call.fuel))
+    }
+
+    fn judge_result(&mut self) {
+        // SAFETY: the result's memory is at least as large as the result.
+        let bytes =
+            unsafe { std::slice::from_raw_parts(self.call.result.cast::<u8>(), self.verdict_size) };
+        let has_begun = self.frame.exchange().is_none_or(|exchange| exchange.has_begun);
+        if has_begun && bytes.iter().all(|&byte| byte == 0) {
+            self.call.verdict = RETURNED_FALSE;
+        }
+    }
+
+    /// What the last call broke: the number of an `ensures` from 1, or [`RETURNED_FALSE`]. Else 0.
+    #[inline(always)]
+    pub fn broken(&self) -> u32 {
+        if self.call.verdict == REJECTED { 0 } else { self.call.verdict }
     }
 
     /// From now on, what a call writes to globals is left for the next.
@@ -255,7 +300,9 @@ impl<'a> Runner<'a> {
     /// A number that is the same for calls that fail at the same place.
     pub fn failure_key(&self, ending: Ending) -> u64 {
         let call = &self.call;
-        if call.line != 0 {
+        if ending == Ending::Returned {
+            self.broken().into()
+        } else if call.line != 0 {
             let file = call.file.iter().take_while(|&&byte| byte != 0);
             file.fold(call.line.into(), |key: u64, &byte| {
                 key.wrapping_mul(31).wrapping_add(byte as u64)
@@ -342,6 +389,7 @@ impl<'a> Runner<'a> {
             is_at_null: self.fault(ending).is_some_and(|address| address < 1 << 16),
             is_misfit: self.is_misfit(ending),
             is_damage: false,
+            broken: self.broken(),
         }
     }
 

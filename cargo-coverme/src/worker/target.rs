@@ -121,6 +121,9 @@ impl<'a> Target<'a> {
         let mut is_void = observer.has_steered();
         if ending == Ending::Returned {
             self.usual = self.usual - self.usual / 64 + steps;
+            if self.runner.broken() != 0 && !is_void {
+                self.suspect(point, ending);
+            }
         } else {
             steps += self.fail(point, ending, fuel, &mut is_void);
         }
@@ -149,6 +152,9 @@ impl<'a> Target<'a> {
             self.journal.begin_call(point);
             let call = self.runner.run(point, fuel, observer);
             (ending, taken) = (call.0, taken + call.1);
+            if self.runner.broken() != 0 && ending == Ending::Returned {
+                self.suspect(point, ending);
+            }
         }
         if ending != Ending::Returned {
             taken += self.fail(point, ending, fuel, &mut false);

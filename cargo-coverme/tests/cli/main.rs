@@ -21,6 +21,7 @@ mod interrupt;
 mod library;
 mod manual;
 mod projects;
+mod properties;
 mod prove;
 mod reach;
 mod replay;

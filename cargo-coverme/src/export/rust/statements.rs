@@ -88,9 +88,19 @@ pub(super) fn add(
         };
         let (code, returned) = (recorded.code.replace('\n', " "), *outcome == Outcome::Returned);
         let before = faults.len();
+        let is_ensured = |finding: &Finding| {
+            finding.kind == FindingKind::Property && finding.message != words::FALSE_PROPERTY
+        };
+        if returned && function.findings.iter().any(|f| f.input == index && is_ensured(f)) {
+            export.omitted.push((call(), suite::BROKEN.to_owned()));
+            continue;
+        }
         for finding in function.findings.iter().filter(|finding| finding.input == index) {
             let statement = match (Expectation::of(finding, input), &recorded.expected) {
                 _ if !returned => format!("{code};"),
+                _ if finding.kind == FindingKind::Property => {
+                    format!("check(\"property\", {code}, \"true\");")
+                }
                 (Some(expectation), _) => precise::check_reading(&code, &expectation),
                 (_, Some(expected)) if shows_in_result(finding, expected) => {
                     format!("check_finite({code});")

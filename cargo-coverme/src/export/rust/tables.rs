@@ -180,7 +180,9 @@ fn reproduction(
     let keeps_result = fault.in_result || expectation.is_some_and(|it| it.parameter.is_none());
     lines.push(call(suite, callee, keeps_result));
     lines.extend(expectation.map(|it| precise::check(suite, it, &types)).transpose()?);
-    if fault.in_result {
+    if fault.in_result && fault.finding.kind == FindingKind::Property {
+        lines.push(r#"assert!(result, "the property is false");"#.into());
+    } else if fault.in_result {
         lines.push(r#"assert!(result.is_finite(), "got {:?}", result);"#.into());
     }
     // Only a Rust panic can be expected. A failed `assert` in C aborts the whole test process.

@@ -117,6 +117,7 @@ impl Planner<'_> {
         let file = function.file.map(|file| self.program.files[file].clone()).unwrap_or_default();
         let (name, line) = (function.name.clone(), function.line);
         Ok(Call {
+            conditions: Vec::new(),
             symbol: function.symbol.clone(),
             source: Source { name, file, line, last_line: line },
             parameters,

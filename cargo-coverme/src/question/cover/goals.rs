@@ -43,6 +43,14 @@ impl<'a> Cover<'a> {
                 _ => {}
             }
         }
+        // The judge of a function's conditions is on the way to it, but its branches do not count.
+        let is_apart =
+            |id: &FunctionId| program.functions[*id].is_judge && !scope.counted.contains(id);
+        let judges: Vec<FunctionId> = scope.linked.iter().copied().filter(is_apart).collect();
+        for id in program.sites_of(&judges).filter(|&id| program.site(id).role != Role::Inert) {
+            let outcomes = 0..program.site(id).test.outcomes();
+            goals.extend(outcomes.map(|outcome| Branch { site: id, outcome }));
+        }
         let (is_wanted, open_at) = (vec![true; branches], HashMap::new());
         let mut cover = Self { program, goals, branches, open: branches, is_wanted, open_at };
         for goal in 0..branches as u32 {
@@ -56,6 +64,12 @@ impl<'a> Cover<'a> {
         let others = (0..self.branches).filter(|index| wanted.binary_search(index).is_err());
         others.for_each(|index| self.solved(index as u32));
         self
+    }
+
+    /// Whether it is a comparison of what the user has stated, which matters though it is no branch.
+    fn is_judges(&self, goal: u32) -> bool {
+        let site = self.program.site(self.goals[goal as usize].site);
+        goal as usize >= self.branches && self.program.functions[site.function].is_judge
     }
 
     fn places(&self, goal: u32) -> impl Iterator<Item = (FunctionId, u32)> + use<> {
@@ -90,6 +104,7 @@ impl SiteGoals for Cover<'_> {
         let is_open =
             |line| self.open_at.get(&(site.function, line)).is_some_and(|&count| count > 0);
         match site.role {
+            _ if self.is_judges(goal) => 1.0,
             Role::Branch if self.is_wanted[goal as usize] => 1.0,
             Role::Branch => 0.0,
             Role::Check => CHECK_WEIGHT,
@@ -101,7 +116,7 @@ impl SiteGoals for Cover<'_> {
 
     fn is_fatal(&self, goal: u32) -> bool {
         let Branch { site, outcome } = self.goals[goal as usize];
-        self.program.site(site).fatal == Some(outcome)
+        self.program.site(site).fatal == Some(outcome) || self.is_judges(goal)
     }
 
     fn solved(&mut self, goal: u32) {

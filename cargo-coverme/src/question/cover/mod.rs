@@ -20,7 +20,7 @@ use crate::report::{self, Closest, PathRange, Status};
 use crate::supervise::{
     self, Attempt, Evidence, Job, Searched, SharedState, simplify, simplify_suspects,
 };
-use crate::worker::{Target, interrupt};
+use crate::worker::{Ending, Target, interrupt};
 
 /// What a search believes, before any of it is checked.
 #[derive(Default, Serialize, Deserialize)]
@@ -118,7 +118,11 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
                 .to_owned(),
         );
     }
-    if job.layout.is_built && function.inputs.is_empty() && !interrupt::is_set() {
+    let is_judged = job.session.judges.of(job.scope.entry).is_some();
+    if is_judged && function.inputs.is_empty() && !interrupt::is_set() {
+        let note = "it was never called, since no input was found that meets its `requires`";
+        function.notes.push(note.to_owned());
+    } else if job.layout.is_built && function.inputs.is_empty() && !interrupt::is_set() {
         let note = "it was never called, since its constructors accepted none of the numbers tried";
         function.notes.push(note.to_owned());
     }
@@ -184,6 +188,10 @@ fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_
     let cover = Cover::new(job.program, &job.scope);
     let mut objective = AtSites::new(target, job.program, &job.scope, cover, attempt.may_steer);
     let outcome = engine::search(&mut objective, &attempt.problem, &attempt.settings);
+    // Where little is as required, the points that met the judge's goals may be all that is.
+    let is_judged = job.session.judges.of(job.scope.entry).is_some();
+    let met = outcome.best.iter().flatten().filter(|best| is_judged && best.distance == 0.0);
+    let met: Vec<Point> = met.map(|best| best.point.clone()).collect();
     let (mut found, mut answers) = (Found::default(), Vec::new());
     for (best, goal) in outcome.best.into_iter().take(job.scope.branches.len()).zip(0..) {
         let (answer, nearest) = match best {
@@ -195,6 +203,9 @@ fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_
         found.misses.push(nearest.and_then(|point| miss(job, &mut objective, goal, point)));
     }
     drop(objective);
+    let first = first.or_else(|| {
+        met.into_iter().find(|point| target.rerun(point, &mut |_, _| ()).0 == Ending::Returned)
+    });
     if job.scope.branches.is_empty() && first.is_none() {
         answers.push(job.layout.axes.iter().map(|axis| axis.nearest(1.0)).collect());
     }
