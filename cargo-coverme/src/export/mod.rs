@@ -91,7 +91,11 @@ impl Export {
         let suites = self.suites_with_null(functions, suite).into_iter();
         let keep = |suite: Suite<'a>| {
             let name = suite.function.name.clone();
-            suite.without_null().map_err(|reason| self.omitted.push((name, reason))).ok()
+            suite
+                .without_null()
+                .and_then(Suite::without_rounding)
+                .map_err(|reason| self.omitted.push((name, reason)))
+                .ok()
         };
         suites.filter_map(keep).collect()
     }
@@ -104,8 +108,7 @@ impl Export {
     ) -> Vec<Suite<'a>> {
         let mut suites = Vec::new();
         for function in functions {
-            match suite(function).and_then(Suite::without_broken).and_then(Suite::without_rounding)
-            {
+            match suite(function).and_then(Suite::without_broken) {
                 Ok(suite) => suites.push(suite),
                 Err(reason) => self.omitted.push((function.name.clone(), reason)),
             }

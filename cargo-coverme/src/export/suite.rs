@@ -182,7 +182,7 @@ impl<'a> Suite<'a> {
 
     /// Leaves out the inputs that need another rounding mode than the default, and then the mode.
     pub(super) fn without_rounding(self) -> Result<Self, Reason> {
-        const REASON: &str = "it needs another rounding mode; use `replay`";
+        const REASON: &str = "it needs another rounding mode; use --format c";
         if self.function.inputs.iter().all(|input| rounding::of(input).is_none()) {
             return Ok(self);
         }
@@ -224,6 +224,11 @@ pub(super) const BROKEN: &str = "its result breaks what you have stated; use `re
 const IN_A_REGISTER: &[&str] = &["double", "float", "int", "short", "char", "unsigned", "signed"];
 
 impl Parameter<'_> {
+    /// Whether it is the rounding mode, which a test sets and does not pass.
+    pub(super) fn is_rounding(&self) -> bool {
+        self.declared == rounding::ROUNDING_TYPE
+    }
+
     /// The parameter's type in a C prototype, without the pointer. For a list, it is the element
     /// type.
     pub(super) fn passed(&self) -> &Shape {

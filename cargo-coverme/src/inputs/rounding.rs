@@ -6,7 +6,7 @@ use crate::program::{Kind, Parameter, Signature, Type};
 use crate::report::Input;
 
 /// The argument's declared type, which no source can name.
-const ROUNDING_TYPE: &str = "rounding mode";
+pub(crate) const ROUNDING_TYPE: &str = "rounding mode";
 /// In the order of their `bits`, and of the runtime's numbers. The first is the default.
 pub(crate) const MODES: [&str; 4] = ["FE_TONEAREST", "FE_DOWNWARD", "FE_UPWARD", "FE_TOWARDZERO"];
 

@@ -1,6 +1,6 @@
 //! The whole range of `long double`, and the rounding mode as an input.
 
-use crate::support::Project;
+use crate::support::{Project, Run};
 
 #[test]
 #[cfg(target_arch = "x86_64")]
@@ -46,7 +46,8 @@ fn the_rounding_mode_is_an_input_where_the_code_asks_for_it_or_on_request() {
 #include <fenv.h>
 static int mode(void) { return fegetround(); }
 double third(double x) {
-  if (mode() == FE_UPWARD && x == 1) return x / 3;
+  volatile double three = 3;
+  if (mode() == FE_UPWARD && x == 1) return x / three;
   return mode() == FE_TOWARDZERO ? -1 : 0;
 }
 int absorbs(double x) { return x == 1 && x + 1e-30 > x; }
@@ -58,7 +59,12 @@ int absorbs(double x) { return x == 1 && x + 1e-30 > x; }
     assert_eq!(third.arguments(third.branch("1T")), ["1.0", "FE_UPWARD"]);
     assert_eq!(third.input(third.branch("1T"))["result"]["text"], "0.33333333333333337");
     assert_eq!(report.function("absorbs").inputs()[0]["args"].as_array().unwrap().len(), 1);
-    project.run("export --format c").exits(0).says("needs another rounding mode");
+    let export = project.run("export --format c --to t.c").exits(0);
+    assert!(!export.stderr.contains("not exported"), "{}", export.stderr);
+    assert!(project.read("t.c").contains("1.0, FE_UPWARD, 0.33333333333333337"));
+    Run::of(project.tool("gcc").args(["-Wall", "-Werror", "t.c", "f.c", "-lm", "-o", "t"]))
+        .exits(0);
+    Run::of(&mut project.tool(project.path("t"))).exits(0);
 
     let call = |arguments| project.run(&format!("replay --source f.c --function {arguments}"));
     call("absorbs -- 1 FE_UPWARD").exits(0).prints("rounding = FE_UPWARD) returns 1");

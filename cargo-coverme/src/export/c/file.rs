@@ -15,6 +15,7 @@ use crate::export::scalar::{self, Scalar};
 use crate::export::shape::{Form, Passing, Shape};
 use crate::export::suite::{self, Fault, Sequence, Suite, link_name};
 use crate::export::{Reason, indented};
+use crate::inputs::rounding;
 use crate::report::words::{c_string, printable};
 use crate::report::{Input, Report, Setup, Support, Value};
 
@@ -44,6 +45,7 @@ pub(super) struct File {
     /// The user's headers, which are included only if a test needs them.
     headers: Vec<PathBuf>,
     needs_headers: bool,
+    needs_rounding: bool,
     setup: Vec<Setup>,
     /// What has been declared for the tests whose arguments are built.
     items: HashSet<String>,
@@ -201,7 +203,7 @@ impl File {
     /// built-in function.
     fn prototype(&mut self, name: &str, suite: &Suite) -> String {
         let mut parameters = Vec::new();
-        for parameter in &suite.parameters {
+        for parameter in suite.parameters.iter().filter(|p| !p.is_rounding()) {
             let name = match parameter.passing {
                 Passing::ByValue => parameter.name.clone(),
                 _ if matches!(parameter.passed().form, Form::List { .. }) => {
@@ -241,6 +243,9 @@ impl File {
         keeps_result: bool,
     ) -> (String, String) {
         let columns = suite.columns().take(count).enumerate().map(|(index, (name, shape))| {
+            if suite.parameters.get(index).is_some_and(|p| p.is_rounding()) {
+                return format!("int {name};");
+            }
             // The pointer's own type may promise an alignment, on which SIMD code relies.
             let is_buffer =
                 suite.parameters.get(index).is_some_and(|p| p.passing != Passing::ByValue);
@@ -251,12 +256,17 @@ impl File {
         let nulls =
             suite.parameters.iter().flat_map(|p| &p.null).map(|name| format!("int {name};"));
         let members = columns.chain(nulls).collect::<Vec<_>>().join(" ");
-        let arguments = suite.parameters.iter().map(|parameter| {
+        let arguments = suite.parameters.iter().filter(|p| !p.is_rounding()).map(|parameter| {
             let choice = parameter.null.as_ref().map(|null| format!("row.{null} ? NULL : "));
             let address = if parameter.passing == Passing::One { "&" } else { "" };
             format!("{}{address}row.{}", choice.unwrap_or_default(), parameter.name)
         });
         let mut call = format!("tested_{callee}({});", arguments.collect::<Vec<_>>().join(", "));
+        if let Some(mode) = suite.parameters.iter().find(|p| p.is_rounding()) {
+            self.needs_rounding = true;
+            let (mode, bare) = (&mode.name, call.trim_end_matches(';'));
+            call = format!("(fesetround(row.{mode}), {bare}); fesetround(FE_TONEAREST);");
+        }
         if let Some(shape) = suite.result.as_ref().filter(|_| keeps_result) {
             call = format!("{} = {call}", self.declare(shape, "result"));
         }
@@ -366,6 +376,9 @@ impl File {
 
     pub(super) fn finish(self) -> String {
         let mut text = HEADER.to_owned();
+        if self.needs_rounding {
+            text = text.replacen("#include", "#include <fenv.h>\n#include", 1);
+        }
         if self.needs_headers {
             let name = |path: &PathBuf| printable(&path.to_string_lossy()).replace('"', "'");
             let includes = self.headers.iter().map(|path| format!("#include \"{}\"", name(path)));
@@ -446,6 +459,10 @@ fn initializer(
 }
 
 fn literal(shape: &Shape, value: &Value) -> Result<String, Reason> {
+    if value.declared == rounding::ROUNDING_TYPE {
+        let mode = rounding::MODES.into_iter().find(|&mode| mode == value.text);
+        return mode.map(String::from).ok_or("its rounding mode is unknown".into());
+    }
     let parts = shape.parts().zip(&value.parts).map(|(shape, part)| literal(&shape, part));
     let mut parts = parts.collect::<Result<Vec<_>, _>>()?;
     Ok(match &shape.form {
