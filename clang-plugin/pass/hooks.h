@@ -57,6 +57,10 @@ public:
 
   // if (armed[number]) outcome = coverme_site(&record, number, outcome, left, right);
   void report(const Site &site, unsigned number) {
+    if (site.isRisk) {
+      reportRisk(site, number);
+      return;
+    }
     const bool isOperation = !site.instruction->isTerminator();
     Instruction *before = isOperation ? site.instruction->getNextNode() : site.instruction;
     Value *outcome = site.instruction;
@@ -67,10 +71,7 @@ public:
     }
     BasicBlock *head = before->getParent();
     IRBuilder<> builder(before);
-    Value *flag = builder.CreateLoad(
-        builder.getInt8Ty(), builder.CreateConstGEP2_64(armed->getValueType(), armed, 0, number));
-    builder.SetInsertPoint(insertIf(builder.CreateIsNotNull(flag), before, rarely));
-    builder.setIsFPConstrained(head->getParent()->hasFnAttribute(Attribute::StrictFP));
+    enterIfArmed(builder, *before, number);
     const auto [left, right] = operands(site, builder);
     Value *reported = toWord(outcome, isa<SwitchInst>(site.instruction), builder);
     if (!isOperation && site.right != nullptr) {
@@ -161,6 +162,22 @@ public:
 private:
   static constexpr unsigned RareOdds = 64;
   static constexpr size_t RecordFields = sizeof(coverme_module) / sizeof(void *);
+
+  // Moves `builder` into a new block, which runs before `next` if the site is armed.
+  void enterIfArmed(IRBuilder<> &builder, Instruction &next, unsigned number) {
+    Value *flag = builder.CreateLoad(
+        builder.getInt8Ty(), builder.CreateConstGEP2_64(armed->getValueType(), armed, 0, number));
+    builder.SetInsertPoint(insertIf(builder.CreateIsNotNull(flag), &next, rarely));
+    builder.setIsFPConstrained(next.getFunction()->hasFnAttribute(Attribute::StrictFP));
+  }
+
+  void reportRisk(const Site &site, unsigned number) {
+    IRBuilder<> builder(site.instruction);
+    enterIfArmed(builder, *site.instruction, number);
+    const auto [left, right] = operands(site, builder);
+    builder.CreateCall(siteHook, {builder.CreatePointerCast(record, bytes),
+                                  builder.getInt32(number), builder.getInt64(0), left, right});
+  }
 
   // Makes the users of `operation` use the bits that its hook returns instead.
   static void steerOperation(Instruction &operation, Instruction &next, Value *reported,

@@ -1,4 +1,4 @@
-// Sites for floating-point operations, which only `cargo coverme exceptions` asks for.
+// Sites for floating-point operations, which `exceptions` and `check` ask for.
 #ifndef COVERME_OPERATIONS_H
 #define COVERME_OPERATIONS_H
 
@@ -46,6 +46,11 @@ inline void collectOperations(BasicBlock &block, std::vector<Site> &sites) {
     }
     if (name.empty() || operands.empty()) {
       continue;
+    }
+    if (name == "powi") {
+      // Without the exponent, nothing could tell what a power that overflows comes to.
+      IRBuilder<> builder(&instruction);
+      operands.push_back(builder.CreateSIToFP(instruction.getOperand(1), instruction.getType()));
     }
     Site site;
     site.instruction = &instruction;

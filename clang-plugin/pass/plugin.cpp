@@ -109,6 +109,9 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
   for (const UsersFunction &each : users) {
     if (!unit.isRust()) {
       defineBehaviour(*each.function);
+      if (unit.wantsOperations()) {
+        makeArithmeticWrap(*each.function);
+      }
     }
     hooks.countSteps(*each.function, makesCalls(*each.function));
     allowOptimisation(*each.function, unit);

@@ -15,6 +15,8 @@ struct Site {
   Value *left = nullptr;
   Value *right = nullptr;
   bool isSigned = false;
+  // The instruction may be undefined, so its hook comes first and cannot change it.
+  bool isRisk = false;
   // Where each outcome leads: false then true, or the distinct targets of a switch.
   SmallVector<BasicBlock *, 2> targets;
   const DILocation *location = nullptr;

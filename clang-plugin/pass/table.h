@@ -10,6 +10,7 @@
 #include "rounding.h"
 #include "self_contained.h"
 #include "signature.h"
+#include "undefined.h"
 
 namespace coverme {
 
@@ -133,6 +134,9 @@ private:
       const size_t firstSite = sites.size();
       if (unit.wantsOperations()) {
         collectOperations(*block, sites);
+        if (!unit.isRust()) {
+          collectRisks(*block, sites);
+        }
       }
       SmallVector<BasicBlock *, 2> targets(successors(block));
       if (isConditional(block->getTerminator())) {

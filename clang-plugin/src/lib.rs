@@ -40,6 +40,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "table.h",
     "tape.h",
     "types.h",
+    "undefined.h",
 ];
 
 /// Writes the sources into `scratch`, and gives the command that compiles them to `plugin`.

@@ -132,7 +132,7 @@ enum coverme_ending {
   COVERME_PANICKED,
 };
 
-enum { COVERME_TEXT_SIZE = 512 };
+enum { COVERME_TEXT_SIZE = 512, COVERME_CALLERS = 48 };
 
 struct coverme_call {
   coverme_thunk thunk;
@@ -174,6 +174,8 @@ struct coverme_call {
   uint32_t stack_overflow;
   // The fault was near a block of the runtime's heap.
   uint32_t heap_overflow;
+  // For a panic, unless the call is hushed: the calls in progress, innermost first, as `place` is.
+  uint64_t callers[COVERME_CALLERS];
   char file[COVERME_TEXT_SIZE];
   char message[COVERME_TEXT_SIZE];
 };

@@ -395,6 +395,11 @@ HIDDEN void coverme_panicking(const char *file, uint64_t file_size, uint32_t lin
     current->line = line;
     copy_text(current->file, file, file_size);
     copy_text(current->message, message, message_size);
+    void *frames[COVERME_CALLERS];
+    const int count = current->is_hushed ? 0 : backtrace(frames, COVERME_CALLERS);
+    for (int frame = 0; frame < COVERME_CALLERS; frame++) {
+      current->callers[frame] = frame < count ? offset_in_library((uintptr_t)frames[frame] - 1) : 0;
+    }
   }
 }
 

@@ -29,7 +29,6 @@ const FRONT_END_FLAGS: &[&str] = &[
     "-ffp-contract=off",
     "-fno-builtin",
     "-fno-strict-aliasing",
-    "-fwrapv",
     "-U_FORTIFY_SOURCE",
     // Code that its own compiler accepts must not fail on Clang's warnings.
     "-Wno-everything",
@@ -172,6 +171,8 @@ impl Compilation {
             let mut clang = driver(instrumenter, self.cpp);
             self.folder.iter().for_each(|folder| _ = clang.current_dir(folder));
             clang.args(&self.flags).args(FRONT_END_FLAGS).args(mode);
+            // To watch signed arithmetic, the pass must see which is signed. It then makes that wrap.
+            clang.args((!instrumenter.operations).then_some("-fwrapv"));
             clang.args((!asks_for_dependencies).then_some("-MMD"));
             clang.arg("-MF").arg(dependencies).arg("-o").arg(output).arg(&self.source);
             let output = shell::capture(&mut clang)?;

@@ -47,7 +47,7 @@ impl Delivery {
             .then(|| self.gates.check_kept(folder).and_then(|()| report::save(report, folder)))
             .transpose();
         // Shown even if it could not be saved, so that the search is not lost.
-        output::show(report, self.json)?;
+        output::show(report, self.json, session.progress() == Progress::Verbose)?;
         if let Some(path) = saved?.filter(|_| session.progress() > Progress::Quiet) {
             let here = std::env::current_dir().unwrap_or_default();
             output::status("Saved", path.strip_prefix(here).unwrap_or(&path).display());

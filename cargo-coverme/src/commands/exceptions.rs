@@ -4,7 +4,7 @@ use super::Verdict;
 use super::deliver::Delivery;
 use super::options::SearchOptions;
 use crate::error::{Error, Result};
-use crate::program::{Role, Scope};
+use crate::program::{Scope, Test};
 use crate::question::exceptions;
 use crate::report::Command;
 use crate::select::{self, Needs};
@@ -27,7 +27,9 @@ impl Exceptions {
         let session = Session::open(request)?;
         let program = &session.program;
         let has_goal = |scope: &Scope| {
-            program.sites_of(&scope.counted).any(|site| program.site(site).role == Role::Operation)
+            program
+                .sites_of(&scope.counted)
+                .any(|site| matches!(program.site(site).test, Test::Operation(_)))
         };
         let (mut entries, left_out) = select::choose(&session, Needs::Nothing, has_goal)?;
         entries.retain(|entry| has_goal(&session.scope(entry.function)));

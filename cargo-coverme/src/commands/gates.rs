@@ -77,10 +77,9 @@ fn finders(kind: FindingKind) -> Option<&'static [Command]> {
     match kind {
         Crash | Hang | Exit | Panic | Property => None,
         Difference => Some(&[Command::Diff]),
-        Underflow => Some(&[Command::Exceptions]),
-        Nan | Overflow | DivideByZero => Some(&[Command::Exceptions, Command::Check]),
+        Nan | Overflow | DivideByZero | Underflow => Some(&[Command::Exceptions, Command::Check]),
         Undefined => Some(&[Command::Check]),
-        Inaccurate => Some(&[Command::Accuracy, Command::Check]),
+        Inaccurate => Some(&[Command::Accuracy]),
     }
 }
 

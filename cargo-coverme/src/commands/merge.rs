@@ -33,7 +33,7 @@ impl Merge {
         let path = report::save(&whole, &folder)?;
         let shards = counted(self.reports.len(), "shard");
         output::status("Merged", format_args!("{shards} into {}", path.display()));
-        output::show(&whole, self.json)?;
+        output::show(&whole, self.json, false)?;
         self.gates.annotate(&whole);
         self.gates.check(&whole)
     }

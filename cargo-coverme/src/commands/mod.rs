@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod boundary;
+mod check;
 mod completions;
 mod cover;
 mod deliver;
@@ -50,6 +51,8 @@ struct CommandLine {
 enum Command {
     /// Find inputs that cover every branch (the default)
     Cover(cover::Cover),
+    /// Find what looks wrong: crashes, hangs, undefined behaviour and spoilt results
+    Check(check::Check),
     /// List the functions found, and why any is skipped
     List(list::List),
     /// Find an input that takes a path or runs a line
@@ -153,6 +156,7 @@ fn with_tip(mut error: clap::Error) -> clap::Error {
 fn dispatch(command: Command) -> Result<Verdict> {
     match command {
         Command::Cover(command) => command.run(),
+        Command::Check(command) => command.run(),
         Command::List(command) => command.run(),
         Command::Reach(command) => command.run(),
         Command::Boundary(command) => command.run(),

@@ -29,7 +29,11 @@ pub(crate) fn width() -> Option<usize> {
     terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into())
 }
 
-/// Prints a whole report, for a script or for a person.
-pub(crate) fn show(report: &Report, as_json: bool) -> Result<()> {
-    print(&if as_json { report::to_json(report) } else { view::text::render(report, width()) })
+/// Prints a report: whole for a script, and for a person briefly unless they ask for all.
+pub(crate) fn show(report: &Report, as_json: bool, is_verbose: bool) -> Result<()> {
+    print(&match (as_json, is_verbose) {
+        (true, _) => report::to_json(report),
+        (false, true) => view::text::render(report, width()),
+        (false, false) => view::text::render_briefly(report, width()),
+    })
 }

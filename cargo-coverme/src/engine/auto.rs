@@ -10,7 +10,7 @@ use std::collections::BinaryHeap;
 use super::hop::Hopper;
 use super::sampling::Sampler;
 use super::search::{Measure, Search, Step, Stop};
-use super::special::Special;
+use super::special::{Special, axes_tried_alone};
 use super::system::Solver;
 use super::valley::Valley;
 use super::{Axis, Objective, Point, Random, Rank, line};
@@ -123,7 +123,7 @@ impl<O: Objective> Auto<'_, '_, O> {
     fn try_special_values(&mut self) -> Step {
         let axes = self.search.axes;
         self.search.exploring = true;
-        let alone = if axes.len() > 1 { axes.len().min(4) } else { 0 };
+        let alone = axes_tried_alone(axes);
         for only in [None].into_iter().chain((0..alone).map(Some)) {
             for (value, sign) in Special::ALL.into_iter().flat_map(|v| [(v, 1.0), (v, -1.0)]) {
                 for (index, axis) in axes.iter().enumerate() {

@@ -95,6 +95,12 @@ impl Budget {
             ..self
         }
     }
+
+    /// As [`Self::part`], and with only `share` of the patience.
+    pub fn shorter(self, share: f64) -> Self {
+        let patience = self.patience.map(|patience| (patience as f64 * share) as u64);
+        Self { patience, ..self.part(share) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -118,6 +124,11 @@ pub(crate) struct Outcome {
     pub evaluations: u64,
     /// For each goal; `None` if no evaluation had a reading for it.
     pub best: Vec<Option<Best>>,
+}
+
+/// How many evaluations the default method starts with, to try the special values.
+pub(crate) fn special_points(axes: &[Axis]) -> u64 {
+    (2 * special::Special::ALL.len() * (1 + special::axes_tried_alone(axes))) as u64
 }
 
 /// Minimises every goal of `objective`, until all are solved or the budget is spent.

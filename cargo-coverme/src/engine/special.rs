@@ -16,6 +16,11 @@ pub(super) enum Special {
     LeastSubnormal,
 }
 
+/// Each special value is tried on all axes together, and then on this many of them alone.
+pub(super) fn axes_tried_alone(axes: &[Axis]) -> usize {
+    if axes.len() > 1 { axes.len().min(4) } else { 0 }
+}
+
 impl Special {
     /// Each is tried on every axis, with both signs.
     pub const ALL: [Self; 10] = [

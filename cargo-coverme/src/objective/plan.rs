@@ -52,7 +52,7 @@ fn may_pin(site: &Site) -> bool {
         }
         Test::Overflow(_) => true,
         Test::Flag | Test::Switch(_) => site.role == Role::Branch || site.precondition,
-        Test::Operation(_) => false,
+        Test::Operation(_) | Test::Undefined(_) => false,
     }
 }
 

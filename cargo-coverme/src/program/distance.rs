@@ -6,6 +6,7 @@ use coverme_runtime::abi;
 
 use super::event::Event;
 use super::operands::{Operands, Relation};
+use super::risk::Risk;
 use super::switch::Switch;
 use super::table::{self, Operation};
 
@@ -62,6 +63,7 @@ pub(crate) enum Test {
     Flag,
     Switch(Box<Switch>),
     Operation(Box<Operation>),
+    Undefined(Risk),
 }
 
 impl From<table::Test> for Test {
@@ -98,6 +100,7 @@ impl From<table::Test> for Test {
                 }))
             }
             table::Test::Operation(operation) => Self::Operation(Box::new(operation)),
+            table::Test::Undefined(risk) => Self::Undefined(risk),
         }
     }
 }
@@ -112,9 +115,14 @@ impl Test {
     pub fn outcomes(&self) -> u32 {
         match self {
             Self::Switch(switch) => switch.outcomes(),
-            Self::Operation(_) => 0,
+            Self::Operation(_) | Self::Undefined(_) => 0,
             _ => 2,
         }
+    }
+
+    /// Whether it is checked arithmetic, which overflows in `event`.
+    pub fn overflows(&self, event: Event) -> bool {
+        matches!(self, Self::Overflow(checked) if checked.margin(event.left, event.right) <= 0)
     }
 
     /// The outcome that `event` had.
@@ -148,7 +156,7 @@ impl Test {
                 (if margin > 0 { margin } else { 1 - margin }).min(u64::MAX.into()) as u64
             }
             Self::Switch(switch) => switch.gap(outcome, event).max(1),
-            Self::Compare(_) | Self::Flag | Self::Operation(_) => 1,
+            Self::Compare(_) | Self::Flag | Self::Operation(_) | Self::Undefined(_) => 1,
         }
     }
 
@@ -176,7 +184,7 @@ impl Test {
                 let (actual, wanted) = switch.actual_and_wanted(outcome, event);
                 (actual.saturating_sub(wanted) as f64, true)
             }
-            Self::Flag | Self::Operation(_) => (f64::NAN, false),
+            Self::Flag | Self::Operation(_) | Self::Undefined(_) => (f64::NAN, false),
         }
     }
 
@@ -221,7 +229,7 @@ impl Test {
                 }
                 (actual, wanted) => (format!("{actual} == {wanted}"), "integer"),
             },
-            Self::Flag | Self::Operation(_) => {
+            Self::Flag | Self::Operation(_) | Self::Undefined(_) => {
                 (format!("{} == {}", outcome == 0, outcome == 1), "flag")
             }
         }

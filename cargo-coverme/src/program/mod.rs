@@ -11,6 +11,7 @@ mod link;
 mod names;
 mod operands;
 mod pieces;
+mod risk;
 mod scope;
 mod switch;
 mod table;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
+use super::risk::Risk;
 use crate::build::Unit;
 
 #[derive(Deserialize)]
@@ -147,7 +148,7 @@ pub(crate) enum Role {
     Guide,
     /// A condition whose outcome no input can change.
     Inert,
-    /// Floating-point arithmetic.
+    /// Floating-point arithmetic, or an operation of C that may be undefined.
     Operation,
 }
 
@@ -161,6 +162,7 @@ pub(super) enum Test {
     Flag,
     Switch { cases: Vec<(i64, u32)>, default: Option<u32>, written: Option<WrittenSwitch> },
     Operation(Operation),
+    Undefined(Risk),
 }
 
 /// The source of a switch that the pass made to choose by the number of the matching case.

@@ -5,6 +5,7 @@
 
 pub(crate) mod accuracy;
 pub(crate) mod boundary;
+pub(crate) mod check;
 pub(crate) mod cover;
 pub(crate) mod diff;
 pub(crate) mod exceptions;

@@ -36,7 +36,7 @@ pub(crate) fn numbers(values: &[Value]) -> Vec<(f64, bool)> {
         Some(match (family, width) {
             ("f", "32") => (f32::from_bits(bits as u32).into(), true),
             ("f", "64") => (f64::from_bits(bits as u64), true),
-            ("f", "80") => (f64::from_bits(x87::narrow(bits).0), true),
+            ("f", "80") => (x87::nearby(bits), true),
             ("i", _) => (((bits << unused) as i128 >> unused) as f64, false),
             _ => (bits as f64, false),
         })
@@ -56,6 +56,18 @@ impl Finding {
     pub(crate) fn is_failure(&self) -> bool {
         use FindingKind::{Crash, Exit, Hang, Panic};
         matches!(self.kind, Crash | Hang | Exit | Panic) && !self.precondition
+    }
+
+    /// Undefined behaviour that a processor may answer with a signal.
+    pub(super) fn can_crash(&self) -> bool {
+        self.kind == FindingKind::Undefined
+            && ["out of bounds", "by zero"].iter().any(|words| self.message.contains(words))
+    }
+
+    pub(crate) fn has_cause_of(&self, other: &Self) -> bool {
+        (self.kind, &self.file, self.line, self.column)
+            == (other.kind, &other.file, other.line, other.column)
+            && self.gist() == other.gist()
     }
 
     /// What tells it from another finding of its kind at its place, whatever the input: the message

@@ -75,7 +75,7 @@ pub(crate) enum FindingKind {
 
 /// How ordinary the numbers of an input are. A number in a bounded range that the user gave is
 /// ordinary whatever its size.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum InputClass {

@@ -29,6 +29,16 @@ impl<'a> Place<'a> {
     }
 }
 
+/// Lower is shown first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Order {
+    /// Whether it is stated or allowed, whether it does no harm, and whether it is in doubt.
+    standing: [bool; 3],
+    score: u32,
+    oddness: u32,
+    is_private: bool,
+}
+
 impl Function {
     /// Reports of earlier releases store no class, so theirs is read from the arguments.
     fn class_of(&self, finding: &Finding) -> InputClass {
@@ -39,19 +49,41 @@ impl Function {
         self.inputs.get(finding.input).map_or(&[], |input| &input.args)
     }
 
-    /// Lower is shown first.
-    pub(crate) fn order_of(&self, finding: &Finding) -> impl Ord + use<> {
-        let is_harmless =
-            finding.reaches_result == Some(false) || finding.kind == FindingKind::Underflow;
+    pub(crate) fn sort_findings(&mut self) {
+        let mut findings = std::mem::take(&mut self.findings);
+        findings.sort_by_cached_key(|finding| self.order_of(finding));
+        self.findings = findings;
+    }
+
+    /// Whether an exception leaves the first float of the results sound. The later ones are often
+    /// estimates of its error.
+    fn spoils_only_a_later_result(&self, finding: &Finding) -> bool {
+        let Some(input) = self.inputs.get(finding.input) else { return false };
+        let results = [numbers(input.result.as_slice()), numbers(&input.outputs)].concat();
+        let mut floats = results.iter().filter(|(_, is_float)| *is_float);
+        FindingKind::EXCEPTIONS.contains(&finding.kind)
+            && floats.next().is_some_and(|(first, _)| first.is_finite())
+            && floats.any(|(later, _)| !later.is_finite())
+    }
+
+    fn order_of(&self, finding: &Finding) -> Order {
+        let is_harmless = finding.reaches_result == Some(false)
+            || (finding.kind == FindingKind::Underflow && finding.evidence.is_none());
         let class = self.class_of(finding);
         let score = gravity(finding)
+            + 5 * u32::from(self.spoils_only_a_later_result(finding))
             + match class {
                 InputClass::Ordinary => 0,
                 InputClass::Extreme => 4,
                 InputClass::NonFinite => 12,
             };
         let oddness = oddness(&numbers(self.args_of(finding)));
-        (finding.precondition, is_harmless, finding.doubt.is_some(), score, oddness, self.private)
+        let standing = [
+            finding.precondition || finding.allowed.is_some(),
+            is_harmless,
+            finding.doubt.is_some(),
+        ];
+        Order { standing, score, oddness, is_private: self.private }
     }
 }
 
@@ -75,7 +107,7 @@ fn gravity(finding: &Finding) -> u32 {
 
 /// How unlike everyday arguments these numbers are. Zeros and negative numbers are more often
 /// outside a function's domain, and so are very large and very small ones.
-pub(crate) fn oddness(numbers: &[(f64, bool)]) -> u32 {
+fn oddness(numbers: &[(f64, bool)]) -> u32 {
     let one = |&(number, _): &(f64, bool)| match number {
         0.0 => 2,
         _ if number.is_nan() => 1000,
@@ -88,18 +120,31 @@ impl Report {
     /// The ranked list. It is worked out from the findings alone, and not from their stored ranks.
     pub(crate) fn places(&self) -> Vec<Place<'_>> {
         let mut causes = BTreeMap::<_, Vec<_>>::new();
+        let all = self.functions.iter().flat_map(|function| &function.findings);
+        let undefined = all.filter(|finding| finding.can_crash());
+        let undefined: BTreeMap<_, _> = undefined.map(|f| ((&f.file, f.line), f)).collect();
         for entry in &self.functions {
             for (index, finding) in entry.findings.iter().enumerate() {
                 // All the differences of a function are at its first line.
                 let nth = if finding.kind == FindingKind::Difference { index } else { 0 };
-                let Finding { precondition, file, line, column, kind, .. } = finding;
-                let cause = (precondition, file, line, kind, column, finding.gist(), nth);
+                // A wild index or a division by zero is the cause of a crash on its line.
+                let cause = undefined.get(&(&finding.file, finding.line));
+                let cause =
+                    cause.filter(|_| finding.kind == FindingKind::Crash).unwrap_or(&finding);
+                let Finding { precondition, file, line, column, kind, .. } = cause;
+                let cause = (precondition, file, line, kind, column, cause.gist(), nth);
                 causes.entry(cause).or_default().push((entry, finding));
             }
         }
         let places = causes.into_values().map(|mut all| {
             all.sort_by_cached_key(|&(entry, finding)| {
-                (entry.order_of(finding), &entry.file, entry.line, &entry.name)
+                (
+                    finding.kind == FindingKind::Crash,
+                    entry.order_of(finding),
+                    &entry.file,
+                    entry.line,
+                    &entry.name,
+                )
             });
             let (entry, finding) = all[0];
             let mut others: Vec<&str> = all.iter().map(|(other, _)| &*other.name).collect();
@@ -109,9 +154,23 @@ impl Report {
         });
         let mut places: Vec<_> = places.collect();
         // The order of differences is the one that `diff` gave them.
-        places.sort_by_cached_key(|Place { entry, finding, .. }| {
+        let order = |Place { entry, finding, .. }: &Place| {
             (finding.kind != FindingKind::Difference).then(|| entry.order_of(finding))
+        };
+        places.sort_by_cached_key(order);
+        // Further findings of one entry point often share a fix with its first, so they move down.
+        let mut counts = BTreeMap::<&str, u32>::new();
+        let spread = places.into_iter().map(|place| {
+            let count = counts.entry(&place.entry.name).or_default();
+            let lowered =
+                |order: Order| Order { score: order.score + 3 * (*count).min(3), ..order };
+            let order = order(&place).map(lowered);
+            *count += 1;
+            (order, place)
         });
+        let mut spread: Vec<_> = spread.collect();
+        spread.sort_by_key(|(order, _)| *order);
+        let mut places: Vec<_> = spread.into_iter().map(|(_, place)| place).collect();
         places.iter_mut().zip(1..).for_each(|(place, rank)| place.rank = rank);
         places
     }

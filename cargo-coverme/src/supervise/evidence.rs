@@ -46,6 +46,8 @@ pub(crate) struct Evidence<'j, 'a> {
     long_waits: u32,
     /// Whether an input is worth listing for its coverage alone.
     wants_coverage: bool,
+    /// Whether a finding is listed even if its cause has been shown.
+    keeps_duplicates: bool,
     /// A note for each slow loop, to report unless the loop also turns out to be endless.
     slow_loops: HashMap<(String, u32), String>,
     interrupted: Option<Instant>,
@@ -75,6 +77,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
             prepared: HashMap::new(),
             long_waits: 0,
             wants_coverage: true,
+            keeps_duplicates: false,
             slow_loops: HashMap::new(),
             interrupted: None,
             evaluations: 0,
@@ -120,6 +123,24 @@ impl<'j, 'a> Evidence<'j, 'a> {
         full.iter().try_for_each(|(point, _)| self.offer(point).map(drop))
     }
 
+    /// Lists points that come to one failure in different ways, in place of what showed it before.
+    pub fn offer_ways(&mut self, points: &[Point]) -> Result<()> {
+        let before = self.findings.len();
+        self.keeps_duplicates = true;
+        let mut inputs = Vec::new();
+        let offered =
+            points.iter().try_for_each(|p| self.offer(p).map(|index| inputs.extend(index)));
+        self.keeps_duplicates = false;
+        let new = self.findings.split_off(before);
+        self.findings.retain(|old| {
+            let replaces =
+                |new: &Finding| new.has_cause_of(old) && new.input_class <= old.input_class;
+            inputs.contains(&old.input) || !new.iter().any(replaces)
+        });
+        self.findings.extend(new);
+        offered
+    }
+
     /// Lists `point` as an input whatever it covers, unless it breaks a guess of ours.
     pub fn keep(&mut self, point: &[Rank]) -> Result<Option<usize>> {
         self.indices
@@ -142,7 +163,11 @@ impl<'j, 'a> Evidence<'j, 'a> {
             self.offer(point)?;
         }
         let mut hung = HashSet::new();
-        for suspect in &searched.suspects {
+        let mut suspects: Vec<_> = searched.suspects.iter().collect();
+        suspects.sort_by_cached_key(|suspect| {
+            self.job.layout.holds(&suspect.point).then(|| self.job.class_of(&suspect.point))
+        });
+        for suspect in suspects {
             // One input is enough for each endless loop.
             let key = (suspect.ending, suspect.key);
             if !hung.contains(&key)
@@ -181,7 +206,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
                 return Ok(None);
             }
         };
-        let finding = finding.filter(|new| !self.is_known(new));
+        let finding = finding.filter(|new| self.keeps_duplicates || !self.is_known(new));
         if finding.as_ref().is_some_and(Finding::is_failure) {
             let ends_process = matches!(trial.ending, Ending::Aborted | Ending::Exited);
             let setup = ends_process.then(|| remedy::setup(self.job, point)).flatten();
@@ -202,7 +227,12 @@ impl<'j, 'a> Evidence<'j, 'a> {
         if outcome == Outcome::Returned {
             self.completed.extend(trial.taken);
         }
-        self.findings.extend(finding.map(|finding| Finding { input: index, ..finding }));
+        if let Some(new) = finding {
+            let is_bettered =
+                |old: &Finding| old.has_cause_of(&new) && old.input_class > new.input_class;
+            self.findings.retain(|old| self.keeps_duplicates || !is_bettered(old));
+            self.findings.push(Finding { input: index, ..new });
+        }
         let args = self.job.layout.values(point);
         let test = inputs::statement(self.job.layout, point)
             .map(|code| Test { code, expected: trial.reading });
@@ -221,9 +251,9 @@ impl<'j, 'a> Evidence<'j, 'a> {
         self.inputs.iter().any(|input| input.outcome == Outcome::Returned)
     }
 
+    /// Whether its cause has been shown already, with an input that is no less ordinary.
     fn is_known(&self, new: &Finding) -> bool {
-        let place = (new.kind, &new.file, new.line, new.column);
-        self.findings.iter().any(|old| (old.kind, &old.file, old.line, old.column) == place)
+        self.findings.iter().any(|old| old.has_cause_of(new) && old.input_class <= new.input_class)
     }
 
     /// `None` if the call failed through a limit or a guess of ours.

@@ -69,7 +69,8 @@ fn recursion_above(job: &Job<'_>, place: &(PathBuf, u32)) -> Option<(PathBuf, u3
     reached.rev().filter(|&id| leads_there(id) && job.program.is_recursive(id)).find_map(start)
 }
 
-/// The best place known: what the target said, the failing instruction, the last site passed.
+/// The best place known: what the target said, the failing instruction, the call that led
+/// there, the last site passed.
 pub(crate) fn place_of(job: &Job<'_>, trial: &Trial) -> (PathBuf, u32) {
     let said = trial.failure.said.as_ref().filter(|said| said.1 != 0);
     let said = said.and_then(|(file, line, _)| {
@@ -84,15 +85,35 @@ pub(crate) fn place_of(job: &Job<'_>, trial: &Trial) -> (PathBuf, u32) {
         path.or(Some(in_workspace).filter(|path| !is_std && !is_ours && path.is_file()))
             .map(|path| (path, *line))
     });
-    said.or_else(|| symbolise(job, trial.failure.place))
+    let known = said.or_else(|| symbolise(job, trial.failure.place));
+    // A place in a dependency says less than the last one that the user can change.
+    (known.filter(|(file, _)| is_users(job, file)))
+        .or_else(|| users_line(job, &trial.failure.callers))
         .or_else(|| trial.last.map(|last| job.place_of_site(last.site)))
         .unwrap_or_else(|| job.place_of_entry())
 }
 
-/// The innermost line of the user's code at an offset into the library.
+/// Whether a file is of a package or a source that the user selected, and not of a dependency.
+pub(crate) fn is_users(job: &Job<'_>, path: &Path) -> bool {
+    let Program { functions, files, .. } = job.program;
+    let Some(file) = files.iter().position(|file| file == path) else {
+        return path.starts_with(&job.session.project.root);
+    };
+    let mut own = functions.iter().filter(|function| function.file == Some(file)).peekable();
+    own.peek().is_none() || own.any(|function| job.session.is_selected(function))
+}
+
+/// The innermost line of the user's own code among calls that are in progress.
+pub(crate) fn users_line(job: &Job<'_>, callers: &[u64]) -> Option<(PathBuf, u32)> {
+    let frames = source_lines_at(&job.session.library.path, callers).into_iter();
+    let mut places = frames.map(|(file, line)| (files::normalise(&file), line));
+    places.find(|(file, _)| job.program.files.contains(file) && is_users(job, file))
+}
+
+/// The innermost line of instrumented code at an offset into the library.
 fn symbolise(job: &Job<'_>, offset: u64) -> Option<(PathBuf, u32)> {
     let offset = Some(offset).filter(|&offset| offset != 0)?;
-    let frames = source_lines_at(&job.session.library.path, offset).into_iter();
+    let frames = source_lines_at(&job.session.library.path, &[offset]).into_iter();
     let mut places = frames.map(|(file, line)| (files::normalise(&file), line));
     places.find(|(file, _)| job.program.files.contains(file))
 }

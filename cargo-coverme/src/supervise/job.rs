@@ -78,6 +78,21 @@ impl<'a> Job<'a> {
         Self { budget, ..self.clone() }
     }
 
+    /// For one of several searches, with a `share` of the budget and of the patience.
+    pub fn with_share(&self, share: f64) -> Self {
+        self.within(self.budget.shorter(share))
+    }
+
+    /// The same, with all that the entry point calls in its scope, unless the user chose otherwise.
+    pub fn with_all_callees(&self) -> Self {
+        if self.session.request.selection.callees.is_some() {
+            return self.clone();
+        }
+        let Scope { entry, caller, counted, .. } = &self.scope;
+        let scope = Scope::driven(self.program, *entry, (*caller, counted), |_| true);
+        Self { scope, ..self.clone() }
+    }
+
     pub fn after(&self, earlier: &EarlierCall<'a>) -> Self {
         Self { earlier: Some(earlier.clone()), host: Host::Disposable, ..self.clone() }
     }
@@ -176,6 +191,12 @@ impl<'a> Job<'a> {
         });
         // A built argument also has slots that it does not use.
         classes.max().unwrap_or(InputClass::Ordinary).min(by_size)
+    }
+
+    /// Whether an axis is a number that a caller would pass, and not a choice or a length of ours.
+    pub fn is_number(&self, index: usize) -> bool {
+        let mut cells = self.layout.arguments.iter().flat_map(|argument| &argument.cells);
+        cells.any(|cell| cell.source == Ok(index)) && !self.layout.is_choice(index)
     }
 
     /// Whether the user has narrowed an axis at both ends. Zero is a natural end for a count.

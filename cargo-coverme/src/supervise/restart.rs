@@ -36,6 +36,22 @@ impl Attempt<'_> {
         settings.budget = settings.budget.part(share);
         Self { problem, settings, may_steer: self.may_steer }
     }
+
+    /// A stage that also has only a `share` of the patience.
+    pub fn shorter(&self, share: f64) -> Self {
+        let mut stage = self.stage(1.0, &[]);
+        stage.settings.budget = self.settings.budget.shorter(share);
+        stage
+    }
+
+    /// A stage with what `target` has left of any stated limit.
+    pub fn rest(&self, target: &Target<'_>) -> Self {
+        let mut stage = self.stage(1.0, &[]);
+        let Budget { max_evaluations, max_time, .. } = &mut stage.settings.budget;
+        *max_evaluations = max_evaluations.map(|most| most.saturating_sub(target.evaluations()));
+        *max_time = max_time.map(|most| most.saturating_sub(target.elapsed()));
+        stage
+    }
 }
 
 /// The result of a search, over all its attempts.

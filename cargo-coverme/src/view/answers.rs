@@ -2,12 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::findings;
 use super::page::{BOLD, CYAN, DIM, GREEN, PLAIN, Page, RED, YELLOW};
 use crate::report::words::{self, counted};
 use crate::report::{Boundary, Command, Diff, FindingKind, Function, Reach, Report};
 
 /// More differences than this are only in the JSON.
 const DIFFERENCES_SHOWN: usize = 8;
+/// How many functions or comparisons a brief view shows.
+const BRIEF_ANSWERS: usize = 6;
 
 /// What a report of one of these commands comes to, in a line; `None` for any other.
 pub(super) fn headline(report: &Report) -> Option<String> {
@@ -17,7 +20,8 @@ pub(super) fn headline(report: &Report) -> Option<String> {
         Command::Exceptions => exceptions_headline(report),
         Command::Accuracy => accuracy_headline(report),
         Command::Diff => diff_headline(report),
-        Command::Cover | Command::Check => return None,
+        Command::Check => return Some(findings::check_headline(report).join(", ")),
+        Command::Cover => return None,
     };
     let failures = report.places().iter().filter(|place| place.finding.is_failure()).count();
     parts.extend((failures > 0).then(|| counted(failures, "other finding")));
@@ -26,12 +30,14 @@ pub(super) fn headline(report: &Report) -> Option<String> {
 
 /// The part of the view that is the command's own.
 pub(super) fn render(page: &mut Page<'_>, report: &Report) {
-    for (entry, reach) in reaches(report) {
-        show_reach(page, entry, reach);
-    }
-    for (entry, boundary) in boundaries(report) {
-        show_boundary(page, entry, boundary);
-    }
+    let (reaches, boundaries) = (reaches(report), boundaries(report));
+    // The entry points that get there are last in the list.
+    let hidden = reaches.len() - page.room(reaches.len(), BRIEF_ANSWERS);
+    reaches[hidden..].iter().for_each(|(entry, reach)| show_reach(page, entry, reach));
+    page.leave_out(hidden, "more function");
+    let shown = page.room(boundaries.len(), BRIEF_ANSWERS);
+    boundaries[..shown].iter().for_each(|(entry, boundary)| show_boundary(page, entry, boundary));
+    page.leave_out(boundaries.len() - shown, "more comparison");
     if let Some((sides, diff)) = diff(report) {
         show_diff(page, sides, diff);
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod annotations;
 mod answers;
+mod findings;
 pub(crate) mod html;
 pub(crate) mod lcov;
 pub(crate) mod page;

@@ -19,6 +19,9 @@ pub(crate) const PLAIN: Style = Style::new();
 /// Longer source lines are cut to this many characters around the column.
 const EXCERPT_WIDTH: usize = 96;
 
+/// On a brief page, a longer detail is cut. Arguments may be long arrays.
+const BRIEF_DETAIL_WIDTH: usize = 240;
+
 /// With less room than this, wrapping is left to the terminal.
 const LEAST_WRAP_WIDTH: usize = 30;
 
@@ -28,18 +31,47 @@ pub(crate) struct Page<'a> {
     sources: Sources<'a>,
     changed: BTreeSet<String>,
     width: Option<usize>,
+    /// It shows only the start of each list.
+    pub(super) is_brief: bool,
+    pub(super) has_left_out: bool,
     text: String,
 }
 
 impl<'a> Page<'a> {
     pub(crate) fn new(report: &'a Report) -> Self {
         let (sources, changed) = (Sources::of(report), BTreeSet::new());
-        Self { report, sources, changed, width: None, text: String::new() }
+        Self {
+            report,
+            sources,
+            changed,
+            width: None,
+            is_brief: false,
+            has_left_out: false,
+            text: String::new(),
+        }
     }
 
     /// Wraps sentences to `width` columns, if that is known.
     pub(super) fn wrapped(self, width: Option<usize>) -> Self {
         Self { width, ..self }
+    }
+
+    pub(super) fn brief(self) -> Self {
+        Self { is_brief: true, ..self }
+    }
+
+    /// How many of `count` items to show, if a brief page has room for `most`.
+    pub(super) fn room(&self, count: usize, most: usize) -> usize {
+        if self.is_brief { count.min(most) } else { count }
+    }
+
+    /// A line that stands for the rest of a list, if it has a rest.
+    pub(super) fn leave_out(&mut self, count: usize, noun: &str) {
+        if count > 0 {
+            self.has_left_out = true;
+            self.line(&[(DIM, &format!("... and {}", words::counted(count, noun)))]);
+            self.line(&[]);
+        }
     }
 
     pub(crate) fn finish(mut self) -> String {
@@ -79,6 +111,11 @@ impl<'a> Page<'a> {
         match label {
             // A command that is broken across lines could not be pasted.
             "reproduce" => self.line(&[(DIM, &lead), (PLAIN, text)]),
+            _ if self.is_brief && text.chars().count() > BRIEF_DETAIL_WIDTH => {
+                let start: String = text.chars().take(BRIEF_DETAIL_WIDTH).collect();
+                self.has_left_out = true;
+                self.paragraph((DIM, &lead), PLAIN, &format!("{start}..."));
+            }
             _ => self.paragraph((DIM, &lead), PLAIN, text),
         }
     }

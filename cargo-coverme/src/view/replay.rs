@@ -24,7 +24,7 @@ pub(crate) fn path(page: &mut Page<'_>, function: &Function, path: &[usize]) {
     if !path.is_empty() {
         page.line(&[]);
     }
-    text::findings(page);
+    super::findings::render(page);
     text::notes(page);
     for input in &function.inputs {
         let call = words::call(&function.name, &input.args);

@@ -1,26 +1,47 @@
 //! The terminal view. A terminal shows the end, so details come first and the table last.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use anstyle::Style;
 
-use super::page::{BOLD, CYAN, DIM, GREEN, PLAIN, Page, RED, YELLOW};
-use super::{answers, unsearched};
+use super::page::{BOLD, CYAN, DIM, GREEN, PLAIN, Page, YELLOW};
+use super::{answers, findings, unsearched};
 use crate::report::words::{self, counted, grouped, printable, some_of};
-use crate::report::{Distinct, FindingKind, Function, Place, Report, Status, Totals};
+use crate::report::{Command, Distinct, Function, Report, Status, Totals};
 
 /// A longer name sticks out of the table, rather than widening every row.
 const NAME_WIDTH: usize = 96;
 const MAX_ROWS: usize = 120;
+const TWO_SCREENS: usize = 100;
+
+// How many of each a brief view shows.
+const BRIEF_PROOFS: usize = 1;
+const BRIEF_OPEN_BRANCHES: usize = 3;
+const BRIEF_NOTES: usize = 3;
+const BRIEF_ROWS: usize = 12;
 
 /// The whole view, with colours for `anstream` to keep or strip. Sentences are wrapped to `width`.
 pub(crate) fn render(report: &Report, width: Option<usize>) -> String {
-    let mut page = Page::new(report).wrapped(width);
+    write(Page::new(report).wrapped(width))
+}
+
+/// The same within about two screens. If it is longer, the start of each list stands for the rest.
+pub(crate) fn render_briefly(report: &Report, width: Option<usize>) -> String {
+    let page = || Page::new(report).wrapped(width);
+    let whole = (report.command != Command::Check).then(|| write(page()));
+    whole
+        .filter(|text| text.lines().count() <= TWO_SCREENS)
+        .unwrap_or_else(|| write(page().brief()))
+}
+
+fn write(mut page: Page<'_>) -> String {
+    let report = page.report;
     let answer = answers::headline(report);
     if answer.is_none() {
         branches(&mut page);
     }
-    findings(&mut page);
+    findings::render(&mut page);
     notes(&mut page);
     match answer {
         None => table(&mut page),
@@ -42,11 +63,17 @@ pub(crate) fn wrote(contents: &str) -> bool {
 fn branches(page: &mut Page<'_>) {
     let branches = page.report.distinct_branches();
     let with = |status| branches.iter().filter(move |d| d.branch.status == status);
-    with(Status::Unreachable).for_each(|distinct| proved(page, distinct));
+    let proofs: Vec<_> = with(Status::Unreachable).collect();
+    let shown = page.room(proofs.len(), BRIEF_PROOFS);
+    proofs[..shown].iter().for_each(|distinct| proved(page, distinct));
+    page.leave_out(proofs.len() - shown, "more unreachable branch");
     let (reached, others): (Vec<&Distinct>, Vec<_>) = with(Status::Open)
         .partition(|d| d.branch.closest.is_some() || !d.branch.sequence.is_empty());
-    reached.into_iter().for_each(|distinct| open(page, distinct));
-    unreached(page, &others);
+    let shown = page.room(reached.len(), BRIEF_OPEN_BRANCHES);
+    reached[..shown].iter().for_each(|distinct| open(page, distinct));
+    let listed = page.room(others.len(), 0);
+    unreached(page, &others[..listed]);
+    page.leave_out(reached.len() - shown + others.len() - listed, "more open branch");
 }
 
 fn proved(page: &mut Page<'_>, distinct: &Distinct) {
@@ -92,41 +119,6 @@ fn unreached(page: &mut Page<'_>, branches: &[&Distinct]) {
     }
 }
 
-/// Each finding once per place, then the preconditions.
-pub(crate) fn findings(page: &mut Page<'_>) {
-    for place in page.report.places() {
-        let (Place { finding, entry, others, .. }, input) = (&place, place.input());
-        // Their own view shows both sides.
-        if finding.kind == FindingKind::Difference {
-            continue;
-        }
-        let (style, word) = match finding.precondition {
-            true => (CYAN, "precondition".to_owned()),
-            false if finding.reaches_result == Some(false) => (YELLOW, finding.kind.to_string()),
-            false => (RED, finding.kind.to_string()),
-        };
-        let place = format!(" {}:{} ", finding.file, finding.line);
-        page.line(&[(style.bold(), &word), (BOLD, &place), (PLAIN, &finding.message)]);
-        page.excerpt(&finding.file, finding.line, finding.column, style);
-        if let Some(input) = input {
-            page.detail("input", &words::call(&entry.name, &input.args));
-            if let Some(fate) = words::fate(finding) {
-                page.detail("", &format!("{}: {fate}", words::ending(input)));
-            }
-        }
-        for (label, text) in finding.accuracy.iter().flat_map(|accuracy| accuracy.details()) {
-            page.detail(label, &text);
-        }
-        if !others.is_empty() {
-            page.detail("also from", &some_of(others));
-        }
-        if !finding.reproduce.is_empty() {
-            page.detail("reproduce", &finding.reproduce);
-        }
-        page.line(&[]);
-    }
-}
-
 /// Each note once, with the functions that it is about.
 pub(crate) fn notes(page: &mut Page<'_>) {
     let mut notes = BTreeMap::<&str, Vec<&str>>::new();
@@ -135,11 +127,19 @@ pub(crate) fn notes(page: &mut Page<'_>) {
             notes.entry(note).or_default().push(&function.name);
         }
     }
-    for (note, functions) in &notes {
+    let mut notes: Vec<_> = notes.into_iter().collect();
+    let shown = page.room(notes.len(), BRIEF_NOTES);
+    if shown < notes.len() {
+        // That one input was slow matters less than what the user can mend.
+        notes.sort_by_key(|(note, functions)| (note.starts_with("slow"), Reverse(functions.len())));
+    }
+    for (note, functions) in &notes[..shown] {
         let text = format!("{}: {note}", some_of(functions));
         page.paragraph((CYAN.bold(), "note "), PLAIN, &text);
     }
-    if !notes.is_empty() {
+    if shown < notes.len() {
+        page.leave_out(notes.len() - shown, "more note");
+    } else if !notes.is_empty() {
         page.line(&[]);
     }
 }
@@ -150,9 +150,18 @@ fn table(page: &mut Page<'_>) {
     let (mut functions, plain): (Vec<_>, Vec<_>) = report.functions.iter().partition(has_branch);
     // In a long table, the functions that need no attention share a row.
     let is_done = |function: &mut &Function| function.totals().open == 0;
-    let is_long = functions.len() > MAX_ROWS;
+    let is_long = functions.len() > page.room(MAX_ROWS, BRIEF_ROWS);
     let done: Vec<_> = functions.extract_if(.., |function| is_long && is_done(function)).collect();
-    let groups = [(done, "with no open branch"), (plain, "with no branch")];
+    let shown = page.room(functions.len(), BRIEF_ROWS);
+    if shown < functions.len() {
+        functions.sort_by_key(|function| Reverse(function.totals().open));
+    }
+    let rest = functions.split_off(shown);
+    let groups = [
+        (rest, "with fewer open branches"),
+        (done, "with no open branch"),
+        (plain, "with no branch"),
+    ];
     let groups = groups.into_iter().filter(|group| !group.0.is_empty()).map(|(group, what)| {
         let inputs = group.iter().map(|function| function.inputs.len()).sum();
         let totals = Totals::of(group.iter().flat_map(|function| &function.branches), inputs);
@@ -198,6 +207,9 @@ fn summary(page: &mut Page<'_>, headline: &str) {
             let advice = "`cargo coverme list`, with the same selection, says why each is skipped";
             page.paragraph((PLAIN, ""), DIM, advice);
         }
+    }
+    if page.has_left_out {
+        page.paragraph((PLAIN, ""), DIM, "`cargo coverme report` shows all that is left out here");
     }
     page.line(&[(DIM, &words::effort(report))]);
     if report.interrupted {

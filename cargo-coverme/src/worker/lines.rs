@@ -1,21 +1,44 @@
 //! Finds the source lines of an instruction, from the library's debug information.
 
 use std::borrow::Cow;
+use std::ffi::{CStr, OsStr, c_void};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use addr2line::Context;
 use addr2line::gimli::{Dwarf, DwarfSections, EndianSlice, NativeEndian, SectionId};
 use object::{Object, ObjectSection};
 
-/// The file and line of the instruction at `offset` in `library`, followed by those of the calls
-/// that were inlined to bring it there, innermost first.
+/// The file and line of each instruction at `offsets` in `library`, each followed by those of the
+/// calls that were inlined to bring it there, innermost first.
 ///
 /// Frames without a line are left out. The list is empty if there is no debug information.
-pub(crate) fn source_lines_at(library: &Path, offset: u64) -> Vec<(PathBuf, u32)> {
-    read_frames(library, offset).unwrap_or_default()
+pub(crate) fn source_lines_at(library: &Path, offsets: &[u64]) -> Vec<(PathBuf, u32)> {
+    (!offsets.is_empty()).then(|| read_frames(library, offsets)).flatten().unwrap_or_default()
 }
 
-fn read_frames(library: &Path, offset: u64) -> Option<Vec<(PathBuf, u32)>> {
+/// The calls within `library` that are in progress on this thread, as offsets, innermost first.
+pub(crate) fn callers_in(library: &Path) -> Vec<u64> {
+    const MAX_FRAMES: usize = 64;
+    let mut frames = [std::ptr::null_mut(); MAX_FRAMES];
+    // SAFETY: there is room for that many addresses.
+    let count = unsafe { libc::backtrace(frames.as_mut_ptr(), MAX_FRAMES as i32) };
+    let offset = |&address: &*mut c_void| {
+        // SAFETY: all zeros is a valid `Dl_info`, and on success its name is a string of the loader's.
+        let (name, base) = unsafe {
+            let mut info: libc::Dl_info = std::mem::zeroed();
+            let is_known = libc::dladdr(address, &mut info) != 0 && !info.dli_fname.is_null();
+            (is_known.then(|| CStr::from_ptr(info.dli_fname))?, info.dli_fbase)
+        };
+        let is_inside =
+            Path::new(OsStr::from_bytes(name.to_bytes())).file_name() == library.file_name();
+        // A return address is just past its call.
+        is_inside.then(|| (address.addr() - base.addr() - 1) as u64)
+    };
+    frames.iter().take(count as usize).filter_map(offset).collect()
+}
+
+fn read_frames(library: &Path, offsets: &[u64]) -> Option<Vec<(PathBuf, u32)>> {
     let bytes = std::fs::read(library).ok()?;
     let file = object::File::parse(&*bytes).ok()?;
     let load = |id: SectionId| match file.section_by_name(id.name()) {
@@ -25,8 +48,9 @@ fn read_frames(library: &Path, offset: u64) -> Option<Vec<(PathBuf, u32)>> {
     let sections = DwarfSections::load(load).ok()?;
     let dwarf: Dwarf<_> = sections.borrow(|section| EndianSlice::new(section, NativeEndian));
     let context = Context::from_dwarf(dwarf).ok()?;
-    let mut frames = context.find_frames(offset).skip_all_loads().ok()?;
-    let locations = std::iter::from_fn(|| frames.next().ok()?).filter_map(|frame| frame.location);
+    let frames = offsets.iter().filter_map(|&at| context.find_frames(at).skip_all_loads().ok());
+    let frames = frames.flat_map(|mut frames| std::iter::from_fn(move || frames.next().ok()?));
+    let locations = frames.filter_map(|frame| frame.location);
     let lines = locations.filter_map(|location| Some((location.file?.into(), location.line?)));
     Some(lines.filter(|&(_, line)| line != 0).collect())
 }

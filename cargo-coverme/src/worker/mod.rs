@@ -23,7 +23,7 @@ mod watchdog;
 pub(crate) use call_log::CallLog;
 pub(crate) use journal::Journal;
 pub(crate) use library::Library;
-pub(crate) use lines::source_lines_at;
+pub(crate) use lines::{callers_in, source_lines_at};
 pub(crate) use memory::release_free_memory;
 pub(crate) use pause::{OtherMemory, Paused};
 pub(crate) use pool::in_parallel;

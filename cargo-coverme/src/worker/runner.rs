@@ -80,6 +80,8 @@ pub(crate) struct Failure {
     pub place: u64,
     /// The file, line and message of a panic or a failed assertion. Line 0 goes with no file.
     pub said: Option<(String, u32, String)>,
+    /// For a panic: the calls that were in progress, as offsets into the library, innermost first.
+    pub callers: Vec<u64>,
     pub is_stack_overflow: bool,
     pub is_out_of_memory: bool,
     /// The argument whose buffer it ran off.
@@ -297,16 +299,20 @@ impl<'a> Runner<'a> {
         (self.call.code, self.call.place)
     }
 
-    /// A number that is the same for calls that fail at the same place.
+    /// A number that is the same for calls that fail at the same place with the same words.
     pub fn failure_key(&self, ending: Ending) -> u64 {
         let call = &self.call;
         if ending == Ending::Returned {
             self.broken().into()
         } else if call.line != 0 {
             let file = call.file.iter().take_while(|&&byte| byte != 0);
-            file.fold(call.line.into(), |key: u64, &byte| {
-                key.wrapping_mul(31).wrapping_add(byte as u64)
-            })
+            // The numbers of a message differ from call to call, and so may all that follows them.
+            let is_wording =
+                |&&byte: &&c_char| byte != 0 && !b"0123456789-\n".contains(&(byte as u8));
+            file.chain(call.message.iter().take_while(is_wording))
+                .fold(call.line.into(), |key: u64, &byte| {
+                    key.wrapping_mul(31).wrapping_add(byte as u64)
+                })
         } else if ending == Ending::Signalled && call.stack_overflow != 0 {
             u64::MAX
         } else if self.lacks_address(ending) {
@@ -382,6 +388,10 @@ impl<'a> Runner<'a> {
             place: call.place,
             said: (call.line != 0 || call.message[0] != 0)
                 .then(|| (text(&call.file), call.line, text(&call.message))),
+            callers: Vec::from_iter(
+                (call.callers.iter().copied())
+                    .filter(|&offset| offset != 0 && ending == Ending::Panicked),
+            ),
             is_stack_overflow: ending == Ending::Signalled && call.stack_overflow != 0,
             is_out_of_memory,
             overrun: self.overrun(ending),

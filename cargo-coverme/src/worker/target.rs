@@ -1,6 +1,6 @@
 //! An entry point as a search sees it: cheap to call again and again, however it behaves.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,6 +8,7 @@ use super::process::microseconds_queued;
 use super::{Ending, Journal, Observer, Runner};
 use crate::engine::{Point, Rank};
 use crate::program::SiteId;
+use crate::report::InputClass;
 
 /// The fuel of a call, as long as calls that were cut off have not used up their share of steps.
 const AMPLE_FUEL: u64 = 1 << 17;
@@ -64,6 +65,8 @@ pub(crate) struct Target<'a> {
     pub runner: Runner<'a>,
     pub suspects: Vec<Suspect>,
     journal: &'a Journal,
+    /// Those of earlier attempts.
+    earlier_evaluations: u64,
     /// The steps that writing the arguments is worth.
     filling: u64,
     spent: u64,
@@ -87,6 +90,7 @@ impl<'a> Target<'a> {
             runner,
             suspects: Vec::new(),
             journal,
+            earlier_evaluations: journal.evaluations(),
             spent: 0,
             wasted: 0,
             usual: 0,
@@ -99,6 +103,15 @@ impl<'a> Target<'a> {
 
     pub fn arm(&self, sites: impl IntoIterator<Item = SiteId>, armed: bool) {
         sites.into_iter().for_each(|site| self.runner.library.arm(site, armed));
+    }
+
+    /// The calls that searches have made through this.
+    pub fn evaluations(&self) -> u64 {
+        self.journal.evaluations() - self.earlier_evaluations
+    }
+
+    pub fn elapsed(&self) -> Duration {
+        self.started.elapsed()
     }
 
     /// Saves `point` from the death of this process.
@@ -227,6 +240,20 @@ impl<'a> Target<'a> {
 
     fn suspect(&mut self, point: &[Rank], ending: Ending) {
         let key = self.runner.failure_key(ending);
+        let class = |point: &[Rank]| {
+            let axes = self.runner.layout.axes.iter().zip(point);
+            axes.map(|(axis, &rank)| {
+                InputClass::of_number(axis.value(rank), axis.number.is_float())
+            })
+            .max()
+        };
+        // An input that a reader shrugs off must not hide an ordinary one.
+        let known = self.suspects.iter_mut().find(|s| s.key == key && s.ending == ending);
+        if let Some(known) = known.filter(|_| ending != Ending::OutOfFuel)
+            && class(point) < class(&known.point)
+        {
+            known.point = Point::from(point);
+        }
         let mut alike = self.suspects.iter().filter(|s| s.key == key && s.ending == ending);
         let room = if ending == Ending::OutOfFuel { SUSPECTS_PER_LOOP } else { 1 };
         if alike.clone().count() < room

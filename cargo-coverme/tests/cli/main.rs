@@ -4,6 +4,7 @@ mod accuracy;
 mod awkward;
 mod boundary;
 mod builds;
+mod check;
 mod contracts;
 mod cover;
 mod diff;

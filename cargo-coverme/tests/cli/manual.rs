@@ -54,6 +54,11 @@ fn the_readme_runs_as_printed() {
 }
 
 #[test]
+fn the_page_on_check_runs_as_printed() {
+    assert_eq!(follow("docs/check.md", &Project::new(&[])), 2);
+}
+
+#[test]
 fn the_guide_runs_as_printed() {
     assert!(follow("docs/guide.md", &Project::new(&[])) >= 10);
 }

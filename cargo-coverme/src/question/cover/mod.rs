@@ -1,5 +1,6 @@
 //! Branch coverage of one entry point, from the search to its part of the report.
 
+mod effort;
 mod first_call;
 mod goals;
 mod ranges;
@@ -9,6 +10,7 @@ mod tracer;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::effort::long_calls;
 use self::goals::Cover;
 use self::saturate::Saturate;
 use self::tracer::Tracer;
@@ -55,7 +57,12 @@ pub(crate) fn run(job: &Job<'_>, starts: &[Point]) -> Result<report::Function> {
         budget.max_evaluations = budget.max_evaluations.map(|count| count.max(1));
     }
     let searched = supervise::search(&job.within(budget), starts, |target, attempt| {
-        search(job, target, attempt)
+        let found = search(job, target, attempt);
+        if is_auto {
+            effort::use_up_budget(job, target, attempt);
+        }
+        simplify_suspects(target);
+        found
     })?;
     let mut function = review(job, &searched, &[])?;
     if shared.is_empty() {
@@ -77,11 +84,26 @@ pub(crate) fn run(job: &Job<'_>, starts: &[Point]) -> Result<report::Function> {
     Ok(function)
 }
 
-/// Checks what a search believes, and `more` inputs beside it.
-fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<report::Function> {
+/// Covers the branches for a caller that has more to ask of the same `evidence`. Returns the inputs.
+pub(super) fn gather(job: &Job<'_>, evidence: &mut Evidence<'_, '_>) -> Result<Vec<Point>> {
+    let searched = supervise::search(job, &[], |target, attempt| {
+        let found = search(job, target, attempt);
+        simplify_suspects(target);
+        found
+    })?;
+    offer(job, &searched, &[], evidence)?;
+    Ok(searched.answer.map_or(searched.rescued, |found| found.inputs))
+}
+
+/// Runs trials of what a search believes, and of `more` inputs beside it.
+fn offer(
+    job: &Job<'_>,
+    searched: &Searched<Found>,
+    more: &[Point],
+    evidence: &mut Evidence<'_, '_>,
+) -> Result<()> {
     let nothing = Found::default();
     let found = searched.answer.as_ref().unwrap_or(&nothing);
-    let mut evidence = Evidence::new(job);
     evidence.offer_all(&found.inputs)?;
     more.iter().try_for_each(|point| evidence.offer(point).map(drop))?;
     evidence.investigate(searched)?;
@@ -92,7 +114,15 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
     }
     // Code that copes with each null pointer alone often forgets that all may be null.
     job.layout.all_null().iter().try_for_each(|point| evidence.offer(point).map(drop))?;
-    evidence.probe_counts()?;
+    evidence.probe_counts()
+}
+
+/// Checks what a search believes, and `more` inputs beside it.
+fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<report::Function> {
+    let nothing = Found::default();
+    let found = searched.answer.as_ref().unwrap_or(&nothing);
+    let mut evidence = Evidence::new(job);
+    offer(job, searched, more, &mut evidence)?;
     let excused = std::mem::take(&mut evidence.excused);
     let mut function = evidence.finish();
     let branches = job.scope.branches.iter().zip(&mut function.branches).enumerate();
@@ -132,7 +162,9 @@ fn review(job: &Job<'_>, searched: &Searched<Found>, more: &[Point]) -> Result<r
 
 /// The inputs that [`run`] would offer, for other searches to start from.
 pub(super) fn inputs(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Vec<Point> {
-    search(job, target, attempt).inputs
+    let inputs = search(job, target, attempt).inputs;
+    simplify_suspects(target);
+    inputs
 }
 
 fn search(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
@@ -209,7 +241,9 @@ fn search_all_goals(job: &Job<'_>, target: &mut Target<'_>, attempt: &Attempt<'_
     if job.scope.branches.is_empty() && first.is_none() {
         answers.push(job.layout.axes.iter().map(|axis| axis.nearest(1.0)).collect());
     }
-    simplify_suspects(target);
+    if matches!(attempt.settings.method, Method::Auto) {
+        effort::try_special_values(target, attempt);
+    }
     let mut tracer = Tracer::new(target, job.program, &job.scope);
     found.inputs = tracer.condense(&answers, matches!(attempt.settings.method, Method::Auto));
     if found.inputs.is_empty() {

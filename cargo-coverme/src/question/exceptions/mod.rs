@@ -3,10 +3,10 @@
 mod allowed;
 mod goals;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use self::allowed::Allowed;
-use self::goals::{Arithmetic, Exceptions, Hazard};
+pub(super) use self::goals::{Arithmetic, Exceptions, Hazard};
 use super::cover;
 use crate::engine::{self, Point, Rank};
 use crate::error::Result;
@@ -22,10 +22,10 @@ use crate::worker::{Ending, Observer, Runner, Target, interrupt};
 const COVER_SHARE: f64 = 0.25;
 
 /// The operations of a scope, and what may go wrong at each.
-struct Hazards {
+pub(super) struct Hazards {
     /// For each site of the program.
-    operations: Vec<Option<Arithmetic>>,
-    goals: Vec<Hazard>,
+    pub operations: Vec<Option<Arithmetic>>,
+    pub goals: Vec<Hazard>,
     allowed: usize,
 }
 
@@ -73,18 +73,18 @@ impl Observer for Watch<'_> {
 }
 
 impl Hazards {
-    fn of(job: &Job<'_>) -> Self {
+    pub fn of(job: &Job<'_>) -> Self {
         let program = job.program;
         let mut hazards =
             Self { operations: vec![None; program.sites.len()], goals: Vec::new(), allowed: 0 };
         let mut allowed = Allowed::new(job);
         // A helper's own operations say more than its call does.
-        let is_helper =
-            |name: &str| job.scope.counted.iter().any(|&f| program.functions[f].symbol == name);
+        let helpers: HashSet<_> =
+            job.scope.counted.iter().map(|&f| &program.functions[f].symbol).collect();
         for id in program.sites_of(&job.scope.counted) {
             let site = program.site(id);
             let Test::Operation(operation) = &site.test else { continue };
-            if is_helper(&operation.name) {
+            if helpers.contains(&operation.name) {
                 continue;
             }
             let arithmetic = Arithmetic::new(operation);
@@ -143,9 +143,7 @@ pub(crate) fn run(job: &Job<'_>) -> Result<report::Function> {
         evidence.note(format!("the `allow` setting left out {count}"));
     }
     let mut function = evidence.finish();
-    let mut findings = std::mem::take(&mut function.findings);
-    findings.sort_by_cached_key(|finding| function.order_of(finding));
-    function.findings = findings;
+    function.sort_findings();
     Ok(function)
 }
 
@@ -196,7 +194,10 @@ fn choose(
         for (goal, merit) in raise(point).0 {
             let (site, kind) =
                 (job.program.site(hazards.goals[goal].site), hazards.goals[goal].kind);
-            let place = (site.file, site.line, kind, site.column);
+            // In Rust, all the operators of `a * b / c` have the column of `a`.
+            let name =
+                if let Test::Operation(operation) = &site.test { &*operation.name } else { "" };
+            let place = (site.file, site.line, kind, site.column, name);
             let best = chosen.entry(place).or_insert((merit, goal, point));
             if merit > best.0 {
                 *best = (merit, goal, point);
@@ -253,7 +254,11 @@ fn confirm(
 }
 
 /// `0.0 / 0.0 is NaN`, `log(0.0) is -inf`.
-fn describe(job: &Job<'_>, operation: &Operation, [left, right, result]: [String; 3]) -> String {
+pub(super) fn describe(
+    job: &Job<'_>,
+    operation: &Operation,
+    [left, right, result]: [String; 3],
+) -> String {
     let operators = [("fadd", '+'), ("fsub", '-'), ("fmul", '*'), ("fdiv", '/'), ("frem", '%')];
     if let Some((_, operator)) = operators.iter().find(|known| known.0 == operation.name) {
         return format!("{left} {operator} {right} is {result}");

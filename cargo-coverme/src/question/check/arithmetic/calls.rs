@@ -1,0 +1,174 @@
+//! The calls with which an exception is judged, and what each of them gave.
+
+use super::wide::Widened;
+use crate::engine::Rank;
+use crate::program::{Event, SiteId, Test};
+use crate::question::exceptions::Arithmetic;
+use crate::report::{self, FindingKind};
+use crate::supervise::Job;
+use crate::worker::{self, Ending, Observer, Runner};
+
+const FUEL: u64 = 1 << 17;
+/// Reading the results costs about this many steps.
+const READING_STEPS: u64 = 100;
+
+/// An operation that made an exception.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub(super) struct Raised {
+    pub site: SiteId,
+    pub kind: FindingKind,
+    pub event: Event,
+}
+
+/// A call that returned.
+pub(super) struct Call {
+    /// The first event of each exception, in order.
+    pub raised: Vec<Raised>,
+    /// The floats that it returned and wrote.
+    pub floats: Vec<f64>,
+    /// It returned an integer that looks like the code of an error.
+    pub has_error_code: bool,
+}
+
+impl Call {
+    pub fn raises(&self, site: SiteId, kind: FindingKind) -> bool {
+        self.raised.iter().any(|raised| (raised.site, raised.kind) == (site, kind))
+    }
+
+    pub fn of_kind(&self, kinds: &[FindingKind]) -> Vec<Raised> {
+        self.raised.iter().filter(|raised| kinds.contains(&raised.kind)).copied().collect()
+    }
+}
+
+struct Watch<'w> {
+    operations: &'w [Option<Arithmetic>],
+    has_succeeded: &'w mut [bool],
+    /// The NaNs of these sites are replaced by an ordinary value.
+    undone: &'w [Raised],
+    raised: Vec<Raised>,
+    has_left_the_finite: bool,
+    events: u64,
+}
+
+impl Observer for Watch<'_> {
+    fn site(&mut self, site: SiteId, event: Event) -> u64 {
+        self.events += 1;
+        let Some(arithmetic) = self.operations[site as usize] else { return event.value };
+        // A function may only be handing on what it was given by a pointer or a third operand.
+        let may_be_first = !(arithmetic.is_opaque() && self.has_left_the_finite);
+        let is_finite = arithmetic.is_finite(event);
+        self.has_left_the_finite |= !is_finite;
+        self.has_succeeded[site as usize] |= is_finite && self.undone.is_empty();
+        let Some(kind) = arithmetic.exception(event).filter(|_| may_be_first) else {
+            return event.value;
+        };
+        let is_same = |other: &Raised| (other.site, other.kind) == (site, kind);
+        if !self.raised.iter().any(is_same) {
+            self.raised.push(Raised { site, kind, event });
+        }
+        if self.undone.iter().any(is_same) { arithmetic.ordinary() } else { event.value }
+    }
+}
+
+/// Makes the calls. While it lives, the operations and float comparisons of the scope are armed.
+pub(super) struct Caller<'c, 'a> {
+    pub job: &'c Job<'c>,
+    runner: &'c mut Runner<'a>,
+    operations: &'c [Option<Arithmetic>],
+    /// For each site: whether its operation was ever seen to give a finite number.
+    pub has_succeeded: Vec<bool>,
+    pub steps: u64,
+}
+
+impl<'c, 'a> Caller<'c, 'a> {
+    pub fn new(
+        job: &'c Job<'c>,
+        runner: &'c mut Runner<'a>,
+        operations: &'c [Option<Arithmetic>],
+    ) -> Self {
+        let has_succeeded = vec![false; operations.len()];
+        let caller = Self { job, runner, operations, has_succeeded, steps: 0 };
+        caller.arm(true);
+        caller
+    }
+
+    fn arm(&self, armed: bool) {
+        for site in self.job.program.sites_of(&self.job.scope.counted) {
+            let test = &self.job.program.site(site).test;
+            let compares_floats = matches!(test, Test::Compare(c) if c.operands.is_float());
+            if compares_floats || self.operations[site as usize].is_some() {
+                self.runner.library.arm(site, armed);
+            }
+        }
+    }
+
+    fn watch(&mut self, point: &[Rank], undone: &[Raised]) -> Option<Vec<Raised>> {
+        let mut watch = Watch {
+            operations: self.operations,
+            has_succeeded: &mut self.has_succeeded,
+            undone,
+            raised: Vec::new(),
+            has_left_the_finite: false,
+            events: 0,
+        };
+        let (ending, steps) = self.runner.run(point, FUEL, &mut watch);
+        self.steps += 1 + steps + watch.events;
+        (ending == Ending::Returned).then_some(watch.raised)
+    }
+
+    /// The exceptions of a call that returns, without the cost of reading its results.
+    pub fn raised(&mut self, point: &[Rank]) -> Vec<Raised> {
+        self.watch(point, &[]).unwrap_or_default()
+    }
+
+    pub fn call(&mut self, point: &[Rank], undone: &[Raised]) -> Option<Call> {
+        let raised = self.watch(point, undone)?;
+        let (floats, has_error_code) = self.results(point);
+        Some(Call { raised, floats, has_error_code })
+    }
+
+    fn results(&mut self, point: &[Rank]) -> (Vec<f64>, bool) {
+        self.steps += READING_STEPS;
+        let (result, outputs) = (self.runner.result(), self.runner.outputs(point));
+        let code = result.as_ref().filter(|value| value.kind == "i32" && !outputs.is_empty());
+        let success = self.job.function.signature.last_result;
+        let has_error_code = code
+            .and_then(|value| value.text.parse::<i64>().ok())
+            .is_some_and(|code| code != 0 && !(code == 1 && success == Some(1)));
+        let numbers = [report::numbers(result.as_slice()), report::numbers(&outputs)].concat();
+        let floats =
+            numbers.into_iter().filter_map(|(number, is_float)| is_float.then_some(number));
+        (floats.collect(), has_error_code)
+    }
+
+    /// The floats that the call would give if exponents had no limit, except at one site.
+    pub fn widened(&mut self, point: &[Rank], except: Option<SiteId>) -> Option<Vec<f64>> {
+        let mut widened = Widened::new(self.job.program, except);
+        let (ending, steps) = self.runner.run(point, FUEL, &mut widened);
+        self.steps += 8 * steps;
+        let floats =
+            (ending == Ending::Returned && widened.is_sound()).then(|| self.results(point));
+        Some(floats?.0.into_iter().map(|number| widened.result(number)).collect())
+    }
+
+    /// The calls in progress when an exception is first raised, as offsets into the library.
+    pub fn callers(&mut self, point: &[Rank], raised: Raised) -> Vec<u64> {
+        let (mut callers, library) = (Vec::new(), self.runner.library);
+        let operands = |event: Event| (event.left, event.right);
+        self.runner.run(point, FUEL, &mut |site, event| {
+            if callers.is_empty()
+                && site == raised.site
+                && operands(event) == operands(raised.event)
+            {
+                callers = worker::callers_in(&library.path);
+            }
+        });
+        callers
+    }
+}
+
+impl Drop for Caller<'_, '_> {
+    fn drop(&mut self) {
+        self.arm(false);
+    }
+}

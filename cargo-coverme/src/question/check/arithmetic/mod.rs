@@ -1,0 +1,287 @@
+//! Looks for the floating-point exceptions that spoil a result.
+//!
+//! The search is that of `exceptions`. What it finds is then judged, and most of it is dropped.
+
+mod calls;
+mod judge;
+mod wide;
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use self::calls::{Caller, Raised};
+use self::judge::{Fault, Ground, judge};
+use super::documents::{comment_of, mentions};
+use super::inquiry::Inquiry;
+use super::ordinary::{self, Among};
+use crate::engine::{Point, Rank};
+use crate::error::Result;
+use crate::objective::SiteGoals;
+use crate::program::{Event, SiteId, Test};
+use crate::question::exceptions::{self, Exceptions, Hazard, Hazards};
+use crate::report::{self, Finding, FindingKind, InputClass};
+use crate::supervise::{self, Attempt, Job, failure};
+use crate::worker::{Target, interrupt};
+
+const SAMPLES: usize = 600;
+/// How many points are judged that raise the same exceptions.
+const TRIES: u32 = 4;
+/// For judging all the points of one entry point.
+const JUDGING_STEPS: u64 = 1 << 21;
+/// The most findings for one entry point, and the most among them that are doubtful or non-finite.
+const MAX_FINDINGS: usize = 8;
+const MAX_LESSER_FINDINGS: usize = 3;
+
+/// The goals of `exceptions`, each with a further weight.
+struct Weighted<'g>(Exceptions<'g>, &'g [f32]);
+
+impl SiteGoals for Weighted<'_> {
+    fn sites(&self) -> Vec<SiteId> {
+        self.0.sites()
+    }
+
+    #[inline]
+    fn distance(&self, goal: u32, test: &Test, event: Event) -> u64 {
+        self.0.distance(goal, test, event)
+    }
+
+    fn residual(&self, goal: u32, test: &Test, event: Event) -> (f64, bool) {
+        self.0.residual(goal, test, event)
+    }
+
+    fn weight(&self, goal: u32) -> f32 {
+        self.0.weight(goal) * self.1[goal as usize]
+    }
+}
+
+pub(super) fn ask(inquiry: &mut Inquiry<'_, '_>, job: &Job<'_>) -> Result<()> {
+    let hazards = Hazards::of(job);
+    if hazards.goals.is_empty() {
+        return Ok(());
+    }
+    let searched = supervise::search(job, &inquiry.inputs, |target, attempt| {
+        let points = search(inquiry, job, &hazards, target, attempt);
+        choose(&mut Caller::new(job, &mut target.runner, &hazards.operations), &hazards, points)
+    })?;
+    for point in searched.answer.iter().flatten().take_while(|_| !interrupt::is_set()) {
+        if let Some(finding) = confirm(job, &hazards, point)? {
+            inquiry.evidence.add_finding(finding, point)?;
+        }
+    }
+    inquiry.evidence.investigate(&searched)
+}
+
+/// Points that may raise an exception, the ordinary ones first.
+fn search(
+    inquiry: &Inquiry<'_, '_>,
+    job: &Job<'_>,
+    hazards: &Hazards,
+    target: &mut Target<'_>,
+    attempt: &Attempt<'_>,
+) -> Vec<Point> {
+    // An underflow does harm only through what follows it, which is a goal of its own.
+    let goals = hazards.goals.iter().filter(|goal| goal.kind != FindingKind::Underflow);
+    let goals: Vec<Hazard> = goals.copied().collect();
+    let weights: Vec<f32> = goals.iter().map(|goal| inquiry.weight_at(goal.site)).collect();
+    let mut points = ordinary::samples(job, &inquiry.inputs, SAMPLES);
+    for (among, share) in [(Among::Positive, 0.4), (Among::Ordinary, 0.35), (Among::Finite, 0.25)] {
+        let goals = Weighted(Exceptions(&goals), &weights);
+        let found = ordinary::search(job, target, &attempt.shorter(share), among, goals);
+        points.extend(found.into_iter().flatten());
+    }
+    points.extend_from_slice(&inquiry.inputs);
+    points.extend(far_points(job));
+    let mut seen = HashSet::new();
+    points.retain(|point| seen.insert(point.clone()));
+    points
+}
+
+/// Plain points in which one float is huge, tiny or infinite.
+fn far_points(job: &Job<'_>) -> Vec<Point> {
+    const AXES: usize = 8;
+    let axes = &job.layout.axes;
+    let plain: Point = axes.iter().zip(1..).map(|(a, n)| a.nearest(f64::from(n % 4 + 1))).collect();
+    let floats = axes.iter().enumerate().filter(|(_, axis)| axis.number.is_float()).take(AXES);
+    let mut points = Vec::new();
+    for (index, axis) in floats {
+        for size in [1e30, 1e100, 1e200, 1e-30, 1e-200, f64::INFINITY] {
+            points.extend([size, -size].map(|value| {
+                let mut point = plain.clone();
+                point[index] = axis.nearest(value);
+                point
+            }));
+        }
+    }
+    points
+}
+
+/// Lower is better.
+fn merit(job: &Job<'_>, fault: &Fault, point: &[Rank]) -> (bool, InputClass, bool, bool) {
+    (fault.is_doubtful(), job.class_of(point), fault.is_secondary, !fault.is_of_range())
+}
+
+/// The best point for each fault, made as ordinary as it can be.
+fn choose(caller: &mut Caller<'_, '_>, hazards: &Hazards, points: Vec<Point>) -> Vec<Point> {
+    let job = caller.job;
+    let (mut tries, mut faults) = (HashMap::new(), BTreeMap::new());
+    for point in points {
+        if caller.steps > JUDGING_STEPS || interrupt::is_set() {
+            break;
+        }
+        let raised = caller.raised(&point);
+        let (Some(first), Some(last)) = (raised.first(), raised.last()) else { continue };
+        let key =
+            (first.site, first.kind, last.site, last.kind, raised.len(), job.class_of(&point));
+        let count: &mut u32 = tries.entry(key).or_default();
+        *count += 1;
+        if *count > TRIES {
+            continue;
+        }
+        let found = judge(caller, &point).map(|fault| (fault, point.clone()));
+        let overflow = raised.iter().find(|raised| raised.kind == FindingKind::Overflow);
+        let found = found.or_else(|| barely(caller, point, overflow.filter(|_| *count == 1)?));
+        let Some((fault, point)) = found else { continue };
+        let (Raised { site, kind, .. }, merit) = (fault.raised, merit(job, &fault, &point));
+        if faults.get(&(site, kind)).is_none_or(|known: &(_, _, _)| merit < known.0) {
+            faults.insert((site, kind), (merit, fault, point));
+        }
+    }
+    let mut faults: Vec<_> = faults.into_values().collect();
+    faults.retain(|(_, fault, point)| {
+        let Raised { site, kind, .. } = fault.raised;
+        hazards.goals.iter().any(|goal| (goal.site, goal.kind) == (site, kind))
+            && !is_meant(caller, fault, point)
+    });
+    faults.sort_by_key(|(merit, fault, _)| (*merit, fault.raised.kind));
+    let (mut lines, mut sites, mut lesser) = (HashSet::new(), HashSet::new(), 0);
+    faults.retain(|((is_doubtful, class, ..), fault, _)| {
+        let site = job.program.site(fault.raised.site);
+        // At extreme inputs every product of a line overflows, and one change mends them all.
+        let is_infinite = *class == InputClass::NonFinite;
+        let is_new =
+            lines.insert((site.file, site.line, is_infinite)) || *class == InputClass::Ordinary;
+        // A divisor that can be zero gives NaN or infinity, by what it divides.
+        let is_new = is_new && sites.insert((fault.raised.site, *is_doubtful, fault.is_of_range()));
+        let is_lesser = *is_doubtful || is_infinite;
+        lesser += usize::from(is_new && is_lesser);
+        is_new && (!is_lesser || lesser <= MAX_LESSER_FINDINGS)
+    });
+    let tidied = faults.into_iter().take(MAX_FINDINGS).map(|(_, fault, mut point)| {
+        tidy(caller, &fault, &mut point);
+        point
+    });
+    tidied.collect()
+}
+
+/// A fault at a point that only just overflows, where the result is likeliest to fit.
+fn barely(
+    caller: &mut Caller<'_, '_>,
+    mut point: Point,
+    overflow: &Raised,
+) -> Option<(Fault, Point)> {
+    for (index, &axis) in caller.job.layout.axes.iter().enumerate() {
+        let before = point[index];
+        if axis.value(before).is_finite() && !(0.01..=100.0).contains(&axis.value(before).abs()) {
+            ordinary::shrink(axis, (&mut point, index), &mut |point| {
+                let is_same = |r: &Raised| (r.site, r.kind) == (overflow.site, overflow.kind);
+                caller.steps <= JUDGING_STEPS && caller.raised(point).iter().any(is_same)
+            });
+        }
+        if let Some(fault) = (point[index] != before).then(|| judge(caller, &point)).flatten() {
+            return Some((fault, point));
+        }
+    }
+    None
+}
+
+/// Whether a NaN is the usual answer outside a domain: its operation never gives anything else, as
+/// in `(x - x) / (x - x)`, or it is a library function's answer to the very argument that was given.
+fn is_meant(caller: &Caller<'_, '_>, fault: &Fault, point: &[Rank]) -> bool {
+    let Raised { site, event, .. } = fault.raised;
+    let Test::Operation(operation) = &caller.job.program.site(site).test else { return false };
+    let arguments = report::numbers(&caller.job.layout.values(point));
+    let is_operand = |&(number, _): &(f64, bool)| {
+        event.left
+            == if operation.bits == 32 {
+                (number as f32).to_bits().into()
+            } else {
+                number.to_bits()
+            }
+    };
+    let is_function = !["fadd", "fsub", "fmul", "fdiv"].contains(&&*operation.name);
+    fault.ground == Ground::Region
+        && (!caller.has_succeeded[site as usize]
+            || (is_function && arguments.iter().any(is_operand)))
+}
+
+fn tidy(caller: &mut Caller<'_, '_>, fault: &Fault, point: &mut [Rank]) {
+    let (job, Raised { site, kind, .. }) = (caller.job, fault.raised);
+    let is_same = |raised: &Raised| (raised.site, raised.kind) == (site, kind);
+    let wanted = merit(job, fault, point);
+    ordinary::tidy(job, point, |point| {
+        let before = caller.steps;
+        let holds = caller.raised(point).iter().any(is_same)
+            && judge(caller, point)
+                .is_some_and(|now| is_same(&now.raised) && merit(job, &now, point) <= wanted);
+        (holds, 2 * (caller.steps - before))
+    });
+}
+
+/// `3.0`, `2.5e300`: a double with these bits, to three digits.
+fn roughly(bits: u64) -> String {
+    let rounded = format!("{:.2e}", f64::from_bits(bits)).parse().ok();
+    format!("{:?}", rounded.filter(|r: &f64| r.is_finite()).unwrap_or(f64::from_bits(bits)) + 0.0)
+}
+
+/// The finding, if `point` is judged to show a fault in a fresh process.
+fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Finding>> {
+    let judged = job.isolate(|mut runner| {
+        let mut caller = Caller::new(job, &mut runner, &hazards.operations);
+        let fault = judge(&mut caller, point)?;
+        let is_users = failure::is_users(job, &job.place_of_site(fault.raised.site).0);
+        let callers = if is_users { Vec::new() } else { caller.callers(point, fault.raised) };
+        Some((fault, callers))
+    })?;
+    let Ok(Some((fault, callers))) = judged else { return Ok(None) };
+    let (Raised { site: id, kind, event }, ground) = (fault.raised, fault.ground);
+    let site = job.program.site(id);
+    let (Test::Operation(operation), Some(arithmetic)) =
+        (&site.test, hazards.operations[id as usize])
+    else {
+        return Ok(None);
+    };
+    let evidence = match ground {
+        Ground::WouldFit(bits) => format!("with wider exponents it gives about {}", roughly(bits)),
+        Ground::WouldOverflow => {
+            "the true result is too large, so it should be infinite".to_owned()
+        }
+        Ground::Hole(bits) => format!("nearby inputs give about {}", roughly(bits)),
+        Ground::Limit(bits) => format!("ever larger arguments lead to {}", roughly(bits)),
+        Ground::Singular | Ground::Region => String::new(),
+    };
+    let is_documented = || {
+        let mut comments =
+            [job.scope.entry, site.function].map(|f| comment_of(job.program, f)).into_iter();
+        comments.any(|comment| mentions(&comment, &["nan", "nans"]))
+    };
+    let doubt = match ground {
+        _ if fault.has_error_code => Some("the call also returns what looks like an error code"),
+        Ground::Singular => Some("nearby inputs do not agree on a result, so there may be none"),
+        Ground::Region => Some("nearby inputs give NaN too, so they may be outside the domain"),
+        Ground::Hole(_) | Ground::Limit(_) if is_documented() => {
+            Some("the function's comment speaks of NaN")
+        }
+        _ => None,
+    };
+    let message = exceptions::describe(job, operation, arithmetic.texts(event));
+    let (place, column) = match failure::users_line(job, &callers) {
+        Some(place) => (place, 0),
+        None => (job.place_of_site(id), site.column),
+    };
+    Ok(Some(Finding {
+        column,
+        reaches_result: Some(true),
+        evidence: Some(evidence).filter(|evidence| !evidence.is_empty()),
+        doubt: doubt.map(str::to_owned),
+        ..job.finding(kind, place, message, point)
+    }))
+}
