@@ -7,17 +7,17 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
+use super::literals::{initializer, members};
 use super::precise;
 use super::scripts;
 use crate::export::leeway::Leeway;
 use crate::export::names::Names;
-use crate::export::scalar::{self, Scalar};
+use crate::export::scalar::Scalar;
 use crate::export::shape::{Form, Passing, Shape};
 use crate::export::suite::{self, Fault, Sequence, Suite, link_name};
 use crate::export::{Reason, indented};
-use crate::inputs::rounding;
 use crate::report::words::{c_string, printable};
-use crate::report::{Input, Report, Setup, Support, Value};
+use crate::report::{Report, Setup, Support};
 
 const HEADER: &str = include_str!("header.c.in");
 const CHECK_FLOAT: &str = include_str!("check_float.c.in");
@@ -431,54 +431,4 @@ struct Test<'a> {
     ignored: Option<&'a Fault<'a>>,
     rows: &'a [String],
     checks: Vec<String>,
-}
-
-pub(super) fn members(shape: &Shape) -> impl Iterator<Item = (String, Shape)> {
-    let mut names = Names::default();
-    shape.parts().enumerate().map(move |(index, member)| match &shape.form {
-        Form::Struct(fields) => (names.fresh(&fields[index].0), member),
-        _ => (format!("v{index}"), member),
-    })
-}
-
-fn initializer(
-    suite: &Suite,
-    label: &str,
-    cells: &[&Value],
-    input: &Input,
-) -> Result<String, Reason> {
-    let nullable = suite.parameters.iter().zip(&input.args).filter(|(p, _)| p.null.is_some());
-    let nulls = nullable.map(|(_, value)| Ok(u8::from(value.null).to_string()));
-    let cells = suite.columns().zip(cells).map(|((_, shape), value)| literal(shape, value));
-    let cells = [Ok(c_string(label))]
-        .into_iter()
-        .chain(cells)
-        .chain(nulls)
-        .collect::<Result<Vec<_>, _>>()?;
-    Ok(format!("{{{}}},", cells.join(", ")))
-}
-
-fn literal(shape: &Shape, value: &Value) -> Result<String, Reason> {
-    if value.declared == rounding::ROUNDING_TYPE {
-        let mode = rounding::MODES.into_iter().find(|&mode| mode == value.text);
-        return mode.map(String::from).ok_or("its rounding mode is unknown".into());
-    }
-    let parts = shape.parts().zip(&value.parts).map(|(shape, part)| literal(&shape, part));
-    let mut parts = parts.collect::<Result<Vec<_>, _>>()?;
-    Ok(match &shape.form {
-        Form::Scalar(scalar) => scalar.c_literal(scalar::bits(value)?),
-        Form::Complex(half) => {
-            let cast = format!("({})", half.c_type());
-            format!("__builtin_complex({cast}{})", parts.join(&format!(", {cast}")))
-        }
-        Form::List { .. } => {
-            // C fills the rest of an array with zeros.
-            while parts
-                .pop_if(|last| ["0", "0u", "0.0", "0.0f", "0.0l"].contains(&&**last))
-                .is_some()
-            {}
-            format!("{{{}}}", if parts.is_empty() { "0".into() } else { parts.join(", ") })
-        }
-        Form::Struct(_) | Form::Tuple(_) => format!("{{{}}}", parts.join(", ")),
-    })
 }

@@ -2,6 +2,7 @@
 
 pub(super) mod check;
 mod file;
+mod literals;
 mod precise;
 mod scripts;
 mod sequences;

@@ -1,6 +1,6 @@
 //! The statement of C that holds a result against its precise value.
 
-use super::file::members;
+use super::literals::members;
 use crate::export::precise::Expectation;
 use crate::export::shape::{Form, Shape};
 use crate::export::suite::Suite;
