@@ -1,7 +1,5 @@
 //! The check that the test of an `inaccurate` finding makes.
 
-use super::shape::{Form, Passing, Shape};
-use super::suite::Suite;
 use crate::report::{Finding, Input, numbers};
 
 /// One float that a call gives, and the interval in which it should lie.
@@ -9,7 +7,7 @@ pub(super) struct Expectation<'a> {
     /// The index of the parameter that holds it, or `None` for the result.
     pub parameter: Option<usize>,
     /// The indices of the parts that lead to it.
-    parts: &'a [usize],
+    pub parts: &'a [usize],
     pub precise: f64,
     pub allowed: f64,
 }
@@ -35,30 +33,5 @@ impl<'a> Expectation<'a> {
             precise,
             allowed,
         })
-    }
-
-    /// The expression for the float. `holder` spells a parameter, and `member` a part of something
-    /// that is no list.
-    pub(super) fn place(
-        &self,
-        suite: &Suite,
-        holder: impl Fn(&str) -> String,
-        member: impl Fn(&Shape, &str, usize) -> Option<String>,
-    ) -> Option<String> {
-        let (mut place, mut shape, parts) = match self.parameter {
-            None => ("result".to_owned(), suite.result.clone()?, self.parts),
-            Some(index) => {
-                let parameter = suite.parameters.get(index)?;
-                let pointers = usize::from(parameter.passing == Passing::One);
-                (holder(&parameter.name), parameter.shape.clone(), self.parts.get(pointers..)?)
-            }
-        };
-        for &index in parts {
-            (place, shape) = match &shape.form {
-                Form::List { element, .. } => (format!("{place}[{index}]"), Shape::clone(element)),
-                _ => (member(&shape, &place, index)?, shape.parts().nth(index)?),
-            };
-        }
-        Some(place)
     }
 }

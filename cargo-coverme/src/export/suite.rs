@@ -88,6 +88,31 @@ impl<'a> Suite<'a> {
         })
     }
 
+    /// The expression for the float that is expected. `holder` spells a parameter, and `member` a
+    /// part of something that is no list.
+    pub(super) fn place_of(
+        &self,
+        expected: &Expectation,
+        holder: impl Fn(&str) -> String,
+        member: impl Fn(&Shape, &str, usize) -> Option<String>,
+    ) -> Option<String> {
+        let (mut place, mut shape, parts) = match expected.parameter {
+            None => ("result".to_owned(), self.result.clone()?, expected.parts),
+            Some(index) => {
+                let parameter = self.parameters.get(index)?;
+                let pointers = usize::from(parameter.passing == Passing::One);
+                (holder(&parameter.name), parameter.shape.clone(), expected.parts.get(pointers..)?)
+            }
+        };
+        for &index in parts {
+            (place, shape) = match &shape.form {
+                Form::List { element, .. } => (format!("{place}[{index}]"), Shape::clone(element)),
+                _ => (member(&shape, &place, index)?, shape.parts().nth(index)?),
+            };
+        }
+        Some(place)
+    }
+
     pub(super) fn of(function: &'a Function, max_ulp: u64) -> Result<Self, Reason> {
         let empty = Self::empty(function, max_ulp)?;
         let values =

@@ -10,7 +10,7 @@ pub(super) fn check(suite: &Suite, expectation: &Expectation) -> Option<String> 
         Form::Complex(_) => Some(format!("{} {whole}", ["__real__", "__imag__"].get(index)?)),
         _ => Some(format!("{whole}.{}", members(shape).nth(index)?.0)),
     };
-    let place = expectation.place(suite, |name| format!("row.{name}"), member)?;
+    let place = suite.place_of(expectation, |name| format!("row.{name}"), member)?;
     let Expectation { precise, allowed, .. } = expectation;
     let condition = format!("__builtin_fabs({place} - {precise:e}) <= {allowed:e}");
     Some(format!(r#"if (!({condition})) coverme_fail(row.branch, "not near {precise:e}");"#))

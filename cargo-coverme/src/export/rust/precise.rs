@@ -15,7 +15,7 @@ pub(super) fn check(
     let member = |shape: &Shape, whole: &str, index: usize| {
         Some(format!("{whole}.{}", types.field_names(shape).ok()?.get(index)?))
     };
-    let place = expectation.place(suite, str::to_owned, member).ok_or(UNEVEN)?;
+    let place = suite.place_of(expectation, str::to_owned, member).ok_or(UNEVEN)?;
     let Expectation { precise, allowed, .. } = expectation;
     Ok(format!(
         "assert!(({place} as f64 - {precise:e}).abs() <= {allowed:e}, \
