@@ -121,7 +121,7 @@ impl Instrumenter {
 
     pub fn from_environment() -> Result<Self> {
         let text = std::env::var(Self::VARIABLE).unwrap_or_default();
-        serde_json::from_str(&text).map_err(|_| {
+        serde_json::from_slice(text.as_bytes()).map_err(|_| {
             Error::usage("this compiler only works within a build that `cargo coverme` started")
         })
     }

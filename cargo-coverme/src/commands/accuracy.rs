@@ -41,9 +41,6 @@ impl Accuracy {
             return Err(Error::usage("no selected function gives back a `float` or a `double`")
                 .hint("`cargo coverme list` shows the functions, and why any is skipped"));
         }
-        for axis in entries.iter_mut().flat_map(|entry| &mut entry.layout.axes) {
-            *axis = axis.finite();
-        }
         let limits = Limits { max_ulp: self.max_ulp, ill_conditioned: self.ill_conditioned };
         let mut report = supervise::run(&session, Command::Accuracy, &entries, |job| {
             accuracy::run(job, limits)

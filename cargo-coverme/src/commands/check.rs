@@ -22,7 +22,7 @@ impl Check {
     pub(crate) fn run(self) -> Result<Verdict> {
         self.delivery.check()?;
         let mut request = self.search.request()?;
-        request.build.operations = true;
+        (request.build.operations, request.build.shadows) = (true, true);
         let session = Session::open(request)?;
         let (entries, left_out) = select::choose(&session, Needs::Nothing, |_| true)?;
         let mut report = supervise::run(&session, Command::Check, &entries, check::run)?;

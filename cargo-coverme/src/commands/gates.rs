@@ -79,7 +79,7 @@ fn finders(kind: FindingKind) -> Option<&'static [Command]> {
         Difference => Some(&[Command::Diff]),
         Nan | Overflow | DivideByZero | Underflow => Some(&[Command::Exceptions, Command::Check]),
         Undefined => Some(&[Command::Check]),
-        Inaccurate => Some(&[Command::Accuracy]),
+        Inaccurate => Some(&[Command::Accuracy, Command::Check]),
     }
 }
 

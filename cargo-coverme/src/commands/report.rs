@@ -100,7 +100,7 @@ impl Format {
     fn wrote(self, contents: &str) -> bool {
         match self {
             Self::Text => text::wrote(contents),
-            Self::Json => serde_json::from_str::<Report>(contents).is_ok(),
+            Self::Json => serde_json::from_slice::<Report>(contents.as_bytes()).is_ok(),
             Self::Html => html::wrote(contents),
             Self::Lcov => lcov::wrote(contents),
             Self::Sarif => sarif::wrote(contents),

@@ -13,7 +13,7 @@ use super::search::{Measure, Search, Step, Stop};
 use super::special::{Special, axes_tried_alone};
 use super::system::Solver;
 use super::valley::Valley;
-use super::{Axis, Objective, Point, Random, Rank, line};
+use super::{Axis, Point, Random, Rank, line};
 
 /// A way to work on one goal.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,8 +46,8 @@ const WORK_PER_CONSTANT: u64 = 64;
 type Effort = [Option<u64>; TACTICS.len()];
 
 /// The state of the default method during one search.
-struct Auto<'s, 'a, O> {
-    search: &'s mut Search<'a, O>,
+struct Auto<'s, 'a> {
+    search: &'s mut Search<'a>,
     point: Point,
     base: Point,
     solver: Solver,
@@ -56,7 +56,7 @@ struct Auto<'s, 'a, O> {
     constants_tried: usize,
 }
 
-pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
+pub(super) fn run(search: &mut Search<'_>) -> Step {
     let point: Point = search.axes.iter().map(|axis| axis.nearest(1.0)).collect();
     let none_yet =
         TACTICS.map(|(tactic, _)| Some(if tactic == Tactic::Sample { SAMPLING_DELAY } else { 0 }));
@@ -104,7 +104,7 @@ pub(super) fn run<O: Objective>(search: &mut Search<'_, O>) -> Step {
     }
 }
 
-impl<O: Objective> Auto<'_, '_, O> {
+impl Auto<'_, '_> {
     fn hopper(&mut self) -> (Hopper<'_>, &mut [Rank]) {
         (Hopper::new(self.search.problem, &mut self.search.random), &mut self.point)
     }

@@ -133,7 +133,7 @@ pub(crate) fn special_points(axes: &[Axis]) -> u64 {
 
 /// Minimises every goal of `objective`, until all are solved or the budget is spent.
 pub(crate) fn search(
-    objective: &mut impl Objective,
+    objective: &mut dyn Objective,
     problem: &Problem,
     settings: &Settings<'_>,
 ) -> Outcome {

@@ -49,7 +49,7 @@ pub(crate) trait Objective {
         &mut self,
         _point: &mut [Rank],
         _count: u64,
-        _next: impl FnMut(&mut [Rank]),
+        _next: &mut dyn FnMut(&mut [Rank]),
     ) -> Option<Sampled> {
         None
     }

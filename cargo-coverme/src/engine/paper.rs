@@ -7,7 +7,7 @@
 
 use super::search::{Search, Step, Stop};
 use super::special::Special;
-use super::{Objective, Point, local};
+use super::{Point, local};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum LocalMethod {
@@ -31,7 +31,7 @@ impl Default for PaperSettings {
 
 const PERTURBATION: f64 = 0.5;
 
-pub(super) fn run<O: Objective>(search: &mut Search<'_, O>, settings: PaperSettings) -> Step {
+pub(super) fn run(search: &mut Search<'_>, settings: PaperSettings) -> Step {
     for _ in 0..settings.n_start {
         let start = starting_point(search);
         match hop_basins(search, start, settings) {
@@ -51,7 +51,7 @@ pub(super) fn run<O: Objective>(search: &mut Search<'_, O>, settings: PaperSetti
     Err(Stop::Finished)
 }
 
-fn starting_point<O: Objective>(search: &mut Search<'_, O>) -> Vec<f64> {
+fn starting_point(search: &mut Search<'_>) -> Vec<f64> {
     let random = &mut search.random;
     let values = search.axes.iter().map(|axis| {
         let sign = random.sign();
@@ -66,11 +66,7 @@ fn starting_point<O: Objective>(search: &mut Search<'_, O>) -> Vec<f64> {
 }
 
 /// The paper's MCMC procedure, at temperature 1.
-fn hop_basins<O: Objective>(
-    search: &mut Search<'_, O>,
-    start: Vec<f64>,
-    settings: PaperSettings,
-) -> Step<Vec<f64>> {
+fn hop_basins(search: &mut Search<'_>, start: Vec<f64>, settings: PaperSettings) -> Step<Vec<f64>> {
     let mut current = minimise_locally(search, start, settings.local)?;
     for _ in 0..settings.n_iter {
         let mut shifted = starting_point(search);
@@ -88,8 +84,8 @@ fn hop_basins<O: Objective>(
     Ok(current.0)
 }
 
-fn minimise_locally<O: Objective>(
-    search: &mut Search<'_, O>,
+fn minimise_locally(
+    search: &mut Search<'_>,
     start: Vec<f64>,
     method: LocalMethod,
 ) -> Step<local::Vertex> {

@@ -5,7 +5,7 @@
 //! mostly follow one path, which the processor predicts.
 
 use super::search::{Search, Step};
-use super::{Axis, Number, Objective, Random, Rank};
+use super::{Axis, Number, Random, Rank};
 use crate::float;
 
 const SAMPLES_PER_VISIT: u64 = 256;
@@ -45,11 +45,7 @@ fn choose_mask(axis: &Axis, random: &mut Random) -> u64 {
 
 impl Sampler {
     /// Samples around `point`. Returns false if the objective has no cheap way to do that.
-    pub fn sample_around<O: Objective>(
-        &mut self,
-        search: &mut Search<'_, O>,
-        point: &mut [Rank],
-    ) -> Step<bool> {
+    pub fn sample_around(&mut self, search: &mut Search<'_>, point: &mut [Rank]) -> Step<bool> {
         let mut random = Random::new(search.random.bits());
         let sure = random.below(point.len());
         let odds = (point.len() / MAX_AXES).max(1 + random.below(2));
@@ -60,7 +56,7 @@ impl Sampler {
                 self.fields.push(Field { index, axis, base: point[index], mask });
             }
         }
-        search.sample(point, SAMPLES_PER_VISIT, |point| {
+        search.sample(point, SAMPLES_PER_VISIT, &mut |point| {
             for field in &self.fields {
                 point[field.index] = field.axis.clamp(field.base ^ random.bits() & field.mask);
             }

@@ -49,8 +49,8 @@ const PROGRESS: f64 = 0.95;
 const USUAL_COST: f32 = 8.0;
 
 /// The state of one search. Every method evaluates its points through this.
-pub(super) struct Search<'a, O> {
-    pub objective: &'a mut O,
+pub(super) struct Search<'a> {
+    pub objective: &'a mut dyn Objective,
     pub problem: &'a Problem,
     pub axes: &'a [Axis],
     pub random: Random,
@@ -79,8 +79,12 @@ pub(super) struct Search<'a, O> {
     first_wanted: usize,
 }
 
-impl<'a, O: Objective> Search<'a, O> {
-    pub fn new(objective: &'a mut O, problem: &'a Problem, settings: &'a Settings<'a>) -> Self {
+impl<'a> Search<'a> {
+    pub fn new(
+        objective: &'a mut dyn Objective,
+        problem: &'a Problem,
+        settings: &'a Settings<'a>,
+    ) -> Self {
         let goals = objective.goals();
         Self {
             objective,
@@ -127,7 +131,7 @@ impl<'a, O: Objective> Search<'a, O> {
         &mut self,
         point: &mut [Rank],
         count: u64,
-        next: impl FnMut(&mut [Rank]),
+        next: &mut dyn FnMut(&mut [Rank]),
     ) -> Step<bool> {
         // One evaluation of the budget is kept back for the promising point.
         let count = count.min((self.max_evaluations - self.evaluations).saturating_sub(1));

@@ -5,7 +5,7 @@
 
 use super::projection::{Projector, Row, normalise};
 use super::search::{Measure, Search, Step};
-use super::{Condition, Number, Objective, Point, Random, Rank, line};
+use super::{Condition, Number, Point, Random, Rank, line};
 use crate::float::Format;
 
 const NEWTON_STEPS: usize = 40;
@@ -48,7 +48,7 @@ pub(super) struct Solver {
 
 impl Solver {
     /// Works on the objective's last plan, from `point`.
-    pub fn solve<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
+    pub fn solve(&mut self, search: &mut Search<'_>, point: &mut [Rank]) -> Step {
         search.measure(point, &mut self.current)?;
         if !search.random.one_in(5) {
             self.project(search, point)?;
@@ -57,7 +57,7 @@ impl Solver {
     }
 
     /// Measures `self.trial`. A run that ends early has no conditions, and is no improvement.
-    fn trial_cost<O: Objective>(&mut self, search: &mut Search<'_, O>) -> Step<f64> {
+    fn trial_cost(&mut self, search: &mut Search<'_>) -> Step<f64> {
         search.measure(&self.trial, &mut self.measured)?;
         Ok(if self.measured.is_empty() { f64::INFINITY } else { cost(&self.measured) })
     }
@@ -71,7 +71,7 @@ impl Solver {
         std::mem::swap(&mut self.current, &mut self.measured);
     }
 
-    fn project<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
+    fn project(&mut self, search: &mut Search<'_>, point: &mut [Rank]) -> Step {
         let least_unit = search.random.pick(&[0.0, 1.0]);
         // A condition on the high word, or in single precision, does not notice a fine difference.
         let difference = 0.5f64.powi(search.random.pick(&[26, 26, 20, 13]));
@@ -90,9 +90,9 @@ impl Solver {
         Ok(())
     }
 
-    fn choose_columns<O: Objective>(
+    fn choose_columns(
         &mut self,
-        search: &mut Search<'_, O>,
+        search: &mut Search<'_>,
         point: &[Rank],
         least_unit: f64,
         with_integers: bool,
@@ -108,12 +108,7 @@ impl Solver {
     }
 
     /// Fills `gradients`, `lengths` and `rows`, one for each current condition.
-    fn differentiate<O: Objective>(
-        &mut self,
-        search: &mut Search<'_, O>,
-        point: &[Rank],
-        difference: f64,
-    ) -> Step {
+    fn differentiate(&mut self, search: &mut Search<'_>, point: &[Rank], difference: f64) -> Step {
         let width = self.columns.len();
         self.gradients.clear();
         self.gradients.resize(self.current.len() * width, 0.0);
@@ -169,11 +164,7 @@ impl Solver {
     }
 
     /// Takes as much of the step as helps. Returns whether the point moved.
-    fn take_step<O: Objective>(
-        &mut self,
-        search: &mut Search<'_, O>,
-        point: &mut [Rank],
-    ) -> Step<bool> {
+    fn take_step(&mut self, search: &mut Search<'_>, point: &mut [Rank]) -> Step<bool> {
         let before = self.violation(&self.current);
         let mut fraction = 1.0;
         for halving in 0..HALVINGS {
@@ -196,7 +187,7 @@ impl Solver {
 
     /// Mends one failing condition at a time along one axis. It needs no gradient, so it also
     /// serves conditions on bits.
-    fn repair<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
+    fn repair(&mut self, search: &mut Search<'_>, point: &mut [Rank]) -> Step {
         let mut random = Random::new(search.random.bits());
         let mut idle = 0;
         for _ in 0..8 * point.len().min(MAX_COLUMNS) {

@@ -3,7 +3,7 @@
 
 use super::projection::{add_scaled, dot};
 use super::search::{Search, Step};
-use super::{Number, Objective, Point, Rank};
+use super::{Number, Point, Rank};
 
 const MAX_AXES: usize = 32;
 const MAX_STEPS: usize = 200;
@@ -24,14 +24,14 @@ pub(super) struct Valley {
     product: Vec<f64>,
 }
 
-fn height<O: Objective>(search: &mut Search<'_, O>, point: &[Rank]) -> Step<f64> {
+fn height(search: &mut Search<'_>, point: &[Rank]) -> Step<f64> {
     let residual = search.evaluate(point)?.residual.abs();
     Ok(if residual.is_nan() { f64::INFINITY } else { residual })
 }
 
 impl Valley {
     /// Lowers the residual of the goal in focus, from `point`.
-    pub fn follow<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &mut [Rank]) -> Step {
+    pub fn follow(&mut self, search: &mut Search<'_>, point: &mut [Rank]) -> Step {
         let floats = search.axes.iter().enumerate().filter(|(_, axis)| axis.number.is_float());
         let sized = floats.map(|(index, axis)| (index, axis.value(point[index]).abs()));
         let usable = sized.filter(|column| column.1.is_finite()).take(MAX_AXES);
@@ -70,7 +70,7 @@ impl Valley {
     }
 
     /// By central differences, since the floor of a valley has no first-order slope across it.
-    fn differentiate<O: Objective>(&mut self, search: &mut Search<'_, O>, point: &[Rank]) -> Step {
+    fn differentiate(&mut self, search: &mut Search<'_>, point: &[Rank]) -> Step {
         self.gradient.clear();
         for &(index, unit) in &self.columns {
             let axis = &search.axes[index];
@@ -88,9 +88,9 @@ impl Valley {
     }
 
     /// Shortens `step` until it leads below `level`, and takes it.
-    fn take_step<O: Objective>(
+    fn take_step(
         &mut self,
-        search: &mut Search<'_, O>,
+        search: &mut Search<'_>,
         point: &mut [Rank],
         level: f64,
     ) -> Step<Option<f64>> {

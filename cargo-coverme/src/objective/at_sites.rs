@@ -155,7 +155,7 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
         &mut self,
         point: &mut [Rank],
         count: u64,
-        mut next: impl FnMut(&mut [Rank]),
+        next: &mut dyn FnMut(&mut [Rank]),
     ) -> Option<Sampled> {
         self.stop_steering();
         let mut watch = SampleWatch { watch: &self.watch, met: None, events: 0 };

@@ -93,6 +93,10 @@ impl<'j, 'a> Evidence<'j, 'a> {
         self.notes.insert(note);
     }
 
+    pub fn input(&self, index: usize) -> &Input {
+        &self.inputs[index]
+    }
+
     pub fn is_covered(&self, branch: Branch) -> bool {
         self.covered_by.contains_key(&branch)
     }

@@ -124,7 +124,6 @@ fn share_out<T: serde::Serialize + serde::de::DeserializeOwned>(
             bar.set_message(running.map(name).collect::<Vec<_>>().join(", "));
         }
     };
-    worker::release_free_memory();
     worker::in_parallel(order, (session.request.build.jobs, GRACE), run, done, tick)?;
     bar.finish_and_clear();
     match faults.first() {

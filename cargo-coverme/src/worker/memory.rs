@@ -116,13 +116,3 @@ impl Guarded {
         start..start + self.mapping.size as u64
     }
 }
-
-/// Gives freed memory back to the system. The time of a fork grows with the memory that is mapped,
-/// and reading a large crate's interface leaves much behind.
-pub(crate) fn release_free_memory() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: it only takes the allocator's own lock.
-    unsafe {
-        libc::malloc_trim(0);
-    }
-}

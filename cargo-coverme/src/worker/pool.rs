@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::interrupt;
 use super::process::{Child, Death, answer, cannot_start, listen};
+use super::{interrupt, own_heap};
 use crate::error::Result;
 
 struct Worker {
@@ -59,6 +59,7 @@ pub(crate) fn in_parallel<T: Serialize + DeserializeOwned>(
     mut done: impl FnMut(usize, Result<T, Death>),
     mut tick: impl FnMut(&mut dyn Iterator<Item = usize>),
 ) -> Result<()> {
+    let _heap = own_heap::pack();
     let mut order = order.into_iter().take_while(|_| !interrupt::is_set());
     let mut workers: Vec<Worker> = Vec::new();
     let mut interrupted: Option<Instant> = None;

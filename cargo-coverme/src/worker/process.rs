@@ -3,7 +3,7 @@
 //! A child starts with the library exactly as it was loaded, free of the state of earlier calls.
 
 use std::fs::File;
-use std::io::{self, BufWriter, PipeReader, PipeWriter, Read, Write};
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -77,10 +77,9 @@ pub(super) fn answer<T: Serialize>(
         let text = panic.downcast_ref::<String>().map(String::as_str);
         text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic").to_owned()
     });
-    let mut writer = BufWriter::with_capacity(PIPE_CAPACITY, outbox);
-    serde_json::to_writer(&mut writer, &answer)?;
-    writer.write_all(b"\n")?;
-    writer.flush()
+    let mut line = serde_json::to_vec(&answer)?;
+    line.push(b'\n');
+    outbox.write_all(&line)
 }
 
 pub(super) fn cannot_start(cause: io::Error) -> Error {

@@ -31,7 +31,7 @@ pub(super) fn plot(
     let (mut moved, limit) = (Point::from(point), judge.cost() + PLOTTING_COST);
     let mut points = vec![[value, verdict.ulps]];
     for step in (1..=PLOT_POINTS).flat_map(|step| [step, -step]) {
-        moved[at] = axis.nearest(value * (f64::from(step) / POINTS_PER_DOUBLING).exp2());
+        moved[at] = axis.finite().nearest(value * (f64::from(step) / POINTS_PER_DOUBLING).exp2());
         let argument = axis.value(moved[at]);
         if judge.cost() < limit
             && argument != 0.0
@@ -88,7 +88,7 @@ fn add_floats<'v>(
 pub(super) fn of(
     job: &Job<'_>,
     limits: Limits,
-    (point, (index, input), output): (&[Rank], (usize, &Input), usize),
+    (point, input, output): (&[Rank], &Input, usize),
     verdict: &Verdict,
     plot: Option<ErrorPlot>,
 ) -> Option<Finding> {
@@ -141,7 +141,6 @@ pub(super) fn of(
     };
     let place = verdict.line().unwrap_or_else(|| job.place_of_entry());
     Some(Finding {
-        input: index,
         column: verdict.culprit.place.as_ref().map_or(0, |place| place.2),
         accuracy: Some(Box::new(accuracy)),
         ..job.finding(FindingKind::Inaccurate, place, message, point)

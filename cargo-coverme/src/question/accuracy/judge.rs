@@ -154,7 +154,7 @@ impl<'r, 't, 'a> Judge<'r, 't, 'a> {
             let step =
                 if is_single && axis.number == Number::F64 { STEP << extra_bits } else { STEP };
             let slopes = [step, -step].map(|step| {
-                moved[at] = axis.step(point[at], step);
+                moved[at] = axis.finite().step(point[at], step);
                 let run = (axis.value(moved[at]) - input).abs();
                 let there = self.value_at(&moved, (index, outputs), bits).filter(|_| run > 0.0)?;
                 Some(there.distance(value) * (input.abs() / run)).filter(|rise| !rise.is_nan())

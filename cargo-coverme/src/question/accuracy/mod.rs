@@ -20,7 +20,7 @@ use std::cmp::Reverse;
 use serde::{Deserialize, Serialize};
 
 use self::goals::{Candidate, Errors};
-use self::judge::{Judge, Verdict};
+use self::judge::Judge;
 use self::recorder::Recorder;
 use super::cover;
 use crate::engine::{self, Axis, Point, Rank};
@@ -109,30 +109,36 @@ pub(crate) fn may_give_floats(function: &Function) -> bool {
         || !signature.parameters.iter().all(|parameter| is_read_only(&parameter.declared))
 }
 
-/// The axes of the job's entry must be finite, and its build must have shadows.
+/// The job's build must have shadows.
 pub(crate) fn run(job: &Job<'_>, limits: Limits) -> Result<report::Function> {
-    let searched =
-        supervise::search(job, &[], |target, attempt| search(job, limits, target, attempt))?;
+    let mut evidence = Evidence::for_answers(job);
+    gather(job, limits, None, &mut evidence)?;
+    let mut function = evidence.finish();
+    function.sort_findings();
+    Ok(function)
+}
+
+/// Adds the findings to `evidence`. The search starts from the `inputs` that cover the branches, and
+/// looks for those itself if there are none.
+pub(super) fn gather(
+    job: &Job<'_>,
+    limits: Limits,
+    inputs: Option<&[Point]>,
+    evidence: &mut Evidence<'_, '_>,
+) -> Result<()> {
+    let searched = supervise::search(job, inputs.unwrap_or_default(), |target, attempt| {
+        let mut attempt = attempt.stage(1.0, &[]);
+        attempt.problem.axes.iter_mut().for_each(|axis| *axis = axis.finite());
+        if inputs.is_none() {
+            let starts = cover::inputs(job, target, &attempt.shorter(COVER_SHARE));
+            attempt = attempt.stage(1.0 - COVER_SHARE, &starts);
+        }
+        search(job, limits, target, &attempt)
+    })?;
     let nothing = Found::default();
     let found = searched.answer.as_ref().unwrap_or(&nothing);
-    let mut evidence = Evidence::for_answers(job);
-    let mut confirmed: Vec<(&Point, usize, Verdict, Option<report::ErrorPlot>)> = Vec::new();
     for (point, output) in found.inputs.iter().take_while(|_| !interrupt::is_set()) {
-        let journal = Journal::new(point.len())?;
-        let judged = job.isolate(|runner| {
-            let mut target = Target::new(runner, &journal);
-            let mut recorder = Recorder::new(&mut target);
-            let mut judge = Judge::new(&mut recorder, limits)?;
-            let verdict = judge.judge(point, *output, 0.0)?;
-            let plot = finding::plot(&mut judge, point, *output, &verdict);
-            Some((verdict, plot))
-        })?;
-        confirmed
-            .extend(judged.ok().flatten().map(|(verdict, plot)| (point, *output, verdict, plot)));
-    }
-    let mut inputs = Vec::new();
-    for (point, ..) in &confirmed {
-        inputs.push(evidence.keep(point)?);
+        confirm(job, limits, (point, *output), evidence)?;
     }
     evidence.investigate(&searched)?;
     if found.has_overflowed {
@@ -144,22 +150,32 @@ pub(crate) fn run(job: &Job<'_>, limits: Limits) -> Result<report::Function> {
         evidence
             .note("some suspect inputs were not computed precisely, for lack of time".to_owned());
     }
-    let mut function = evidence.finish();
-    for ((point, output, verdict, plot), input) in confirmed.into_iter().zip(inputs) {
-        let input = input.map(|index| (index, &function.inputs[index]));
-        let finding = input
-            .and_then(|input| finding::of(job, limits, (point, input, output), &verdict, plot));
-        function.findings.extend(finding);
-    }
-    Ok(function)
+    Ok(())
+}
+
+/// Judges one output again in a fresh process, and adds its finding if the verdict holds.
+fn confirm(
+    job: &Job<'_>,
+    limits: Limits,
+    (point, output): (&Point, usize),
+    evidence: &mut Evidence<'_, '_>,
+) -> Result<()> {
+    let journal = Journal::new(point.len())?;
+    let judged = job.isolate(|runner| {
+        let mut target = Target::new(runner, &journal);
+        let mut recorder = Recorder::new(&mut target);
+        let mut judge = Judge::new(&mut recorder, limits)?;
+        let verdict = judge.judge(point, output, 0.0)?;
+        let plot = finding::plot(&mut judge, point, output, &verdict);
+        Some((verdict, plot))
+    })?;
+    let Ok(Some((verdict, plot))) = judged else { return Ok(()) };
+    let Some(index) = evidence.keep(point)? else { return Ok(()) };
+    let finding = finding::of(job, limits, (point, evidence.input(index), output), &verdict, plot);
+    finding.map_or(Ok(()), |finding| evidence.add_finding(finding, point))
 }
 
 fn search(job: &Job<'_>, limits: Limits, target: &mut Target<'_>, attempt: &Attempt<'_>) -> Found {
-    let mut covering = attempt.stage(COVER_SHARE, &[]);
-    let patience = &mut covering.settings.budget.patience;
-    *patience = patience.map(|patience| (patience as f64 * COVER_SHARE) as u64);
-    let starts = cover::inputs(job, target, &covering);
-    let attempt = attempt.stage(1.0 - COVER_SHARE, &starts);
     let (unbounded, mut recorder) = (Unbounded::of(job), Recorder::new(target));
     let mut objective = Errors::new(&mut recorder, limits, &unbounded);
     engine::search(&mut objective, &attempt.problem, &attempt.settings);

@@ -4,6 +4,7 @@ mod arithmetic;
 mod documents;
 mod excuses;
 mod failures;
+mod inaccuracy;
 mod inquiry;
 mod ordinary;
 mod undefined;
@@ -21,8 +22,12 @@ type Question = fn(&mut Inquiry<'_, '_>, &Job<'_>) -> Result<()>;
 
 /// Each question with its share of the budget. They follow the search for branches, whose inputs
 /// they start from.
-const QUESTIONS: &[(Question, f64)] =
-    &[(failures::ask, 0.2), (undefined::ask, 0.15), (arithmetic::ask, 0.3)];
+const QUESTIONS: &[(Question, f64)] = &[
+    (failures::ask, 0.2),
+    (undefined::ask, 0.15),
+    (arithmetic::ask, 0.3),
+    (inaccuracy::ask, 0.15),
+];
 
 pub(crate) fn run(job: &Job<'_>) -> Result<report::Function> {
     let mut evidence = Evidence::new(job);

@@ -59,9 +59,9 @@ impl<O: Objective> Objective for Snapped<O> {
         &mut self,
         point: &mut [Rank],
         count: u64,
-        mut next: impl FnMut(&mut [Rank]),
+        next: &mut dyn FnMut(&mut [Rank]),
     ) -> Option<Sampled> {
-        self.objective.sample(point, count, |point| {
+        self.objective.sample(point, count, &mut |point| {
             next(point);
             snap(&self.axes, point);
         })
