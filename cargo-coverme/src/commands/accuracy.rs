@@ -41,7 +41,11 @@ impl Accuracy {
             return Err(Error::usage("no selected function gives back a `float` or a `double`")
                 .hint("`cargo coverme list` shows the functions, and why any is skipped"));
         }
-        let limits = Limits { max_ulp: self.max_ulp, ill_conditioned: self.ill_conditioned };
+        let limits = Limits {
+            max_ulp: self.max_ulp,
+            ill_conditioned: self.ill_conditioned,
+            ..Limits::DEFAULT
+        };
         let mut report = supervise::run(&session, Command::Accuracy, &entries, |job| {
             accuracy::run(job, limits)
         })?;

@@ -26,7 +26,7 @@ pub(crate) use finding_format::{Finding, FindingKind, InputClass};
 pub(crate) use format::*;
 pub(crate) use merge::merge;
 pub(crate) use native::{Compiled, Group, Setup};
-pub(crate) use ranking::Place;
+pub(crate) use ranking::{Place, TOO_LARGE};
 pub(crate) use store::{check_replaceable, default_folder, load, save, to_json};
 pub(crate) use totals::{Distinct, Totals};
 pub(crate) use unsearched::{SkipKind, Unsearched};

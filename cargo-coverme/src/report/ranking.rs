@@ -66,18 +66,24 @@ impl Function {
             && floats.any(|(later, _)| !later.is_finite())
     }
 
+    fn looks_internal(&self) -> bool {
+        self.name.starts_with('_') || self.name.contains("::_")
+    }
+
     fn order_of(&self, finding: &Finding) -> Order {
         let is_harmless = finding.reaches_result == Some(false)
             || (finding.kind == FindingKind::Underflow && finding.evidence.is_none());
-        let class = self.class_of(finding);
+        let (class, arguments) = (self.class_of(finding), numbers(self.args_of(finding)));
+        let oddness = oddness(&arguments);
         let score = gravity(finding)
-            + 5 * u32::from(self.spoils_only_a_later_result(finding))
+            + 7 * u32::from(self.spoils_only_a_later_result(finding))
+            + 3 * u32::from(is_negligible(finding, &arguments))
+            + 4 * u32::from(self.looks_internal())
             + match class {
-                InputClass::Ordinary => 0,
-                InputClass::Extreme => 4,
-                InputClass::NonFinite => 12,
+                InputClass::Ordinary => (oddness / 3).min(3),
+                InputClass::Extreme => 6,
+                InputClass::NonFinite => 16,
             };
-        let oddness = oddness(&numbers(self.args_of(finding)));
         let standing = [
             finding.precondition || finding.allowed.is_some(),
             is_harmless,
@@ -87,7 +93,10 @@ impl Function {
     }
 }
 
-/// Lower is graver. An extreme input adds 4, so a crash at one comes before an integer that
+/// The evidence of a NaN in place of a result that could not have been right either.
+pub(crate) const TOO_LARGE: &str = "with wider exponents it gives a number too large to fit";
+
+/// Lower is graver. An extreme input adds 6, so a crash at one comes before an integer that
 /// overflows at an ordinary one.
 fn gravity(finding: &Finding) -> u32 {
     use FindingKind::*;
@@ -95,14 +104,32 @@ fn gravity(finding: &Finding) -> u32 {
     match finding.kind {
         Property | Difference => 0,
         Crash if says("stack overflow") => 0,
-        Crash if says("abort") || says("assertion") || says("exception") => 3,
-        Crash | Hang | Nan => 1,
-        Undefined | Panic if says("out of bounds") || says("out of range") => 1,
-        Undefined | Panic if says("overflow") || says("by zero") || says("does not fit") => 6,
-        Undefined | Panic | Inaccurate | Overflow => 2,
-        DivideByZero | Exit => 3,
-        Underflow => 6,
+        Crash if says("abort") || says("assertion") || says("exception") => 5,
+        Nan if finding.evidence.as_deref() == Some(TOO_LARGE) => 6,
+        Crash | Hang | Nan => 2,
+        Undefined | Panic if says("out of bounds") || says("out of range") => 2,
+        Undefined | Panic if says("overflow") || says("by zero") || says("does not fit") => 9,
+        Undefined | Panic => 3,
+        Inaccurate => finding.accuracy.as_ref().map_or(5, |accuracy| {
+            // Beside a root or a pole, few inputs have the error.
+            let is_rare = accuracy.condition > 1e4;
+            (accuracy.digits.saturating_sub(accuracy.digits_lost) / 4) + if is_rare { 6 } else { 3 }
+        }),
+        Overflow | DivideByZero | Exit => 5,
+        Underflow => 8,
     }
+}
+
+/// Whether an inaccurate result is off by only a few roundings of the largest argument.
+fn is_negligible(finding: &Finding, arguments: &[(f64, bool)]) -> bool {
+    let Some(accuracy) = &finding.accuracy else { return false };
+    let [(returned, _), (precise, _)] =
+        numbers(&[accuracy.returned.clone(), accuracy.precise.clone()])[..]
+    else {
+        return false;
+    };
+    let least = (returned - precise).abs() * 10f64.powi(accuracy.digits as i32 - 2);
+    arguments.iter().any(|&(number, is_float)| is_float && number.abs() > least)
 }
 
 /// How unlike everyday arguments these numbers are. Zeros and negative numbers are more often
@@ -158,15 +185,19 @@ impl Report {
             (finding.kind != FindingKind::Difference).then(|| entry.order_of(finding))
         };
         places.sort_by_cached_key(order);
-        // Further findings of one entry point often share a fix with its first, so they move down.
-        let mut counts = BTreeMap::<&str, u32>::new();
+        // Further findings of one function or one line often share a fix with the first, so they
+        // move down. The instances of a generic function count as one.
+        let mut counts = BTreeMap::<_, u32>::new();
         let spread = places.into_iter().map(|place| {
-            let count = counts.entry(&place.entry.name).or_default();
-            let lowered =
-                |order: Order| Order { score: order.score + 3 * (*count).min(3), ..order };
-            let order = order(&place).map(lowered);
-            *count += 1;
-            (order, place)
+            let (entry, finding) = (place.entry, place.finding);
+            let keys = [(true, &entry.file, entry.line), (false, &finding.file, finding.line)];
+            let before = keys.map(|key| {
+                let count = counts.entry(key).or_default();
+                std::mem::replace(count, *count + 1)
+            });
+            let steps = before[0].max(before[1]).min(3);
+            let lowered = |order: Order| Order { score: order.score + 4 * steps, ..order };
+            (order(&place).map(lowered), place)
         });
         let mut spread: Vec<_> = spread.collect();
         spread.sort_by_key(|(order, _)| *order);
@@ -195,7 +226,7 @@ mod tests {
     use crate::report::Value;
 
     fn function(name: &str, findings: &[(FindingKind, u32, &str, f64)]) -> Function {
-        let mut function = Function { name: name.into(), ..Function::default() };
+        let mut function = Function { name: name.into(), file: name.into(), ..Function::default() };
         for (input, &(kind, line, message, x)) in findings.iter().enumerate() {
             let bits = Some(format!("{:#018x}", x.to_bits()));
             let args = vec![Value { kind: "f64".into(), bits, ..Value::default() }];

@@ -24,5 +24,5 @@ pub(crate) use fuel::{HANG_FUEL, TRIAL_FUEL};
 pub(crate) use job::{EarlierCall, Job};
 pub(crate) use restart::{Attempt, Searched, search};
 pub(crate) use shared_state::SharedState;
-pub(crate) use simplify::{simplify, simplify_suspects};
+pub(crate) use simplify::{shrink, simplify, simplify_suspects};
 pub(crate) use workers::{each, run, run_several};

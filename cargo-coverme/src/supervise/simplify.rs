@@ -67,6 +67,26 @@ pub(crate) fn simplify(
     }
 }
 
+/// Moves one number towards 1 or -1, as far as `holds` stays true.
+pub(crate) fn shrink(
+    axis: Axis,
+    (point, index): (&mut [Rank], usize),
+    holds: &mut impl FnMut(&[Rank]) -> bool,
+) {
+    /// A float is placed to about six digits, which is near enough to be rounded.
+    const PRECISION: u64 = 1 << 32;
+    let mut good = point[index];
+    let mut bad = axis.nearest(1f64.copysign(axis.value(good)));
+    let precision = if axis.number == Number::F64 { PRECISION } else { 1 };
+    let mut next = bad;
+    while good.abs_diff(bad) > precision {
+        point[index] = next;
+        *(if holds(point) { &mut good } else { &mut bad }) = next;
+        next = good.midpoint(bad);
+    }
+    point[index] = good;
+}
+
 /// Simplifies the inputs that crashed or panicked, as far as they still fail in the same place.
 pub(crate) fn simplify_suspects(target: &mut Target<'_>) {
     let mut suspects = std::mem::take(&mut target.suspects);

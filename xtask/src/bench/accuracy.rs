@@ -148,7 +148,7 @@ fn search(coverme: &Coverme, source: &Path, option: Option<&str>) -> Result<(Vec
     command.args(select(functions().map(|row| row.0)));
     // Mode 0 asks for full precision.
     command
-        .args(["--range", "mode=0..=0"])
+        .args(["--range", "mode=0..=0", "--compile-commands", "build"])
         .args(FOLDERS.iter().flat_map(|name| ["--source", name]));
     let report: Report = serde_json::from_str(&shell::output(&mut command)?)?;
 

@@ -12,7 +12,7 @@ use crate::product::Coverme;
 use crate::setup::llvm_tool;
 use crate::shell;
 
-const CRATES: [&str; 8] = [
+pub(super) const CRATES: [&str; 8] = [
     "roots@0.0.8",
     "geographiclib-rs@0.2.7",
     "lyon_geom@1.0.20",
@@ -113,7 +113,7 @@ fn measure(coverme: &Coverme, spec: &str, is_warm: bool, table: &mut Table) -> R
 
 /// A copy of the crate as its maintainer has it, but without its own tests, and with its
 /// dependencies downloaded.
-fn checkout(spec: &str) -> Result<PathBuf> {
+pub(super) fn checkout(spec: &str) -> Result<PathBuf> {
     let (name, version) = spec.split_once('@').context("name a crate as NAME@VERSION")?;
     let folder = cache::results().join("crates").join(format!("{name}-{version}"));
     if folder.join("Cargo.lock").is_file() {

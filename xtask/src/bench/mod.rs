@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: one file per benchmark, over a few shared parts.
 
 mod accuracy;
+mod check;
 mod compare;
 mod crates;
 mod diff;
@@ -49,6 +50,8 @@ enum Benchmark {
     Crates(crates::Options),
     /// GSL from its CMake build: the exported tests beside its own, judged by gcov
     Gsl(gsl::Options),
+    /// What `check` costs beside `cover` on published crates and GSL, and the top of each list
+    Check(check::Options),
     /// Cephes with no settings, each finding replayed on a plain build
     Findings(findings::Options),
     /// 88 special functions of GSL under `accuracy`, judged by mpmath
@@ -72,6 +75,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Some(Benchmark::Libm) => libm::run(),
         Some(Benchmark::Crates(options)) => crates::run(options),
         Some(Benchmark::Gsl(options)) => gsl::run(options),
+        Some(Benchmark::Check(options)) => check::run(options),
         Some(Benchmark::Findings(options)) => findings::run(options),
         Some(Benchmark::Accuracy) => accuracy::run(),
         Some(Benchmark::Mutants) => mutants::run(),

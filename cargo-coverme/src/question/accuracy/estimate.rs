@@ -19,6 +19,8 @@ pub(super) struct Estimate {
     pub error: f64,
     /// How far the result moves if each input moves by one ULP.
     pub explained: f64,
+    /// How far it moves if each input moves by one ULP of the largest.
+    pub explained_by_scale: f64,
     /// How far it may be moved by the rounding of numbers that the tape takes as exact, such as π.
     pub doubt: f64,
     /// The result, or a step on the way to it, is a `float`. ULPs are then those of a `float`.
@@ -100,11 +102,12 @@ impl Estimator {
         if !(error > 0.0 && error.is_finite()) {
             return None;
         }
-        let (explained, doubt) = self.weigh_leaves(is_single);
+        let (explained, explained_by_scale, doubt) = self.weigh_leaves(is_single);
         let (source, culprit) = (worst.1, self.culprit(trace, worst.1));
         (explained + doubt).is_finite().then_some(Estimate {
             error,
             explained,
+            explained_by_scale,
             doubt,
             is_single,
             source,
@@ -119,26 +122,26 @@ impl Estimator {
     }
 
     /// The tape does not say which exact numbers are inputs, so they are known by their values.
-    fn weigh_leaves(&mut self, is_single: bool) -> (f64, f64) {
-        let (mut explained, mut doubt) = (0.0, 0.0);
+    fn weigh_leaves(&mut self, is_single: bool) -> (f64, f64, f64) {
+        let (mut explained, mut doubt, mut slopes, mut largest) = (0.0, 0.0, 0.0, 0.0);
         self.leaves.sort_unstable_by_key(|leaf| leaf.0);
         for uses in self.leaves.chunk_by(|a, b| a.0 == b.0) {
             let (bits, _, is_own_single) = uses[0];
             let value = f64::from_bits(bits);
             let together = uses.iter().map(|leaf| leaf.1).sum::<f64>().abs();
             let from = self.inputs.partition_point(|&input| input < bits);
-            match self.inputs[from..].iter().take_while(|&&input| input == bits).count() {
-                0 if significant_bits(value) <= EXACT_BITS[usize::from(is_own_single)] => {}
-                0 => doubt += together * ulp(value, is_own_single) / 2.0,
-                1 => explained += together * ulp(value, is_single),
+            let count = self.inputs[from..].iter().take_while(|&&input| input == bits).count();
+            if count > 0 {
                 // Inputs that happen to be equal can still move apart.
-                _ => {
-                    explained +=
-                        uses.iter().map(|leaf| leaf.1.abs()).sum::<f64>() * ulp(value, is_single)
-                }
+                let apart = || uses.iter().map(|leaf| leaf.1.abs()).sum();
+                let slope = if count == 1 { together } else { apart() };
+                explained += slope * ulp(value, is_single);
+                (slopes, largest) = (slopes + slope, value);
+            } else if significant_bits(value) > EXACT_BITS[usize::from(is_own_single)] {
+                doubt += together * ulp(value, is_own_single) / 2.0;
             }
         }
-        (explained, doubt)
+        (explained, slopes * ulp(largest, is_single), doubt)
     }
 
     /// Follows the error of `source` to the result.

@@ -5,7 +5,7 @@ use super::judge::{Judge, Verdict};
 use super::operation::ulp;
 use crate::engine::{Point, Rank};
 use crate::inputs::Scalar;
-use crate::report::{ErrorPlot, Finding, FindingKind, Inaccuracy, Input, Rounding, Value};
+use crate::report::{ErrorPlot, Finding, FindingKind, Inaccuracy, Input, Rounding, Value, numbers};
 use crate::supervise::Job;
 
 /// The plot has so many points on each side of the finding, this many to a factor of two.
@@ -84,6 +84,29 @@ fn add_floats<'v>(
     }
 }
 
+/// Why a maintainer may not count a true error as a fault.
+fn doubt(verdict: &Verdict, input: &Input, accuracy: &Inaccuracy) -> Option<&'static str> {
+    let least_digits_lost = if verdict.has_single_ulps { 5 } else { 6 };
+    let results = [numbers(input.result.as_slice()), numbers(&input.outputs)].concat();
+    let floats = results.iter().filter(|(number, is_float)| *is_float && number.is_finite());
+    let largest = floats.fold(0.0, |most, (number, _)| number.abs().max(most));
+    let error = (verdict.returned - verdict.precise).abs();
+    let name = accuracy.output.to_lowercase();
+    if accuracy.ill_conditioned {
+        None
+    } else if accuracy.digits_lost < least_digits_lost {
+        Some("most of the digits are still right")
+    } else if verdict.is_of_scale {
+        Some("it needs arguments of very different sizes, and the error is small beside them")
+    } else if error < 1e4 * ulp(largest, verdict.has_single_ulps) {
+        Some("the error is small beside the call's other results")
+    } else if name.ends_with("err") || name.ends_with("error") {
+        Some("by its name, this number is only an estimate of an error")
+    } else {
+        None
+    }
+}
+
 /// `None` unless the trial of the input gave the very float that was judged.
 pub(super) fn of(
     job: &Job<'_>,
@@ -142,6 +165,7 @@ pub(super) fn of(
     let place = verdict.line().unwrap_or_else(|| job.place_of_entry());
     Some(Finding {
         column: verdict.culprit.place.as_ref().map_or(0, |place| place.2),
+        doubt: doubt(verdict, input, &accuracy).map(str::to_owned),
         accuracy: Some(Box::new(accuracy)),
         ..job.finding(FindingKind::Inaccurate, place, message, point)
     })

@@ -12,7 +12,7 @@ use super::estimate::Estimate;
 use super::operation::{Operation, ulp};
 use super::recorder::Recorder;
 use super::trace::Meaning;
-use super::{Limits, Unbounded, is_doubtful};
+use super::{Grade, Limits, Unbounded, is_artefact, is_doubtful};
 use crate::engine::{Objective, Point, Rank, Reading};
 
 /// Further paths share the last goal, and further sums get none.
@@ -26,7 +26,7 @@ const TOTAL_LOSS: [f64; 2] = [1e15, 2e6];
 /// Of a call's outputs, so many are estimated.
 const MAX_OUTPUTS: usize = 16;
 /// Candidates whose errors are within this many bits of each other compete.
-const BITS_PER_BAND: u32 = 4;
+const BITS_PER_BAND: u32 = 3;
 const NODES_PER_WORK: usize = 2;
 
 /// An input at which one output may be inaccurate.
@@ -34,7 +34,7 @@ const NODES_PER_WORK: usize = 2;
 pub(super) struct Candidate {
     pub point: Point,
     pub output: usize,
-    pub is_ordinary: bool,
+    pub grade: Grade,
     pub band: u32,
 }
 
@@ -48,8 +48,8 @@ pub(super) struct Errors<'r, 't, 'a> {
     /// For each sum, where its reading is among those of the current evaluation.
     slots: Vec<usize>,
     culprits: FxHashMap<usize, usize>,
-    /// By culprit, class of input and band: the first candidate, and the latest.
-    candidates: BTreeMap<(usize, bool, u32), [Candidate; 2]>,
+    /// By culprit, grade and band: the first candidate, and the latest.
+    candidates: BTreeMap<(usize, Grade, u32), [Candidate; 2]>,
 }
 
 impl<'r, 't, 'a> Errors<'r, 't, 'a> {
@@ -79,7 +79,7 @@ impl<'r, 't, 'a> Errors<'r, 't, 'a> {
             lists[culprit].push(first);
         }
         let merit =
-            |candidate: &Candidate| self.limits.merit(candidate.is_ordinary, candidate.band.into());
+            |candidate: &Candidate| self.limits.merit(candidate.grade, candidate.band.into());
         lists.iter_mut().for_each(|list| list.sort_by_key(|candidate| Reverse(merit(candidate))));
         lists.sort_by_key(|list| Reverse(list.first().map(merit)));
         lists
@@ -93,14 +93,14 @@ impl<'r, 't, 'a> Errors<'r, 't, 'a> {
         if is_doubtful(error, explained, doubt) { score.min(1.0) } else { score }
     }
 
-    fn keep(&mut self, point: &[Rank], output: usize, culprit: usize, score: f64) {
+    fn keep(&mut self, point: &[Rank], output: usize, estimate: &Estimate, score: f64) {
         let next = self.culprits.len();
-        let place = self.recorder.trace.nodes[culprit].place;
+        let place = self.recorder.trace.nodes[estimate.culprit].place;
         let culprit = *self.culprits.entry(place.key()).or_insert(next);
-        let is_ordinary = self.unbounded.is_ordinary(point);
+        let grade = Grade::of(self.unbounded.is_ordinary(point), self.limits.is_of_scale(estimate));
         let band = (score as u64).max(1).ilog2() / BITS_PER_BAND;
-        let candidate = Candidate { point: point.into(), output, is_ordinary, band };
-        let kept = self.candidates.entry((culprit, is_ordinary, band));
+        let candidate = Candidate { point: point.into(), output, grade, band };
+        let kept = self.candidates.entry((culprit, grade, band));
         kept.or_insert_with(|| [candidate.clone(), candidate.clone()])[1] = candidate.clone();
     }
 
@@ -172,8 +172,11 @@ impl Objective for Errors<'_, '_, '_> {
             estimated += 1;
             let Some(estimate) = self.recorder.estimate(index) else { continue };
             let score = self.score(&estimate, output.value);
-            if score > self.limits.max_ulp as f64 / 2.0 {
-                self.keep(point, index, estimate.culprit, score);
+            let is_useless = self.limits.ill_conditioned
+                && estimate.error < self.limits.max_ulp as f64 * estimate.explained
+                && is_artefact(output.value, estimate.doubt);
+            if score > self.limits.max_ulp as f64 / 2.0 && !is_useless {
+                self.keep(point, index, &estimate, score);
             }
             let distance = 1.0 / (1.0 + score) - 1.0 / TOTAL_LOSS[usize::from(estimate.is_single)];
             if worst.is_none_or(|(least, _)| distance < least) {

@@ -8,7 +8,7 @@ use super::operation::ulp;
 use super::precise::{Precise, Replayer, Residue};
 use super::recorder::Recorder;
 use super::trace::index_of;
-use super::{CERTAINTY, Limits, is_doubtful};
+use super::{CERTAINTY, Limits, is_artefact, is_doubtful};
 use crate::engine::{Number, Point, Rank};
 use crate::float::Format;
 
@@ -42,6 +42,8 @@ pub(super) struct Verdict {
     /// How many ULPs it may owe to rounded constants.
     pub doubt_ulps: f64,
     pub condition: f64,
+    /// See [`Limits::is_of_scale`].
+    pub is_of_scale: bool,
     pub bits: usize,
     pub culprit: Step,
     pub source: Step,
@@ -115,7 +117,8 @@ impl<'r, 't, 'a> Judge<'r, 't, 'a> {
             self.condition(point, index, (settled.value, settled.bits), estimate.is_single)?;
         let excused = if self.limits.ill_conditioned { unit } else { unit.max(explained) };
         let holds = error > allowed * excused
-            && !is_doubtful(error.min(precise.abs()), explained, estimate.doubt);
+            && !is_doubtful(error.min(precise.abs()), explained, estimate.doubt)
+            && (error > allowed * explained || !is_artefact(precise.abs().min(output.value.abs()), estimate.doubt));
         let ratio = |a: f64, b: f64| (a / b).min(f64::MAX);
         holds.then(|| Verdict {
             returned: output.value,
@@ -127,6 +130,7 @@ impl<'r, 't, 'a> Judge<'r, 't, 'a> {
             explained_ulps: ratio(explained, unit),
             doubt_ulps: ratio(estimate.doubt, unit),
             condition: ratio(condition, precise.abs()),
+            is_of_scale: self.limits.is_of_scale(&estimate),
             bits: 2 * settled.bits,
             culprit,
             source,

@@ -19,23 +19,20 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
+use self::estimate::Estimate;
 use self::goals::{Candidate, Errors};
-use self::judge::Judge;
+use self::judge::{Judge, Verdict};
 use self::recorder::Recorder;
 use super::cover;
 use crate::engine::{self, Axis, Point, Rank};
 use crate::error::Result;
 use crate::program::{Function, Kind, Type};
 use crate::report::{self, InputClass};
-use crate::supervise::{self, Attempt, Evidence, Job, simplify, simplify_suspects};
+use crate::supervise::{self, Attempt, Evidence, Job, shrink, simplify, simplify_suspects};
 use crate::worker::{Journal, Target, interrupt};
 
 /// The share of a stated budget, and of the usual patience, that goes to covering the branches.
 const COVER_SHARE: f64 = 0.125;
-/// The most work that judging one entry point's candidates may take: about a second.
-const JUDGING_COST: u64 = 4_000_000;
-/// The most work that simplifying one input may take.
-const SIMPLIFYING_COST: u64 = 400_000;
 const TRIES_PER_CULPRIT: usize = 24;
 const MAX_FINDINGS: usize = 4;
 /// An error must be this many times what another reading of the code can account for.
@@ -48,15 +45,44 @@ pub(crate) struct Limits {
     pub max_ulp: u64,
     /// The condition explains nothing.
     pub ill_conditioned: bool,
+    /// The most work that judging one entry point's candidates may take.
+    pub judging_work: u64,
 }
 
 impl Limits {
-    pub const DEFAULT: Self = Self { max_ulp: 10_000, ill_conditioned: false };
+    /// The work is about a second's.
+    pub const DEFAULT: Self =
+        Self { max_ulp: 10_000, ill_conditioned: false, judging_work: 4_000_000 };
 
-    /// Greater is better. An ordinary input is the more convincing, unless the user has asked for
-    /// the worst error whatever its cause.
-    fn merit(self, is_ordinary: bool, size: u64) -> (u64, u64) {
-        if self.ill_conditioned { (size, is_ordinary.into()) } else { (is_ordinary.into(), size) }
+    /// Greater is better. The grade comes first, unless the user has asked for the worst error
+    /// whatever its cause.
+    fn merit(self, grade: Grade, size: u64) -> (u64, u64) {
+        if self.ill_conditioned { (size, grade as u64) } else { (grade as u64, size) }
+    }
+
+    /// Whether inputs of very different sizes account for the error. Code seldom promises to be
+    /// right in the last digits of a number that is tiny beside the others.
+    fn is_of_scale(self, estimate: &Estimate) -> bool {
+        estimate.error <= self.max_ulp as f64 * estimate.explained_by_scale
+    }
+}
+
+/// How convincing an input is, from the least.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Grade {
+    Extreme,
+    /// It is ordinary, but see [`Limits::is_of_scale`].
+    Lopsided,
+    Ordinary,
+}
+
+impl Grade {
+    fn of(is_ordinary: bool, is_of_scale: bool) -> Self {
+        match (is_ordinary, is_of_scale) {
+            (false, _) => Self::Extreme,
+            (true, true) => Self::Lopsided,
+            (true, false) => Self::Ordinary,
+        }
     }
 }
 
@@ -65,6 +91,12 @@ impl Limits {
 /// matters only where the constants weigh more than the inputs.
 fn is_doubtful(error: f64, explained: f64, doubt: f64) -> bool {
     doubt * CERTAINTY > error && doubt > CERTAINTY * CERTAINTY * explained
+}
+
+/// Whether rounded constants may be all that keeps a value from zero, or from a pole. The
+/// precise `sin(M_PI * 60)` is -7e-15.
+fn is_artefact(value: f64, doubt: f64) -> bool {
+    4.0 * doubt > value.abs()
 }
 
 /// The axes whose numbers may be out of the ordinary, each after its index.
@@ -203,7 +235,7 @@ fn choose(
             let Some(candidate) = list.next().filter(|_| !interrupt::is_set()) else {
                 return false;
             };
-            if judge.cost() > JUDGING_COST {
+            if judge.cost() > limits.judging_work {
                 found.is_cut_short = true;
                 return false;
             }
@@ -213,7 +245,7 @@ fn choose(
     }
     found.is_cut_short &= chosen.is_empty();
     chosen.sort_by_key(|(candidate, verdict)| {
-        Reverse(limits.merit(candidate.is_ordinary, verdict.digits_lost() as u64))
+        Reverse(limits.merit(candidate.grade, verdict.digits_lost() as u64))
     });
     let mut lines = Vec::new();
     for (Candidate { mut point, output, .. }, verdict) in chosen {
@@ -221,19 +253,42 @@ fn choose(
             continue;
         }
         lines.push(verdict.line());
-        // A plainer input is worth a digit.
-        let least_ulps = 10f64.powf(verdict.digits_lost() - 1.0);
-        let (mut class, limit) = (job.class_of(&point), judge.cost() + SIMPLIFYING_COST);
-        simplify(&job.layout.axes, &mut point, |point| {
-            let holds = judge.cost() < limit
-                && job.class_of(point) <= class
-                && judge
-                    .judge(point, output, least_ulps)
-                    .is_some_and(|now| now.line() == verdict.line());
-            class = if holds { job.class_of(point) } else { class };
-            (holds, 0)
-        });
+        tidy(job, limits, judge, (&mut point, output), &verdict);
         found.inputs.push((point, output));
     }
     found
+}
+
+/// Makes `point` as plain and as near to ordinary as it can be, while it loses nearly as many digits.
+/// At the mildest such input, an iteration that stops early also misleads the precise run least.
+fn tidy(
+    job: &Job<'_>,
+    limits: Limits,
+    judge: &mut Judge<'_, '_, '_>,
+    (point, output): (&mut [Rank], usize),
+    verdict: &Verdict,
+) {
+    // A plainer input is worth a digit, unless the worst error is what the user wants.
+    let spared_digits = if limits.ill_conditioned { 0.3 } else { 1.0 };
+    let least_ulps = 10f64.powf(verdict.digits_lost() - spared_digits);
+    let (mut class, limit) = (job.class_of(point), judge.cost() + limits.judging_work / 10);
+    let mut holds = |point: &[Rank]| {
+        let is_alike =
+            |now: Verdict| now.line() == verdict.line() && now.is_of_scale <= verdict.is_of_scale;
+        let holds = judge.cost() < limit
+            && job.class_of(point) <= class
+            && judge.judge(point, output, least_ulps).is_some_and(is_alike);
+        class = if holds { job.class_of(point) } else { class };
+        holds
+    };
+    let axes = &job.layout.axes;
+    simplify(axes, point, |point| (holds(point), 0));
+    if job.class_of(point) != InputClass::Ordinary && !limits.ill_conditioned {
+        for (index, &axis) in axes.iter().enumerate().filter(|(_, axis)| axis.number.is_float()) {
+            if InputClass::of_number(axis.value(point[index]), true) != InputClass::Ordinary {
+                shrink(axis, (point, index), &mut holds);
+            }
+        }
+        simplify(axes, point, |point| (holds(point), 0));
+    }
 }

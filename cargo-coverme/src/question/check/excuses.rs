@@ -1,8 +1,10 @@
 //! Marks the failures that the author has stated, and those that may be no fault.
 
+use std::collections::HashMap;
+
 use super::documents::{comment_of, mentions, on_panics};
 use crate::program::{FunctionId, Site, Test};
-use crate::report::{self, Finding, FindingKind, InputClass};
+use crate::report::{self, Finding, FindingKind, InputClass, Value};
 use crate::supervise::Job;
 
 /// How many lines before its panic the condition of an assertion may start.
@@ -16,7 +18,38 @@ const CHECKS: [(&str, &[&str]); 4] = [
     ("out of", &["bounds", "range", "index", "length", "len", "empty", "size"]),
 ];
 
-pub(super) fn apply(job: &Job<'_>, function: &mut report::Function) {
+/// A maintainer knows of a panic that so large a share of plain inputs meets: if a public function
+/// has its own words for it, and otherwise.
+const KNOWN_IF_WORDED: f64 = 0.04;
+const KNOWN: f64 = 0.25;
+
+/// `shares` are those of [`super::Inquiry`].
+pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &HashMap<usize, f64>) {
+    excuse_panics(job, function, shares);
+    for finding in function.findings.iter_mut().filter(|f| f.doubt.is_none() && !f.precondition) {
+        let args = &function.inputs[finding.input].args;
+        let doubt = if args.iter().any(sets_a_field) {
+            "a field is set by hand, which may break what the constructor made sure of"
+        } else if finding.evidence.is_some() && args.iter().any(has_a_pole) {
+            "the function that is passed has a pole, so it may have given the first infinity"
+        } else {
+            continue;
+        };
+        finding.doubt = Some(doubt.to_owned());
+    }
+}
+
+fn sets_a_field(argument: &Value) -> bool {
+    let is_name = |text: &str| text.chars().all(|c| c.is_alphanumeric() || c == '_');
+    let mut changes = argument.text.split("; value.").skip(1);
+    changes.any(|change| change.split_once(" = ").is_some_and(|(field, _)| is_name(field)))
+}
+
+fn has_a_pole(argument: &Value) -> bool {
+    argument.parts.iter().any(|part| part.kind == "choice" && part.text == "pole")
+}
+
+fn excuse_panics(job: &Job<'_>, function: &mut report::Function, shares: &HashMap<usize, f64>) {
     let has_branches = !function.branches.is_empty();
     for finding in function.findings.iter_mut().filter(|finding| finding.is_failure()) {
         let is_panic = finding.kind == FindingKind::Panic;
@@ -33,6 +66,12 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function) {
         let is_integer = check.is_some_and(|check| check.0 != "out of");
         let is_ordinary = finding.input_class == Some(InputClass::Ordinary);
         let is_callees = |site: &&Site| site.function != job.scope.entry;
+        let share = shares.get(&finding.input).copied().unwrap_or(0.0);
+        let says = |words| finding.message.contains(words);
+        let is_worded = check.is_none() && !says("unwrap()") && !says("internal error");
+        let is_public = |site: &&Site| job.program.functions[site.function].is_public;
+        let is_known = (is_worded && share >= KNOWN_IF_WORDED && near.iter().any(is_public))
+            || ((is_worded || job.layout.is_built) && share >= KNOWN);
         finding.precondition = is_panic && states(job.scope.entry);
         let doubt = if finding.precondition {
             continue;
@@ -41,6 +80,8 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function) {
             "an assertion on a function's arguments refuses this input"
         } else if near.iter().copied().find(is_callees).is_some_and(|site| states(site.function)) {
             "the function that panics is documented to do so"
+        } else if is_known {
+            "many plain inputs fail like this, so it may be a precondition that is not stated"
         } else if is_integer && !is_ordinary {
             "integer arithmetic fails like this for any numbers that are large enough"
         } else if is_integer && !has_branches {

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::inquiry::Inquiry;
 use super::ordinary::{self, Among};
 use crate::engine::{Point, Rank};
@@ -16,10 +18,18 @@ const SAMPLES: usize = 100;
 /// How many different ways to one failure are kept.
 const MAX_WAYS: usize = 2;
 
-/// Outcomes that end a call, or that may soon do so.
-struct Fatal<'g>(&'g [(Branch, f32)]);
+/// The most ordinary point that comes to a failure in one way.
+#[derive(Clone, Serialize, Deserialize)]
+struct Way {
+    point: Point,
+    /// The share of plain inputs that fail in this way too.
+    share: f64,
+}
 
-impl SiteGoals for Fatal<'_> {
+/// Outcomes that end a call, or that may soon do so.
+struct Fatal(Vec<(Branch, f32)>);
+
+impl SiteGoals for Fatal {
     fn sites(&self) -> Vec<SiteId> {
         self.0.iter().map(|(branch, _)| branch.site).collect()
     }
@@ -59,7 +69,10 @@ pub(super) fn ask(inquiry: &mut Inquiry<'_, '_>, job: &Job<'_>) -> Result<()> {
     })?;
     let (failing, long) = searched.answer.clone().unwrap_or_default();
     for ways in &failing {
-        inquiry.evidence.offer_ways(ways)?;
+        inquiry.evidence.offer_ways(&Vec::from_iter(ways.iter().map(|way| way.point.clone())))?;
+        for Way { point, share } in ways {
+            inquiry.shares.extend(inquiry.evidence.offer(point)?.map(|input| (input, *share)));
+        }
     }
     long.iter().try_for_each(|point| inquiry.evidence.offer(point).map(drop))?;
     inquiry.evidence.investigate(&searched)
@@ -72,18 +85,14 @@ fn search(
     goals: &[(Branch, f32)],
     target: &mut Target<'_>,
     attempt: &Attempt<'_>,
-) -> (Vec<Vec<Point>>, Vec<Point>) {
-    let stage = |share| attempt.shorter(share);
-    let mut points = ordinary::search(job, target, &stage(0.4), Among::Ordinary, Fatal(goals));
-    let open = goals.iter().zip(&points).filter(|(_, point)| point.is_none());
-    let open: Vec<_> = open.map(|(goal, _)| *goal).collect();
-    points.extend(ordinary::search(job, target, &stage(0.2), Among::All, Fatal(&open)));
-    let long = cover::long_calls(inquiry.job, target, &stage(0.4));
+) -> (Vec<Vec<Way>>, Vec<Point>) {
+    let stages = [(Among::Ordinary, 0.4), (Among::All, 0.2)];
+    let points = ordinary::search_in_stages((job, target, attempt), &stages, goals, Fatal);
+    let long = cover::long_calls(inquiry.job, target, &attempt.shorter(0.4));
     let mut points: Vec<Point> = points.into_iter().flatten().collect();
     points.extend(target.suspects.iter().filter(|s| fails(s.ending)).map(|s| s.point.clone()));
-    let samples = ordinary::samples(job, &inquiry.inputs, SAMPLES).into_iter();
-    points.extend(samples.filter(|point| fails(target.rerun(point, &mut |_, _| ()).0)));
-    (ways(job, target, points), long)
+    let samples = ordinary::samples(job, &inquiry.inputs, SAMPLES);
+    (ways(job, target, points, samples), long)
 }
 
 fn fails(ending: Ending) -> bool {
@@ -92,7 +101,12 @@ fn fails(ending: Ending) -> bool {
 
 /// Groups `points` by their failure, and keeps the most ordinary for each way to it. Code often
 /// turns several errors into one panic, so a way is the checked arithmetic that overflowed, if any.
-fn ways(job: &Job<'_>, target: &mut Target<'_>, mut points: Vec<Point>) -> Vec<Vec<Point>> {
+fn ways(
+    job: &Job<'_>,
+    target: &mut Target<'_>,
+    mut points: Vec<Point>,
+    samples: Vec<Point>,
+) -> Vec<Vec<Way>> {
     let is_checked = |&id: &SiteId| matches!(job.program.site(id).test, Test::Overflow(_));
     let checked: Vec<SiteId> =
         job.program.sites_of(&job.scope.counted).filter(is_checked).collect();
@@ -102,25 +116,35 @@ fn ways(job: &Job<'_>, target: &mut Target<'_>, mut points: Vec<Point>) -> Vec<V
         let (ending, steps) = target.rerun(point, &mut |id, event| {
             overflowed = job.program.site(id).test.overflows(event).then_some(id).or(overflowed);
         });
-        (fails(ending).then(|| ((ending, target.runner.failure_key(ending)), overflowed)), steps)
+        let key = || ((ending, target.runner.failure_key(ending)), overflowed);
+        (fails(ending).then(key), steps, ending == Ending::Rejected)
     };
+    let mut ends = Vec::new();
+    for sample in samples {
+        let (end, _, is_rejected) = run(&sample);
+        points.extend(end.map(|_| sample));
+        ends.extend((!is_rejected).then_some(end));
+    }
     points.sort_by_cached_key(|point| job.class_of(point));
-    let (mut failures, mut order) = (HashMap::<_, Vec<(_, Point)>>::new(), Vec::new());
+    let (mut failures, mut order) = (HashMap::<_, Vec<(_, Way)>>::new(), Vec::new());
     for mut point in points {
         let Some((failure, way)) = run(&point).0 else { continue };
         let known = failures.entry(failure).or_default();
         if known.len() < MAX_WAYS && known.iter().all(|(other, _)| *other != way) {
             order.extend(known.is_empty().then_some(failure));
             ordinary::tidy(job, &mut point, |point| {
-                let (now, steps) = run(point);
+                let (now, steps, _) = run(point);
                 (now == Some((failure, way)), steps + FAILURE_STEPS)
             });
-            known.push((way, point));
+            let alike = ends.iter().filter(|&&end| end == Some((failure, way))).count();
+            known.push((way, Way { point, share: alike as f64 / ends.len().max(1) as f64 }));
         }
     }
     target.arm(checked, false);
-    let points = |failure| failures[failure].iter().map(|(_, point)| point.clone()).collect();
-    order.iter().map(points).collect()
+    order
+        .iter()
+        .map(|failure| failures[failure].iter().map(|(_, way)| way.clone()).collect())
+        .collect()
 }
 
 /// About what a signal or a panic costs.

@@ -9,5 +9,6 @@ pub(super) fn ask(inquiry: &mut Inquiry<'_, '_>, job: &Job<'_>) -> Result<()> {
     if !accuracy::may_give_floats(job.function) {
         return Ok(());
     }
-    accuracy::gather(job, Limits::DEFAULT, Some(&inquiry.inputs), &mut inquiry.evidence)
+    let limits = Limits { judging_work: Limits::DEFAULT.judging_work / 5, ..Limits::DEFAULT };
+    accuracy::gather(job, limits, Some(&inquiry.inputs), &mut inquiry.evidence)
 }

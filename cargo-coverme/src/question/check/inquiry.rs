@@ -1,5 +1,7 @@
 //! What the questions of `check` share while they are asked of one entry point.
 
+use std::collections::HashMap;
+
 use crate::engine::Point;
 use crate::program::SiteId;
 use crate::supervise::{Evidence, Job};
@@ -10,6 +12,8 @@ pub(super) struct Inquiry<'j, 'a> {
     pub evidence: Evidence<'j, 'a>,
     /// Points that together take the branches that were covered.
     pub inputs: Vec<Point>,
+    /// For a listed input that fails, the share of plain inputs that fail in the same way.
+    pub shares: HashMap<usize, f64>,
 }
 
 impl Inquiry<'_, '_> {

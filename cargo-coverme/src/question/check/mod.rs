@@ -25,20 +25,21 @@ type Question = fn(&mut Inquiry<'_, '_>, &Job<'_>) -> Result<()>;
 const QUESTIONS: &[(Question, f64)] = &[
     (failures::ask, 0.2),
     (undefined::ask, 0.15),
-    (arithmetic::ask, 0.3),
-    (inaccuracy::ask, 0.15),
+    (arithmetic::ask, 0.2),
+    (inaccuracy::ask, 0.07),
 ];
 
 pub(crate) fn run(job: &Job<'_>) -> Result<report::Function> {
     let mut evidence = Evidence::new(job);
     let rest = 1.0 - QUESTIONS.iter().map(|(_, share)| share).sum::<f64>();
-    let inputs = cover::gather(&job.within(job.budget.part(rest)), &mut evidence)?;
-    let (mut inquiry, wide) = (Inquiry { job, evidence, inputs }, job.with_all_callees());
+    let inputs = cover::gather(&job.with_share(rest), &mut evidence)?;
+    let mut inquiry = Inquiry { job, evidence, inputs, shares: Default::default() };
+    let wide = job.with_all_callees();
     for (ask, share) in QUESTIONS.iter().take_while(|_| !interrupt::is_set()) {
         ask(&mut inquiry, &wide.with_share(*share))?;
     }
     let mut function = inquiry.evidence.finish();
-    excuses::apply(&wide, &mut function);
+    excuses::apply(&wide, &mut function, &inquiry.shares);
     function.sort_findings();
     Ok(function)
 }

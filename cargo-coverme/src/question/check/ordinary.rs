@@ -5,8 +5,13 @@ use crate::engine::{
 };
 use crate::objective::{AtSites, SiteGoals};
 use crate::report::InputClass;
-use crate::supervise::{Attempt, Job, simplify};
+use crate::supervise::{Attempt, Job, shrink, simplify};
 use crate::worker::Target;
+
+/// Whether a reader would not stop at the size of this number.
+pub(super) fn is_everyday(number: f64) -> bool {
+    number == 0.0 || (1e-4..=1e4).contains(&number.abs())
+}
 
 /// The part of an axis that is not too large to be ordinary.
 fn narrowed(job: &Job<'_>, index: usize) -> Axis {
@@ -142,6 +147,24 @@ pub(super) fn search(
     answers.collect()
 }
 
+/// As [`search`], in `stages` that each have a share of the budget and only the goals still open.
+pub(super) fn search_in_stages<T: Copy, G: SiteGoals>(
+    (job, target, attempt): (&Job<'_>, &mut Target<'_>, &Attempt<'_>),
+    stages: &[(Among, f64)],
+    goals: &[T],
+    wrap: impl Fn(Vec<T>) -> G,
+) -> Vec<Option<Point>> {
+    let mut points = vec![None; goals.len()];
+    for &(among, share) in stages {
+        let open = goals.iter().zip(&points).filter(|(_, point)| point.is_none());
+        let open = wrap(open.map(|(goal, _)| *goal).collect());
+        let found = search(job, target, &attempt.shorter(share), among, open);
+        let slots = points.iter_mut().filter(|point| point.is_none());
+        slots.zip(found).for_each(|(slot, point)| *slot = point);
+    }
+    points
+}
+
 /// Points such as a person would try: small whole numbers, fractions, round sizes, equal arguments,
 /// and the `inputs` with one of those in them.
 pub(super) fn samples(job: &Job<'_>, inputs: &[Point], count: usize) -> Vec<Point> {
@@ -169,26 +192,6 @@ pub(super) fn samples(job: &Job<'_>, inputs: &[Point], count: usize) -> Vec<Poin
     points
 }
 
-/// Moves one number towards 1 or -1, as far as `holds` stays true.
-pub(super) fn shrink(
-    axis: Axis,
-    (point, index): (&mut [Rank], usize),
-    holds: &mut impl FnMut(&[Rank]) -> bool,
-) {
-    /// A float is placed to about six digits, which is near enough to be rounded.
-    const PRECISION: u64 = 1 << 32;
-    let mut good = point[index];
-    let mut bad = axis.nearest(1f64.copysign(axis.value(good)));
-    let precision = if axis.number == engine::Number::F64 { PRECISION } else { 1 };
-    let mut next = bad;
-    while good.abs_diff(bad) > precision {
-        point[index] = next;
-        *(if holds(point) { &mut good } else { &mut bad }) = next;
-        next = good.midpoint(bad);
-    }
-    point[index] = good;
-}
-
 /// Makes `point` simple, then ordinary, and then free of zeros and negative numbers, as far as `holds`
 /// stays true. A reader takes those for the cause. `holds` also returns its steps.
 pub(super) fn tidy(
@@ -208,8 +211,7 @@ pub(super) fn tidy(
         }
     };
     for (index, &axis) in axes.iter().enumerate() {
-        let class = InputClass::of_number(axis.value(point[index]), axis.number.is_float());
-        if class != InputClass::Ordinary && !axis.value(point[index]).is_nan() {
+        if !is_everyday(axis.value(point[index])) && !axis.value(point[index]).is_nan() {
             shrink(axis, (point, index), &mut still);
         }
     }

@@ -13,9 +13,9 @@ use crate::worker::{Ending, Target, interrupt};
 /// For one entry point. One wild number often makes all the arithmetic after it overflow.
 const MAX_FINDINGS: usize = 12;
 
-struct Risks<'g>(&'g [(SiteId, f32)]);
+struct Risks(Vec<(SiteId, f32)>);
 
-impl SiteGoals for Risks<'_> {
+impl SiteGoals for Risks {
     fn sites(&self) -> Vec<SiteId> {
         self.0.iter().map(|&(site, _)| site).collect()
     }
@@ -79,16 +79,8 @@ fn search(
     target: &mut Target<'_>,
     attempt: &Attempt<'_>,
 ) -> Vec<Point> {
-    let stage = attempt.shorter(0.5);
-    let mut points = ordinary::search(job, target, &stage, Among::Ordinary, Risks(goals));
-    for among in [Among::Finite, Among::All] {
-        let open = goals.iter().zip(&points).filter(|(_, point)| point.is_none());
-        let open: Vec<_> = open.map(|(goal, _)| *goal).collect();
-        let share = if among == Among::Finite { 0.4 } else { 0.1 };
-        let found = ordinary::search(job, target, &attempt.shorter(share), among, Risks(&open));
-        let slots = points.iter_mut().filter(|point| point.is_none());
-        slots.zip(found).for_each(|(slot, point)| *slot = point);
-    }
+    let stages = [(Among::Ordinary, 0.5), (Among::Finite, 0.4), (Among::All, 0.1)];
+    let points = ordinary::search_in_stages((job, target, attempt), &stages, goals, Risks);
     let mut points: Vec<_> =
         goals.iter().zip(points).filter_map(|(g, p)| Some((g.1, p?))).collect();
     points.sort_by_cached_key(|(weight, point)| (job.class_of(point), -(weight * 100.0) as i32));

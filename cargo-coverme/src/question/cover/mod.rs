@@ -56,14 +56,7 @@ pub(crate) fn run(job: &Job<'_>, starts: &[Point]) -> Result<report::Function> {
         budget = budget.part(1.0 - sequence::SHARE);
         budget.max_evaluations = budget.max_evaluations.map(|count| count.max(1));
     }
-    let searched = supervise::search(&job.within(budget), starts, |target, attempt| {
-        let found = search(job, target, attempt);
-        if is_auto {
-            effort::use_up_budget(job, target, attempt);
-        }
-        simplify_suspects(target);
-        found
-    })?;
+    let searched = supervised(job, budget, starts, is_auto)?;
     let mut function = review(job, &searched, &[])?;
     if shared.is_empty() {
         return Ok(function);
@@ -86,13 +79,26 @@ pub(crate) fn run(job: &Job<'_>, starts: &[Point]) -> Result<report::Function> {
 
 /// Covers the branches for a caller that has more to ask of the same `evidence`. Returns the inputs.
 pub(super) fn gather(job: &Job<'_>, evidence: &mut Evidence<'_, '_>) -> Result<Vec<Point>> {
-    let searched = supervise::search(job, &[], |target, attempt| {
-        let found = search(job, target, attempt);
-        simplify_suspects(target);
-        found
-    })?;
+    let searched = supervised(job, job.budget, &[], false)?;
     offer(job, &searched, &[], evidence)?;
     Ok(searched.answer.map_or(searched.rescued, |found| found.inputs))
+}
+
+/// If it `uses_up` a budget that the user gave, it goes on to look for failures.
+fn supervised(
+    job: &Job<'_>,
+    budget: Budget,
+    starts: &[Point],
+    uses_up: bool,
+) -> Result<Searched<Found>> {
+    supervise::search(&job.within(budget), starts, |target, attempt| {
+        let found = search(job, target, attempt);
+        if uses_up {
+            effort::use_up_budget(job, target, attempt);
+        }
+        simplify_suspects(target);
+        found
+    })
 }
 
 /// Runs trials of what a search believes, and of `more` inputs beside it.

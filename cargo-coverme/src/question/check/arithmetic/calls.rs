@@ -20,6 +20,13 @@ pub(super) struct Raised {
     pub event: Event,
 }
 
+impl Raised {
+    /// Whether it is the same exception of the same operation, whatever the operands.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (self.site, self.kind) == (other.site, other.kind)
+    }
+}
+
 /// A call that returned.
 pub(super) struct Call {
     /// The first event of each exception, in order.
@@ -31,8 +38,8 @@ pub(super) struct Call {
 }
 
 impl Call {
-    pub fn raises(&self, site: SiteId, kind: FindingKind) -> bool {
-        self.raised.iter().any(|raised| (raised.site, raised.kind) == (site, kind))
+    pub fn raises(&self, raised: &Raised) -> bool {
+        self.raised.iter().any(|own| own.is_like(raised))
     }
 
     pub fn of_kind(&self, kinds: &[FindingKind]) -> Vec<Raised> {
@@ -62,9 +69,10 @@ impl Observer for Watch<'_> {
         let Some(kind) = arithmetic.exception(event).filter(|_| may_be_first) else {
             return event.value;
         };
-        let is_same = |other: &Raised| (other.site, other.kind) == (site, kind);
+        let raised = Raised { site, kind, event };
+        let is_same = |other: &Raised| other.is_like(&raised);
         if !self.raised.iter().any(is_same) {
-            self.raised.push(Raised { site, kind, event });
+            self.raised.push(raised);
         }
         if self.undone.iter().any(is_same) { arithmetic.ordinary() } else { event.value }
     }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::calls::{Call, Caller, Raised};
 use crate::engine::{Number, Point, Random, Rank};
+use crate::program::Test;
 use crate::report::FindingKind::{DivideByZero, Nan, Overflow, Underflow};
 use crate::report::InputClass;
 
@@ -69,11 +70,11 @@ pub(super) fn judge(caller: &mut Caller<'_, '_>, point: &[Rank]) -> Option<Fault
     } else if let Some(verdict) = by_range(caller, point, &call, nan) {
         verdict.filter(|found| found.2 != Ground::WouldOverflow || class == InputClass::Ordinary)?
     } else if let Some((index, raised)) = nan {
-        (index, raised, by_neighbours(caller, point, &call, raised))
+        (index, raised, by_region(caller, point, &call, raised))
     } else {
         let index = call.floats.iter().position(|number| number.is_infinite())?;
         let raised = *call.of_kind(&[DivideByZero]).first()?;
-        let ground = by_neighbours(caller, point, &call, raised);
+        let ground = by_region(caller, point, &call, raised);
         matches!(ground, Ground::Hole(_)).then_some((index, raised, ground))?
     };
     Some(Fault { raised, ground, has_error_code: call.has_error_code, is_secondary: index > 0 })
@@ -156,6 +157,35 @@ fn neighbour(caller: &Caller<'_, '_>, point: &[Rank], number: usize, share: f64)
     moved.collect()
 }
 
+/// As [`by_neighbours`], but a hole must not be an accident of this point. The distance from a line
+/// with no direction has a limit only if the other point lies on it too.
+fn by_region(caller: &mut Caller<'_, '_>, point: &[Rank], call: &Call, raised: Raised) -> Ground {
+    const AXES: usize = 16;
+    let (job, ground) = (caller.job, by_neighbours(caller, point, call, raised));
+    if !matches!(ground, Ground::Hole(_)) {
+        return ground;
+    }
+    // A remainder shrinks with its divisor, and yet there is none for zero.
+    let test = &job.program.site(raised.site).test;
+    if matches!(test, Test::Operation(operation) if operation.name.starts_with("frem") || operation.name.starts_with("fmod"))
+    {
+        return Ground::Singular;
+    }
+    let floats = job.layout.axes.iter().enumerate().filter(|(_, axis)| axis.number.is_float());
+    let mut general = Point::from(point);
+    for ((index, axis), number) in floats.take(AXES).zip(1..) {
+        general[index] = axis.nearest(0.3 + f64::from(number).sqrt() / 7.0);
+        if !caller.raised(&general).iter().any(|other| other.is_like(&raised)) {
+            general[index] = point[index];
+        }
+    }
+    let there = (*general != *point).then(|| caller.call(&general, &[])).flatten();
+    let is_spoilt = |there: &Call| there.floats.iter().any(|number| !number.is_finite());
+    let there =
+        there.filter(is_spoilt).map(|there| by_neighbours(caller, &general, &there, raised));
+    there.filter(|&there| there == Ground::Singular).unwrap_or(ground)
+}
+
 fn by_neighbours(
     caller: &mut Caller<'_, '_>,
     point: &[Rank],
@@ -171,7 +201,7 @@ fn by_neighbours(
         calls.collect::<Vec<Call>>()
     };
     let far = around(1e-3);
-    if far.iter().filter(|other| other.raises(raised.site, raised.kind)).count() > 1 {
+    if far.iter().filter(|other| other.raises(&raised)).count() > 1 {
         return Ground::Region;
     }
     let near = around(1e-5);

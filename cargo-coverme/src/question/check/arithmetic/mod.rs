@@ -181,8 +181,8 @@ fn barely(
     for (index, &axis) in caller.job.layout.axes.iter().enumerate() {
         let before = point[index];
         if axis.value(before).is_finite() && !(0.01..=100.0).contains(&axis.value(before).abs()) {
-            ordinary::shrink(axis, (&mut point, index), &mut |point| {
-                let is_same = |r: &Raised| (r.site, r.kind) == (overflow.site, overflow.kind);
+            supervise::shrink(axis, (&mut point, index), &mut |point| {
+                let is_same = |raised: &Raised| raised.is_like(overflow);
                 caller.steps <= JUDGING_STEPS && caller.raised(point).iter().any(is_same)
             });
         }
@@ -214,8 +214,7 @@ fn is_meant(caller: &Caller<'_, '_>, fault: &Fault, point: &[Rank]) -> bool {
 }
 
 fn tidy(caller: &mut Caller<'_, '_>, fault: &Fault, point: &mut [Rank]) {
-    let (job, Raised { site, kind, .. }) = (caller.job, fault.raised);
-    let is_same = |raised: &Raised| (raised.site, raised.kind) == (site, kind);
+    let (job, is_same) = (caller.job, |raised: &Raised| raised.is_like(&fault.raised));
     let wanted = merit(job, fault, point);
     ordinary::tidy(job, point, |point| {
         let before = caller.steps;
@@ -230,6 +229,14 @@ fn tidy(caller: &mut Caller<'_, '_>, fault: &Fault, point: &mut [Rank]) {
 fn roughly(bits: u64) -> String {
     let rounded = format!("{:.2e}", f64::from_bits(bits)).parse().ok();
     format!("{:?}", rounded.filter(|r: &f64| r.is_finite()).unwrap_or(f64::from_bits(bits)) + 0.0)
+}
+
+/// Whether the call takes more than a few floats, as geometry does, and one of them is far from 1.
+fn has_many_far_floats(job: &Job<'_>, point: &[Rank]) -> bool {
+    const FEW: usize = 4;
+    let mut floats = report::numbers(&job.layout.values(point));
+    floats.retain(|&(_, is_float)| is_float);
+    floats.len() > FEW && floats.iter().any(|&(number, _)| !ordinary::is_everyday(number))
 }
 
 /// The finding, if `point` is judged to show a fault in a fresh process.
@@ -251,9 +258,7 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
     };
     let evidence = match ground {
         Ground::WouldFit(bits) => format!("with wider exponents it gives about {}", roughly(bits)),
-        Ground::WouldOverflow => {
-            "the true result is too large, so it should be infinite".to_owned()
-        }
+        Ground::WouldOverflow => report::TOO_LARGE.to_owned(),
         Ground::Hole(bits) => format!("nearby inputs give about {}", roughly(bits)),
         Ground::Limit(bits) => format!("ever larger arguments lead to {}", roughly(bits)),
         Ground::Singular | Ground::Region => String::new(),
@@ -267,6 +272,9 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
         _ if fault.has_error_code => Some("the call also returns what looks like an error code"),
         Ground::Singular => Some("nearby inputs do not agree on a result, so there may be none"),
         Ground::Region => Some("nearby inputs give NaN too, so they may be outside the domain"),
+        _ if fault.is_of_range() && has_many_far_floats(job, point) => Some(
+            "arithmetic on this many numbers leaves the range if they are large or small enough",
+        ),
         Ground::Hole(_) | Ground::Limit(_) if is_documented() => {
             Some("the function's comment speaks of NaN")
         }
