@@ -5,6 +5,7 @@
 #include "hooks.h"
 #include "ir.h"
 #include "prepare.h"
+#include "recorded_copy.h"
 #include "shadows.h"
 #include "table.h"
 
@@ -47,16 +48,37 @@ UsersFunction prepare(Function &function, const Unit &unit, FunctionAnalysisMana
   return prepared;
 }
 
-// This comes before the hooks, whose own loads and casts need no shadows.
-void addShadows(ArrayRef<UsersFunction> users, ArrayRef<Function *> library, Tape &tape,
-                const Unit &unit, FunctionAnalysisManager &analyses) {
+// This comes before the hooks, whose own loads and casts need no shadows. Gives the recorded
+// copies, if the build is for other questions too.
+std::vector<Function *> addShadows(ArrayRef<UsersFunction> users, ArrayRef<Function *> library,
+                                   Tape &tape, const Unit &unit,
+                                   FunctionAnalysisManager &analyses) {
+  std::vector<Function *> copies;
+  const auto add = [&](Function &function) {
+    Function *recorded = &function;
+    if (unit.wantsOperations() && canBeCopied(function)) {
+      recorded = copies.emplace_back(addRecordedCopy(function, tape));
+    }
+    Shadows(*recorded, function, tape, unit).add();
+  };
   for (const UsersFunction &each : users) {
-    Shadows(*each.function, tape, unit).add();
+    add(*each.function);
   }
   for (Function *function : library) {
     // A variable would otherwise stay in memory for good, since the tape gets its address.
     promoteToRegisters(*function, analyses);
-    Shadows(*function, tape, unit).add();
+    add(*function);
+  }
+  return copies;
+}
+
+// Keeps the optimiser from exploiting what C leaves undefined.
+void restrain(Function &function, const Unit &unit) {
+  if (!unit.isRust()) {
+    defineBehaviour(function);
+    if (unit.wantsOperations()) {
+      makeArithmeticWrap(function);
+    }
   }
 }
 
@@ -97,8 +119,9 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
   const std::string ir = writer.finish();
 
   Tape tape(module);
+  std::vector<Function *> copies;
   if (unit.wantsShadows()) {
-    addShadows(users, library, tape, unit, analyses);
+    copies = addShadows(users, library, tape, unit, analyses);
   }
   Hooks hooks(module, table.allSites().size(), unit.text("key"));
   // From the end, so that splitting a long block moves each instruction once.
@@ -107,23 +130,25 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
   }
   std::vector<Function *> thunks;
   for (const UsersFunction &each : users) {
-    if (!unit.isRust()) {
-      defineBehaviour(*each.function);
-      if (unit.wantsOperations()) {
-        makeArithmeticWrap(*each.function);
-      }
-    }
+    restrain(*each.function, unit);
     hooks.countSteps(*each.function, makesCalls(*each.function));
     allowOptimisation(*each.function, unit);
     thunks.push_back(each.signature.makeThunk());
     if (unit.wantsShadows() && thunks.back() != nullptr) {
-      Shadows(*thunks.back(), tape, unit).add();
+      Shadows(*thunks.back(), *thunks.back(), tape, unit).add();
     }
   }
   for (Function *function : library) {
     hooks.countSteps(*function, /*atEntry=*/false);
     allowOptimisation(*function, unit);
     thunks.push_back(startsWith(function->getName(), OwnThunkPrefix) ? function : nullptr);
+  }
+  for (Function *copy : copies) {
+    restrain(*copy, unit);
+    hooks.countSteps(*copy, /*atEntry=*/false);
+    allowOptimisation(*copy, unit);
+    // Optimising it would take longer than its few calls do.
+    leaveUnoptimised(*copy);
   }
   keepOwnDefinitions(module);
   hooks.registerModule(table.finish(), ir, thunks, table.globals());

@@ -191,6 +191,11 @@ inline void defineBehaviour(Function &function) {
   }
 }
 
+inline void leaveUnoptimised(Function &function) {
+  function.addFnAttr(Attribute::OptimizeNone);
+  function.addFnAttr(Attribute::NoInline);
+}
+
 // Allows the optimiser to work on code that was compiled without it, as far as that does not change
 // how the code fails.
 inline void allowOptimisation(Function &function, const Unit &unit) {
@@ -213,8 +218,7 @@ inline void allowOptimisation(Function &function, const Unit &unit) {
   // A call of `sin` must stay a call of the same `sin`.
   function.addFnAttr("no-builtins");
   if (function.size() > MaxOptimisedBlocks && !function.hasFnAttribute(Attribute::AlwaysInline)) {
-    function.addFnAttr(Attribute::OptimizeNone);
-    function.addFnAttr(Attribute::NoInline);
+    leaveUnoptimised(function);
   }
 }
 

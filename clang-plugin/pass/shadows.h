@@ -1,5 +1,5 @@
-// Gives each float of a function a shadow, and puts each operation on the tape. Only
-// `cargo coverme accuracy` asks for this.
+// Gives each float of a function a shadow, and puts each operation on the tape. Only `accuracy` and
+// `check` ask for this.
 #ifndef COVERME_SHADOWS_H
 #define COVERME_SHADOWS_H
 
@@ -12,9 +12,11 @@ namespace coverme {
 
 class Shadows {
 public:
-  Shadows(Function &function, Tape &tape, const Unit &unit)
-      : function(function), tape(tape), unit(unit), layout(function.getParent()->getDataLayout()),
-        builder(function.getContext()), exact(builder.getInt32(0)) {
+  // Callers know `function` as `callee`, which is another if it is a recorded copy.
+  Shadows(Function &function, Function &callee, Tape &tape, const Unit &unit)
+      : function(function), self(callee), tape(tape), unit(unit),
+        layout(function.getParent()->getDataLayout()), builder(function.getContext()),
+        exact(builder.getInt32(0)) {
     builder.setIsFPConstrained(function.hasFnAttribute(Attribute::StrictFP));
   }
 
@@ -122,11 +124,11 @@ private:
     unsigned slot = 0;
     for (Argument &argument : function.args()) {
       if (argument.hasByValAttr()) {
-        Value *from = builder.CreateIntToPtr(receive(&function, false, slot++), argument.getType());
+        Value *from = builder.CreateIntToPtr(receive(&self, false, slot++), argument.getType());
         const TypeSize size = layout.getTypeAllocSize(argument.getParamByValType());
         tell("copy", {&argument, from, builder.getInt64(size.getKnownMinValue())});
       }
-      receiveLanes(argument, &function, false, slot);
+      receiveLanes(argument, &self, false, slot);
     }
   }
 
@@ -173,7 +175,7 @@ private:
         exit.getParent()->getTerminatingMustTailCall() == nullptr) {
       unsigned slot = 0;
       for (Value *shadow : shadowOf(exit.getReturnValue())) {
-        send(&function, true, slot++, shadow);
+        send(&self, true, slot++, shadow);
       }
     }
   }
@@ -405,6 +407,7 @@ private:
   }
 
   Function &function;
+  Function &self;
   Tape &tape;
   const Unit &unit;
   const DataLayout &layout;

@@ -167,6 +167,17 @@ public:
     return builder.CreateCall(hook, values);
   }
 
+  // The runtime's flag. Like a hook, it has a weak definition in each object.
+  GlobalVariable &isRecording() {
+    if (flag == nullptr) {
+      Type *byte = Type::getInt8Ty(module.getContext());
+      flag = new GlobalVariable(module, byte, false, GlobalValue::WeakAnyLinkage,
+                                Constant::getNullValue(byte), "coverme_tape_is_on");
+      flag->setVisibility(GlobalValue::HiddenVisibility);
+    }
+    return *flag;
+  }
+
 private:
   [[nodiscard]] std::optional<unsigned> indexOf(StringRef name) const {
     const auto *found = find(operations, name);
@@ -198,6 +209,7 @@ private:
   SmallVector<StringRef> operations;
   DenseMap<const DIFile *, Constant *> files;
   StringMap<Function *> hooks;
+  GlobalVariable *flag = nullptr;
 };
 
 } // namespace coverme

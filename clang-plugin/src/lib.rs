@@ -30,6 +30,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "operations.h",
     "pieces.h",
     "prepare.h",
+    "recorded_copy.h",
     "rounding.h",
     "self_contained.h",
     "shadows.h",

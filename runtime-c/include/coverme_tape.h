@@ -66,6 +66,9 @@ struct coverme_recorder {
 #pragma GCC visibility push(hidden)
 extern const struct coverme_recorder coverme_tape_recorder;
 
+// While this is set, a function that has a recorded copy hands its calls over to that.
+extern uint8_t coverme_tape_is_on;
+
 // What instrumented code calls. As with the other hooks, each object has weak definitions.
 
 uint32_t coverme_tape_operate(const struct coverme_place *place, uint32_t first, uint32_t second,

@@ -41,6 +41,8 @@ static struct call_slot call_slots[CALL_SLOTS];
 static uint32_t recording;
 static void *recorded_thread;
 
+uint8_t coverme_tape_is_on;
+
 static int is_recording(void) { return recorded_thread == __builtin_thread_pointer(); }
 
 static struct shadow_cell *cell_for(const char *address) {
@@ -245,10 +247,12 @@ static void start_tape(void) {
   tape.is_full = 0;
   packed_count = 0;
   recorded_thread = __builtin_thread_pointer();
+  coverme_tape_is_on = 1;
 }
 
 static const struct coverme_tape *stop_tape(void) {
   recorded_thread = NULL;
+  coverme_tape_is_on = 0;
   return &tape;
 }
 

@@ -36,7 +36,7 @@ pub(crate) struct Finding {
     /// From `check`: what shows that this is a fault, where the kind alone does not.
     #[serde(default, skip_serializing_if = "is_default")]
     pub evidence: Option<String>,
-    /// From `check`: why this may be no fault. Such findings rank below all others.
+    /// From `check` and `accuracy`: why this may be no fault. Such findings rank below all others.
     #[serde(default, skip_serializing_if = "is_default")]
     pub doubt: Option<String>,
     /// For an `inaccurate` finding.

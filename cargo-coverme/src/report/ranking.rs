@@ -164,8 +164,14 @@ impl Report {
             }
         }
         let places = causes.into_values().map(|mut all| {
+            // A panic that most callers provoke is not made a fault by the few that meet it rarely.
+            let is_doubted =
+                |finding: &Finding| finding.kind == FindingKind::Panic && finding.doubt.is_some();
+            let follows_doubt =
+                2 * all.iter().filter(|(_, finding)| is_doubted(finding)).count() > all.len();
             all.sort_by_cached_key(|&(entry, finding)| {
                 (
+                    follows_doubt && !is_doubted(finding),
                     finding.kind == FindingKind::Crash,
                     entry.order_of(finding),
                     &entry.file,

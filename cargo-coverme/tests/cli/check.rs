@@ -18,6 +18,9 @@ int cents(double price) { return (int)(price * 100); }
 double swell(double x) { return x < 2 ? 1 : exp(x) / (x * x); }
 double ripple(double x) { return sin(x) / x; }
 double ladder(double x) { return x > 1 ? 1 + ladder(x - 1) / 2 : 0; }
+struct pair { double a, b, unused[4]; };
+static double apart(struct pair p) { return p.a - p.b; }
+double dip(double x) { struct pair p = {1, cos(x)}; return apart(p); }
 ";
 
 const SOUND: &str = "\
@@ -66,6 +69,18 @@ pub fn third(i: u8) -> f64 {
 pub fn spread(x: f64) -> f64 {
     helper::ratio(x.exp_m1(), x)
 }
+pub fn height(direction: [f64; 2], p: [f64; 2]) -> f64 {
+    (direction[0] * p[1] - direction[1] * p[0]) / direction[0].hypot(direction[1])
+}
+pub fn phase(x: f64, period: f64) -> f64 { x % period }
+pub fn odds(p: f64) -> f64 {
+    if p.exp() > 2.7 { panic!("not a probability") }
+    p
+}
+pub fn halve(mut x: f64, tolerance: f64) -> f64 {
+    while x.abs() >= tolerance && x.is_finite() { x /= 2.0 }
+    x
+}
 "#;
 
 const HELPER: &str = "\
@@ -103,6 +118,7 @@ fn faults_of_c_are_found_and_sound_arithmetic_is_left_alone() {
     let x: f64 = shown("swell", "overflow", "exp(").0[0].parse().unwrap();
     assert!((709.79..722.9).contains(&x), "{x}");
     assert_eq!(shown("swell", "nan", "inf / inf").1, "non-finite");
+    assert_eq!(shown("dip", "inaccurate", "digits are lost at 1.0 - ").1, "ordinary");
     for function in report.functions().filter(|function| function.0["file"] == "sound.c") {
         let is_stated = |finding: &Value| finding["precondition"] == true;
         assert!(function.findings().iter().all(is_stated), "{:#}", function.0);
@@ -140,6 +156,16 @@ fn faults_of_rust_are_placed_in_the_users_code_and_ranked() {
     let rank = |name| &finding(report.function(name), "nan", "0.0 / 0.0")["rank"];
     assert_eq!(rank("a::slope"), rank("a::steepness"));
     assert_eq!(finding(report.function("a::small"), "panic", "")["precondition"], true);
+    let provoked = [
+        ("a::height", "nan", "0.0 / 0.0"),
+        ("a::phase", "nan", "%"),
+        ("a::odds", "panic", "not a probability"),
+        ("a::halve", "hang", ""),
+    ];
+    for (name, kind, words) in provoked {
+        let found = finding(report.function(name), kind, words);
+        assert!(found["doubt"].is_string() || found["precondition"] == true, "{found:#}");
+    }
     for (name, kind, line) in [("a::third", "panic", 27), ("a::spread", "nan", 30)] {
         let found = finding(report.function(name), kind, "");
         assert_eq!((&found["file"], &found["line"]), (&"src/lib.rs".into(), &line.into()));

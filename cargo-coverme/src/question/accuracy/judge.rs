@@ -118,7 +118,8 @@ impl<'r, 't, 'a> Judge<'r, 't, 'a> {
         let excused = if self.limits.ill_conditioned { unit } else { unit.max(explained) };
         let holds = error > allowed * excused
             && !is_doubtful(error.min(precise.abs()), explained, estimate.doubt)
-            && (error > allowed * explained || !is_artefact(precise.abs().min(output.value.abs()), estimate.doubt));
+            && (error > allowed * explained
+                || !is_artefact(precise.abs().min(output.value.abs()), estimate.doubt));
         let ratio = |a: f64, b: f64| (a / b).min(f64::MAX);
         holds.then(|| Verdict {
             returned: output.value,

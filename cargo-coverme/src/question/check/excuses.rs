@@ -1,10 +1,10 @@
-//! Marks the failures that the author has stated, and those that may be no fault.
+//! Marks the panics that the author has stated, and those that may be no fault.
 
 use std::collections::HashMap;
 
 use super::documents::{comment_of, mentions, on_panics};
-use crate::program::{FunctionId, Site, Test};
-use crate::report::{self, Finding, FindingKind, InputClass, Value};
+use crate::program::{FunctionId, Role, Site, Test};
+use crate::report::{self, Finding, FindingKind, InputClass};
 use crate::supervise::Job;
 
 /// How many lines before its panic the condition of an assertion may start.
@@ -18,38 +18,13 @@ const CHECKS: [(&str, &[&str]); 4] = [
     ("out of", &["bounds", "range", "index", "length", "len", "empty", "size"]),
 ];
 
-/// A maintainer knows of a panic that so large a share of plain inputs meets: if a public function
-/// has its own words for it, and otherwise.
-const KNOWN_IF_WORDED: f64 = 0.04;
-const KNOWN: f64 = 0.25;
+/// A maintainer knows of a panic that so large a share of plain inputs meets: if it looks deliberate,
+/// if it is an assertion or guards an object, and otherwise never.
+const KNOWN_IF_DELIBERATE: f64 = 0.04;
+const KNOWN: f64 = 0.1;
 
 /// `shares` are those of [`super::Inquiry`].
 pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &HashMap<usize, f64>) {
-    excuse_panics(job, function, shares);
-    for finding in function.findings.iter_mut().filter(|f| f.doubt.is_none() && !f.precondition) {
-        let args = &function.inputs[finding.input].args;
-        let doubt = if args.iter().any(sets_a_field) {
-            "a field is set by hand, which may break what the constructor made sure of"
-        } else if finding.evidence.is_some() && args.iter().any(has_a_pole) {
-            "the function that is passed has a pole, so it may have given the first infinity"
-        } else {
-            continue;
-        };
-        finding.doubt = Some(doubt.to_owned());
-    }
-}
-
-fn sets_a_field(argument: &Value) -> bool {
-    let is_name = |text: &str| text.chars().all(|c| c.is_alphanumeric() || c == '_');
-    let mut changes = argument.text.split("; value.").skip(1);
-    changes.any(|change| change.split_once(" = ").is_some_and(|(field, _)| is_name(field)))
-}
-
-fn has_a_pole(argument: &Value) -> bool {
-    argument.parts.iter().any(|part| part.kind == "choice" && part.text == "pole")
-}
-
-fn excuse_panics(job: &Job<'_>, function: &mut report::Function, shares: &HashMap<usize, f64>) {
     let has_branches = !function.branches.is_empty();
     for finding in function.findings.iter_mut().filter(|finding| finding.is_failure()) {
         let is_panic = finding.kind == FindingKind::Panic;
@@ -66,12 +41,7 @@ fn excuse_panics(job: &Job<'_>, function: &mut report::Function, shares: &HashMa
         let is_integer = check.is_some_and(|check| check.0 != "out of");
         let is_ordinary = finding.input_class == Some(InputClass::Ordinary);
         let is_callees = |site: &&Site| site.function != job.scope.entry;
-        let share = shares.get(&finding.input).copied().unwrap_or(0.0);
-        let says = |words| finding.message.contains(words);
-        let is_worded = check.is_none() && !says("unwrap()") && !says("internal error");
-        let is_public = |site: &&Site| job.program.functions[site.function].is_public;
-        let is_known = (is_worded && share >= KNOWN_IF_WORDED && near.iter().any(is_public))
-            || ((is_worded || job.layout.is_built) && share >= KNOWN);
+        let is_known = is_known(job, finding, shares.get(&finding.input).copied().unwrap_or(0.0));
         finding.precondition = is_panic && states(job.scope.entry);
         let doubt = if finding.precondition {
             continue;
@@ -91,6 +61,30 @@ fn excuse_panics(job: &Job<'_>, function: &mut report::Function, shares: &HashMa
         };
         finding.doubt = Some(doubt.to_owned());
     }
+}
+
+/// Whether the author must know of a panic that this `share` of plain inputs meets.
+fn is_known(job: &Job<'_>, finding: &Finding, share: f64) -> bool {
+    let (program, says) = (job.program, |words| finding.message.contains(words));
+    let functions = job.scope.counted.iter().map(|&id| &program.functions[id]);
+    let above = functions.filter(|function| {
+        let file = function.file.map(|file| job.session.file_name(&program.files[file]));
+        function.line <= finding.line && file.is_some_and(|file| file == finding.file)
+    });
+    let function = above.max_by_key(|function| function.line);
+    let is_public = function.is_some_and(|function| function.is_public);
+    let mut sites = function.into_iter().flat_map(|function| function.sites.clone());
+    let is_assertion = finding.message.starts_with("assertion");
+    let is_deliberate = match () {
+        () if is_assertion => is_public,
+        // As in a function that only unwraps what its `try_` twin gives.
+        () if says("unwrap()") => {
+            is_public && sites.all(|id| program.site(id).role != Role::Branch)
+        }
+        () => !says("internal error") && !CHECKS.iter().any(|(words, _)| says(words)),
+    };
+    (is_deliberate && share >= KNOWN_IF_DELIBERATE)
+        || ((is_assertion || job.layout.is_built) && share >= KNOWN)
 }
 
 /// The conditions that may have led straight to a failure.

@@ -7,6 +7,7 @@ mod failures;
 mod inaccuracy;
 mod inquiry;
 mod ordinary;
+mod provoked;
 mod undefined;
 
 use self::inquiry::Inquiry;
@@ -40,6 +41,7 @@ pub(crate) fn run(job: &Job<'_>) -> Result<report::Function> {
     }
     let mut function = inquiry.evidence.finish();
     excuses::apply(&wide, &mut function, &inquiry.shares);
+    provoked::apply(&mut function);
     function.sort_findings();
     Ok(function)
 }

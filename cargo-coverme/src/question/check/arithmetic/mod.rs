@@ -22,6 +22,9 @@ use crate::report::{self, Finding, FindingKind, InputClass};
 use crate::supervise::{self, Attempt, Job, failure};
 use crate::worker::{Target, interrupt};
 
+/// How the evidence starts if the range of the exponent is the cause.
+pub(super) const WIDER: &str = "with wider exponents";
+
 const SAMPLES: usize = 600;
 /// How many points are judged that raise the same exceptions.
 const TRIES: u32 = 4;
@@ -231,14 +234,6 @@ fn roughly(bits: u64) -> String {
     format!("{:?}", rounded.filter(|r: &f64| r.is_finite()).unwrap_or(f64::from_bits(bits)) + 0.0)
 }
 
-/// Whether the call takes more than a few floats, as geometry does, and one of them is far from 1.
-fn has_many_far_floats(job: &Job<'_>, point: &[Rank]) -> bool {
-    const FEW: usize = 4;
-    let mut floats = report::numbers(&job.layout.values(point));
-    floats.retain(|&(_, is_float)| is_float);
-    floats.len() > FEW && floats.iter().any(|&(number, _)| !ordinary::is_everyday(number))
-}
-
 /// The finding, if `point` is judged to show a fault in a fresh process.
 fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Finding>> {
     let judged = job.isolate(|mut runner| {
@@ -257,7 +252,7 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
         return Ok(None);
     };
     let evidence = match ground {
-        Ground::WouldFit(bits) => format!("with wider exponents it gives about {}", roughly(bits)),
+        Ground::WouldFit(bits) => format!("{WIDER} it gives about {}", roughly(bits)),
         Ground::WouldOverflow => report::TOO_LARGE.to_owned(),
         Ground::Hole(bits) => format!("nearby inputs give about {}", roughly(bits)),
         Ground::Limit(bits) => format!("ever larger arguments lead to {}", roughly(bits)),
@@ -272,9 +267,6 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
         _ if fault.has_error_code => Some("the call also returns what looks like an error code"),
         Ground::Singular => Some("nearby inputs do not agree on a result, so there may be none"),
         Ground::Region => Some("nearby inputs give NaN too, so they may be outside the domain"),
-        _ if fault.is_of_range() && has_many_far_floats(job, point) => Some(
-            "arithmetic on this many numbers leaves the range if they are large or small enough",
-        ),
         Ground::Hole(_) | Ground::Limit(_) if is_documented() => {
             Some("the function's comment speaks of NaN")
         }
