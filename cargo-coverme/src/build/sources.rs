@@ -6,7 +6,7 @@ use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::c_compilation::Compilation;
-use super::database::Entry;
+use super::database::{self, Entry};
 use super::headers;
 use super::instrument::{Instrumenter, Unit};
 use super::paths::{is_assembly, needs_cpp};
@@ -217,7 +217,10 @@ fn cannot_compile(Source { entry, is_named }: &Source, diagnostics: &str) -> Err
     if entry.is_listed && diagnostics.contains("file not found") {
         error.hint("if the build generates that header, run the build first")
     } else if !entry.is_listed && lacks_flag.iter().any(|words| diagnostics.contains(words)) {
-        error.hint("flags such as -I and -D go last, after `--`")
+        let flags = "flags such as -I and -D go last, after `--`";
+        error.hint(database::nearby().map_or(flags.to_owned(), |path| {
+            format!("{flags}; or take each file's flags with --compile-commands {}", path.display())
+        }))
     } else if *is_named {
         error
     } else {

@@ -61,7 +61,9 @@ fn each_unstable_formula_is_found_and_nothing_else_is_accused() {
         let arguments: Vec<f64> =
             function.arguments(finding).iter().map(|text| text.parse().unwrap()).collect();
         let error = number(&finding["accuracy"]["precise"]["text"]) / formula(&arguments) - 1.0;
-        assert!(error.abs() < 1e-12, "{name}: {finding:#}");
+        // That series has only a hundred terms, however precisely they are added.
+        let allowed = if name == "decay_naive" { 1e-7 } else { 1e-12 };
+        assert!(error.abs() < allowed, "{name}: {finding:#}");
     }
     let chord = &inaccuracies(report.function("unstable::chord_naive"))[0]["accuracy"];
     assert_eq!((&chord["output"], &chord["digits"]), (&"result[1]".into(), &7.into()));

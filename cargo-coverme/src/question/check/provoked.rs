@@ -17,7 +17,9 @@ pub(super) fn apply(function: &mut report::Function) {
 fn doubt(finding: &Finding, input: &Input) -> Option<&'static str> {
     let (args, is_hang) = (&input.args, finding.kind == FindingKind::Hang);
     let is_numerical = is_hang || finding.evidence.is_some() || finding.accuracy.is_some();
-    let is_of_range = finding.evidence.as_ref().is_some_and(|text| text.starts_with(WIDER));
+    let is_finite = finding.input_class != Some(InputClass::NonFinite);
+    let is_of_range =
+        finding.evidence.as_ref().is_some_and(|text| text.starts_with(WIDER) || !is_finite);
     if args.iter().any(sets_a_field) {
         Some("a field is set by hand, which may break what the constructor made sure of")
     } else if is_numerical && args.iter().any(has_a_pole) {

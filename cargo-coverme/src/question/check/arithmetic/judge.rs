@@ -239,7 +239,8 @@ fn at_infinity(caller: &mut Caller<'_, '_>, point: &[Rank], index: usize) -> Opt
             caller.widened(&point, None).or_else(|| Some(caller.call(&point, &[])?.floats));
         floats?.get(index).copied().filter(|number| !number.is_nan())
     };
-    let [first, second, third] = [result(1e4)?, result(1e8)?, result(1e12)?];
+    // Round sizes would show a limit in what is periodic, such as `x % 1.0`.
+    let [first, second, third] = [result(1e4 + 0.37)?, result(1e8 + 0.81)?, result(1e12 + 0.59)?];
     let grows = |from: f64, to: f64| to / from > 1.4 || (to.is_infinite() && to == from);
     let limit = if grows(first, second) && grows(second, third) {
         f64::INFINITY.copysign(third)

@@ -144,8 +144,10 @@ fn choose(caller: &mut Caller<'_, '_>, hazards: &Hazards, points: Vec<Point>) ->
         let found = found.or_else(|| barely(caller, point, overflow.filter(|_| *count == 1)?));
         let Some((fault, point)) = found else { continue };
         let (Raised { site, kind, .. }, merit) = (fault.raised, merit(job, &fault, &point));
-        if faults.get(&(site, kind)).is_none_or(|known: &(_, _, _)| merit < known.0) {
-            faults.insert((site, kind), (merit, fault, point));
+        // An infinite argument must not hide a finite one, even one that is in doubt.
+        let key = (site, kind, merit.1 == InputClass::NonFinite);
+        if faults.get(&key).is_none_or(|known: &(_, _, _)| merit < known.0) {
+            faults.insert(key, (merit, fault, point));
         }
     }
     let mut faults: Vec<_> = faults.into_values().collect();
