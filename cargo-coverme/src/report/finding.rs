@@ -64,6 +64,15 @@ impl Finding {
             && ["out of bounds", "by zero"].iter().any(|words| self.message.contains(words))
     }
 
+    /// Whether an inaccurate result is off by only a few roundings of the largest of `args`.
+    pub(crate) fn is_negligible(&self, args: &[Value]) -> bool {
+        let Some(accuracy) = &self.accuracy else { return false };
+        let both = numbers(&[accuracy.returned.clone(), accuracy.precise.clone()]);
+        let [(returned, _), (precise, _)] = both[..] else { return false };
+        let least = (returned - precise).abs() * 10f64.powi(accuracy.digits as i32 - 2);
+        numbers(args).iter().any(|&(number, is_float)| is_float && number.abs() > least)
+    }
+
     pub(crate) fn has_cause_of(&self, other: &Self) -> bool {
         (self.kind, &self.file, self.line, self.column)
             == (other.kind, &other.file, other.line, other.column)

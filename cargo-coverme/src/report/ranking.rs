@@ -77,7 +77,7 @@ impl Function {
         let oddness = oddness(&arguments);
         let score = gravity(finding)
             + 7 * u32::from(self.spoils_only_a_later_result(finding))
-            + 3 * u32::from(is_negligible(finding, &arguments))
+            + 3 * u32::from(finding.is_negligible(self.args_of(finding)))
             + 4 * u32::from(self.looks_internal())
             + match class {
                 InputClass::Ordinary => (oddness / 3).min(3),
@@ -120,18 +120,6 @@ fn gravity(finding: &Finding) -> u32 {
     }
 }
 
-/// Whether an inaccurate result is off by only a few roundings of the largest argument.
-fn is_negligible(finding: &Finding, arguments: &[(f64, bool)]) -> bool {
-    let Some(accuracy) = &finding.accuracy else { return false };
-    let [(returned, _), (precise, _)] =
-        numbers(&[accuracy.returned.clone(), accuracy.precise.clone()])[..]
-    else {
-        return false;
-    };
-    let least = (returned - precise).abs() * 10f64.powi(accuracy.digits as i32 - 2);
-    arguments.iter().any(|&(number, is_float)| is_float && number.abs() > least)
-}
-
 /// How unlike everyday arguments these numbers are. Zeros and negative numbers are more often
 /// outside a function's domain, and so are very large and very small ones.
 fn oddness(numbers: &[(f64, bool)]) -> u32 {
@@ -141,6 +129,19 @@ fn oddness(numbers: &[(f64, bool)]) -> u32 {
         _ => (number.abs().log10().abs().min(400.0) as u32) + 3 * u32::from(number < 0.0),
     };
     numbers.iter().map(one).max().unwrap_or(0)
+}
+
+/// Whether these findings are one failure that callers provoke. It does not become a fault because
+/// a few entry points meet it only rarely, or only at extreme inputs.
+fn is_provoked(all: &[(&Function, &Finding)]) -> bool {
+    let (doubted, others): (Vec<_>, Vec<_>) =
+        all.iter().partition(|(_, finding)| finding.doubt.is_some());
+    let is_ordinary = |&&(entry, finding): &&(&Function, &Finding)| {
+        entry.class_of(finding) == InputClass::Ordinary
+    };
+    all.iter().all(|(_, finding)| matches!(finding.kind, FindingKind::Panic | FindingKind::Crash))
+        && doubted.iter().any(is_ordinary)
+        && (doubted.len() >= others.len() || !others.iter().any(is_ordinary))
 }
 
 impl Report {
@@ -164,14 +165,10 @@ impl Report {
             }
         }
         let places = causes.into_values().map(|mut all| {
-            // A panic that most callers provoke is not made a fault by the few that meet it rarely.
-            let is_doubted =
-                |finding: &Finding| finding.kind == FindingKind::Panic && finding.doubt.is_some();
-            let follows_doubt =
-                2 * all.iter().filter(|(_, finding)| is_doubted(finding)).count() > all.len();
+            let follows_doubt = is_provoked(&all);
             all.sort_by_cached_key(|&(entry, finding)| {
                 (
-                    follows_doubt && !is_doubted(finding),
+                    follows_doubt && finding.doubt.is_none(),
                     finding.kind == FindingKind::Crash,
                     entry.order_of(finding),
                     &entry.file,
@@ -241,6 +238,15 @@ mod tests {
             function.findings.push(Finding { kind, line, message, input, ..Finding::default() });
         }
         function
+    }
+
+    #[test]
+    fn a_panic_that_plain_inputs_provoke_stays_in_doubt() {
+        let panic = |name, x| function(name, &[(FindingKind::Panic, 2, "no such number", x)]);
+        let mut functions = vec![panic("wide", 1e19), panic("wider", 1e40), panic("narrow", -1.0)];
+        functions[2].findings[0].doubt = Some("many plain inputs".into());
+        let report = Report { functions, ..Report::default() };
+        assert_eq!(report.places()[0].entry.name, "narrow");
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Marks the panics that the author has stated, and those that may be no fault.
+//! Marks the failures that the author has stated, and those that may be no fault.
 
 use std::collections::HashMap;
 
@@ -22,13 +22,19 @@ const CHECKS: [(&str, &[&str]); 4] = [
 /// if it is an assertion or guards an object, and otherwise never.
 const KNOWN_IF_DELIBERATE: f64 = 0.04;
 const KNOWN: f64 = 0.1;
+const UNSTATED: &str =
+    "many plain inputs fail like this, so it may be a precondition that is not stated";
 
 /// `shares` are those of [`super::Inquiry`].
 pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &HashMap<usize, f64>) {
     let has_branches = !function.branches.is_empty();
     for finding in function.findings.iter_mut().filter(|finding| finding.is_failure()) {
         let is_panic = finding.kind == FindingKind::Panic;
+        let share = shares.get(&finding.input).copied().unwrap_or(0.0);
         if !is_panic && !finding.message.starts_with("assertion failed") {
+            let is_known =
+                finding.kind == FindingKind::Crash && job.layout.is_built && share >= KNOWN;
+            finding.doubt = is_known.then(|| UNSTATED.to_owned());
             continue;
         }
         let near = sites_near(job, finding);
@@ -41,7 +47,7 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
         let is_integer = check.is_some_and(|check| check.0 != "out of");
         let is_ordinary = finding.input_class == Some(InputClass::Ordinary);
         let is_callees = |site: &&Site| site.function != job.scope.entry;
-        let is_known = is_known(job, finding, shares.get(&finding.input).copied().unwrap_or(0.0));
+        let is_known = is_known(job, finding, share);
         finding.precondition = is_panic && states(job.scope.entry);
         let doubt = if finding.precondition {
             continue;
@@ -51,7 +57,7 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
         } else if near.iter().copied().find(is_callees).is_some_and(|site| states(site.function)) {
             "the function that panics is documented to do so"
         } else if is_known {
-            "many plain inputs fail like this, so it may be a precondition that is not stated"
+            UNSTATED
         } else if is_integer && !is_ordinary {
             "integer arithmetic fails like this for any numbers that are large enough"
         } else if is_integer && !has_branches {
