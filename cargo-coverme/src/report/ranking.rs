@@ -134,11 +134,14 @@ fn oddness(numbers: &[(f64, bool)]) -> u32 {
 /// Whether these findings are one failure that callers provoke. It does not become a fault because
 /// a few entry points meet it only rarely, or only at extreme inputs.
 fn is_provoked(all: &[(&Function, &Finding)]) -> bool {
-    let (doubted, others): (Vec<_>, Vec<_>) =
-        all.iter().partition(|(_, finding)| finding.doubt.is_some());
-    let is_ordinary = |&&(entry, finding): &&(&Function, &Finding)| {
-        entry.class_of(finding) == InputClass::Ordinary
-    };
+    let (mut doubted, others): (Vec<_>, Vec<_>) =
+        all.iter().copied().partition(|(_, finding)| finding.doubt.is_some());
+    let is_ordinary =
+        |&(entry, finding): &(&Function, &Finding)| entry.class_of(finding) == InputClass::Ordinary;
+    // One way to a failure does not excuse another way from the same entry point.
+    doubted.retain(|(entry, _)| {
+        !others.iter().any(|other| other.0.name == entry.name && is_ordinary(other))
+    });
     all.iter().all(|(_, finding)| matches!(finding.kind, FindingKind::Panic | FindingKind::Crash))
         && doubted.iter().any(is_ordinary)
         && (doubted.len() >= others.len() || !others.iter().any(is_ordinary))
@@ -247,6 +250,15 @@ mod tests {
         functions[2].findings[0].doubt = Some("many plain inputs".into());
         let report = Report { functions, ..Report::default() };
         assert_eq!(report.places()[0].entry.name, "narrow");
+    }
+
+    #[test]
+    fn an_input_in_doubt_does_not_hide_another_of_its_entry_point() {
+        let ways = [0.0, 3e6].map(|x| (FindingKind::Panic, 2, "no such share", x));
+        let mut share = function("share", &ways);
+        share.findings[0].doubt = Some("many plain inputs".into());
+        let report = Report { functions: vec![share], ..Report::default() };
+        assert_eq!(report.places()[0].finding.input, 1);
     }
 
     #[test]
