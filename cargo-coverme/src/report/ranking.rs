@@ -139,9 +139,7 @@ fn is_provoked(all: &[(&Function, &Finding)]) -> bool {
     let is_ordinary =
         |&(entry, finding): &(&Function, &Finding)| entry.class_of(finding) == InputClass::Ordinary;
     // One way to a failure does not excuse another way from the same entry point.
-    doubted.retain(|(entry, _)| {
-        !others.iter().any(|other| other.0.name == entry.name && is_ordinary(other))
-    });
+    doubted.retain(|(entry, _)| !others.iter().any(|other| other.0.name == entry.name));
     all.iter().all(|(_, finding)| matches!(finding.kind, FindingKind::Panic | FindingKind::Crash))
         && doubted.iter().any(is_ordinary)
         && (doubted.len() >= others.len() || !others.iter().any(is_ordinary))
@@ -254,7 +252,7 @@ mod tests {
 
     #[test]
     fn an_input_in_doubt_does_not_hide_another_of_its_entry_point() {
-        let ways = [0.0, 3e6].map(|x| (FindingKind::Panic, 2, "no such share", x));
+        let ways = [0.0, 3e12].map(|x| (FindingKind::Panic, 2, "no such share", x));
         let mut share = function("share", &ways);
         share.findings[0].doubt = Some("many plain inputs".into());
         let report = Report { functions: vec![share], ..Report::default() };
