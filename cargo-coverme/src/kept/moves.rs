@@ -29,7 +29,7 @@ pub(super) fn apply(
     }
     let mut value = serde_json::to_value(function).ok()?;
     moves.visit(&mut value)?;
-    serde_json::from_slice(value.to_string().as_bytes()).ok()
+    serde_json::from_value(value).ok()
 }
 
 impl<'a> Moves<'a> {

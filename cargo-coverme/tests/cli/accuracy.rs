@@ -49,7 +49,11 @@ fn each_unstable_formula_is_found_and_nothing_else_is_accused() {
     let formulas: [(&str, Formula); 5] = [
         ("exp_less_one_naive", |x| x[0].exp_m1()),
         ("atanh_naive", |x| x[0].atanh()),
-        ("decay_naive", |t| (-t[0]).exp()),
+        // Its series has only a hundred terms, however precisely they are added.
+        ("decay_naive", |t| {
+            let term = |n: u32| (1..=n).map(|k| -t[0] / f64::from(k)).product::<f64>();
+            (-t[0]).exp() - (100..200).map(term).sum::<f64>()
+        }),
         ("unstable::growth_naive", |x| x[0].exp_m1() + (2.0 * x[0]).exp_m1()),
         ("unstable::sagitta_naive", |x| {
             x[1] * (x[1] / (x[0] + ((x[0] - x[1]) * (x[0] + x[1])).sqrt()))
@@ -61,9 +65,7 @@ fn each_unstable_formula_is_found_and_nothing_else_is_accused() {
         let arguments: Vec<f64> =
             function.arguments(finding).iter().map(|text| text.parse().unwrap()).collect();
         let error = number(&finding["accuracy"]["precise"]["text"]) / formula(&arguments) - 1.0;
-        // That series has only a hundred terms, however precisely they are added.
-        let allowed = if name == "decay_naive" { 1e-7 } else { 1e-12 };
-        assert!(error.abs() < allowed, "{name}: {finding:#}");
+        assert!(error.abs() < 1e-12, "{name}: {finding:#}");
     }
     let chord = &inaccuracies(report.function("unstable::chord_naive"))[0]["accuracy"];
     assert_eq!((&chord["output"], &chord["digits"]), (&"result[1]".into(), &7.into()));
