@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::error::{Error, Result};
 
@@ -49,4 +50,29 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
         output.status,
         stderr.trim_end()
     )))
+}
+
+/// The results in the order of `items`. After an error, no more work is started.
+pub(crate) fn in_parallel<T: Sync, R: Send>(
+    items: &[T],
+    jobs: usize,
+    work: impl Fn(&T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let next = AtomicUsize::new(0);
+    let take = || {
+        let index = next.fetch_add(1, Ordering::Relaxed);
+        let result = work(items.get(index)?);
+        Some((index, result.inspect_err(|_| next.store(items.len(), Ordering::Relaxed))))
+    };
+    let serve = || std::iter::from_fn(take).collect::<Vec<_>>();
+    let mut results = std::thread::scope(|scope| {
+        let others: Vec<_> = (1..jobs.min(items.len())).map(|_| scope.spawn(serve)).collect();
+        let mut results = serve();
+        for other in others {
+            results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
 }

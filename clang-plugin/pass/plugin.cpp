@@ -2,6 +2,7 @@
 //
 // This is the only translation unit, because each one pays several seconds for LLVM's headers and
 // users compile the plugin on their first run.
+#include "deferral.h"
 #include "hooks.h"
 #include "ir.h"
 #include "prepare.h"
@@ -82,8 +83,7 @@ void restrain(Function &function, const Unit &unit) {
   }
 }
 
-void instrument(Module &module, FunctionAnalysisManager &analyses) {
-  const Unit unit = Unit::fromEnvironment();
+void instrument(Module &module, const Unit &unit, FunctionAnalysisManager &analyses) {
   if (unit.hasAllMembers()) {
     dropUnused(module, unit);
   }
@@ -158,7 +158,17 @@ void instrument(Module &module, FunctionAnalysisManager &analyses) {
 
 struct InstrumentPass : RequiredPass<InstrumentPass> {
   static PreservedAnalyses run(Module &module, ModuleAnalysisManager &analyses) {
-    instrument(module, analyses.getResult<FunctionAnalysisManagerModuleProxy>(module).getManager());
+    const Unit unit = Unit::fromEnvironment();
+    // Only a module that was instrumented and saved before comes with this list.
+    if (const json::Array *dropped = unit.description().getArray("dropped")) {
+      dropCode(module, *dropped);
+      return PreservedAnalyses::none();
+    }
+    instrument(module, unit,
+               analyses.getResult<FunctionAnalysisManagerModuleProxy>(module).getManager());
+    if (const StringRef path = unit.text("saved"); !path.empty()) {
+      deferCode(module, path);
+    }
     return PreservedAnalyses::none();
   }
 };

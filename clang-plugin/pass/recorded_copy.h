@@ -12,6 +12,8 @@
 
 namespace coverme {
 
+constexpr const char *RecordedCopyName = "coverme.recorded";
+
 // A jump to a label's address cannot be copied, and variable arguments cannot be passed on.
 inline bool canBeCopied(const Function &function) {
   return !function.isVarArg() &&
@@ -53,7 +55,7 @@ inline void handOver(Function &function, Function &copy, GlobalVariable &isRecor
 inline Function *addRecordedCopy(Function &function, Tape &tape) {
   ValueToValueMapTy map;
   Function *copy = CloneFunction(&function, map);
-  copy->setName("coverme.recorded");
+  copy->setName(RecordedCopyName);
   copy->setComdat(nullptr);
   copy->setVisibility(GlobalValue::DefaultVisibility);
   copy->setLinkage(GlobalValue::InternalLinkage);

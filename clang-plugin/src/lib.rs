@@ -23,6 +23,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "compat.h",
     "conditions.h",
     "data.h",
+    "deferral.h",
     "hooks.h",
     "instructions.h",
     "ir.h",

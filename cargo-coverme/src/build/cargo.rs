@@ -18,7 +18,7 @@ use super::instrument::Instrumenter;
 use super::overrides::Overrides;
 use super::records::Record;
 use super::rust_wrapper::{self, Treatment};
-use super::{Options, Project, artifacts, c_wrapper, link, project};
+use super::{Options, Project, artifacts, c_wrapper, deferred, link, project};
 use crate::driver::Plan;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
@@ -78,7 +78,8 @@ pub(super) fn build(
             *plans = workshop.add_drivers(&mut crates, &build.instrumenter.compilations())?;
         }
     }
-    Ok((link::link_crates(&crates, &build.folder, toolchain, rustc, options.progress)?, lock))
+    let (Build { instrumenter, folder, .. }, effort) = (build, (options.jobs, options.progress));
+    Ok((deferred::link_first(crates, instrumenter, folder, toolchain, effort)?, lock))
 }
 
 /// The flags within a compiler variable, such as `-m64 -DX` in `CC="ccache gcc -m64 -DX"`. The
@@ -146,8 +147,11 @@ impl Build<'_> {
         cargo.arg(format!("--config=profile.{profile}.lto=false"));
         let overrides = Overrides::read(self.project, profile);
         for package in &self.project.packages {
-            let (spec, units) =
-                (overrides.spec(package), self.treatment.codegen_units(&package.folder));
+            let treatment = match self.treatment {
+                Treatment::Instrument if package.is_selected => Treatment::InstrumentSelected,
+                treatment => treatment,
+            };
+            let (spec, units) = (overrides.spec(package), treatment.codegen_units(&package.folder));
             cargo.arg(format!(
                 "--config=profile.{profile}.package.\"{spec}\".codegen-units={units}"
             ));
@@ -160,7 +164,7 @@ impl Build<'_> {
     fn instrumenting(&self, rustc: &Path) -> Result<Command> {
         let mut wrapper = Command::new(self.folder.join("bin").join(rust_wrapper::NAME));
         self.install_wrappers(&mut wrapper)?;
-        let units = Treatment::Instrument.codegen_units(&self.folder);
+        let units = Treatment::InstrumentSelected.codegen_units(&self.folder);
         wrapper
             .arg(rustc)
             .arg(format!("-Ccodegen-units={units}"))

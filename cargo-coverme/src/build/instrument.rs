@@ -6,6 +6,7 @@ use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
+use super::deferred;
 use crate::conditions::Condition;
 use crate::declarations::{Declaration, Declarations};
 use crate::error::{Error, Result};
@@ -40,6 +41,11 @@ pub(crate) struct Unit {
     pub public_traits: Vec<String>,
     /// The C and C++ functions of which the source says more than debug information does.
     pub defined: Vec<Defined>,
+    /// Its machine code may be put off. See `deferred.rs`.
+    #[serde(skip)]
+    pub may_wait: bool,
+    /// Where the pass saves the module, if it is to put its code off.
+    pub saved: Option<PathBuf>,
 }
 
 /// What the source says of a function that a unit defines.
@@ -131,8 +137,16 @@ impl Instrumenter {
         unit.key = files::digest(absolute.as_os_str().as_encoded_bytes());
         unit.operations = self.operations;
         unit.shadows = self.shadows;
+        if unit.may_wait {
+            unit.saved = deferred::place_for(self, &unit.key, bitcode)?;
+        }
+        self.run_pass(bitcode, object, &unit)
+    }
+
+    /// Compiles `bitcode` through the pass, which is told of `unit`.
+    pub fn run_pass(&self, bitcode: &Path, object: &Path, unit: &impl Serialize) -> Result<()> {
         let description = bitcode.with_extension("unit.json");
-        let json = serde_json::to_vec(&unit).map_err(|e| Error::io("describe", object, e))?;
+        let json = serde_json::to_vec(unit).map_err(|e| Error::io("describe", object, e))?;
         std::fs::write(&description, json).map_err(|e| Error::io("write", &description, e))?;
         let mut plugin = std::ffi::OsString::from("-fpass-plugin=");
         plugin.push(&self.plugin);

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::artifacts::Crates;
+use super::deferred::Deferred;
 use super::paths;
 use super::records::stamp;
 use super::rustc_flags::with_path;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
-use crate::toolchain::{Rustc, Toolchain};
+use crate::toolchain::Toolchain;
 use crate::{files, shell};
 
 /// The crate that we link through: it catches panics, and exports the runtime's entry.
@@ -21,6 +22,8 @@ const SHIM: &str = include_str!("shim.rs.in");
 pub(crate) struct Linked {
     pub path: PathBuf,
     pub(super) inputs: Vec<PathBuf>,
+    /// Present if it has stubs in place of some code.
+    pub deferred: Option<Deferred>,
 }
 
 pub(super) fn common_flags(toolchain: &Toolchain) -> Vec<OsString> {
@@ -52,7 +55,7 @@ pub(super) fn link_if_stale(
     let folder = folder.join("linked");
     let library = folder.join(files::digest(format!("{linker:?}{stamps:?}").as_bytes()) + ".so");
     if library.is_file() {
-        return Ok(Linked { path: library, inputs });
+        return Ok(Linked { path: library, inputs, deferred: None });
     }
     files::create_folder(&folder)?;
     let mut older: Vec<PathBuf> =
@@ -64,19 +67,28 @@ pub(super) fn link_if_stale(
     progress.detail("Linking", shell::show(linker.arg("-o").arg(&unfinished)));
     shell::output(linker)?;
     fs::rename(unfinished, &library).map_err(|cause| Error::io("write", &library, cause))?;
-    Ok(Linked { path: library, inputs })
+    Ok(Linked { path: library, inputs, deferred: None })
 }
 
+/// `objects` take the place of the members of the rlibs that define the same symbols.
 pub(super) fn link_crates(
     crates: &Crates,
+    objects: &[PathBuf],
     folder: &Path,
     toolchain: &Toolchain,
-    rustc: &Rustc,
     progress: Progress,
 ) -> Result<Linked> {
+    let rustc = toolchain.rustc.as_ref().ok_or_else(|| Error::build("rustc was not found"))?;
     let name = |index| format!("selected{index}");
     let externs = crates.selected.iter().enumerate().map(|(index, used)| (name(index), used));
     let mut flags = crates.rustc_flags(externs, rustc, folder)?;
+    // Unlike link arguments, the shim's own libraries come before the rlibs.
+    for (folder, file) in objects.iter().filter_map(|path| path.parent().zip(path.file_name())) {
+        flags.extend([
+            with_path("-Lnative=", folder),
+            with_path("-lstatic:+verbatim=", file.as_ref()),
+        ]);
+    }
     let mut source = SHIM.to_owned();
     source.extend((0..crates.selected.len()).map(|i| format!("extern crate {};\n", name(i))));
     flags.extend(crates.native_folders.iter().map(|f| with_path("-Clink-arg=-Wl,-rpath=", f)));

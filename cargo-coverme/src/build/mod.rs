@@ -7,6 +7,7 @@ mod c_wrapper;
 mod cargo;
 mod compilation;
 mod database;
+mod deferred;
 mod drivers;
 mod foreign;
 mod headers;
@@ -31,6 +32,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+pub(crate) use deferred::{Deferred, Dropped};
 pub(crate) use drivers::Instances;
 pub(crate) use foreign::Foreign;
 pub(crate) use headers::Headers;

@@ -23,6 +23,8 @@ pub(super) const NAME: &str = "coverme-rustc";
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Treatment {
     Instrument = 4093,
+    /// The same, but its machine code may be put off. Our link must then be sure to take it.
+    InstrumentSelected = 4089,
     /// Build an rlib without instrumenting the Rust, so that the C in it can still be linked.
     LinkOnly = 4091,
 }
@@ -40,7 +42,9 @@ impl Treatment {
 
     fn from_codegen_units(text: &str) -> Option<Self> {
         let digits = text.parse::<u32>().ok()? % Self::SPAN;
-        [Self::Instrument, Self::LinkOnly].into_iter().find(|&treatment| treatment as u32 == digits)
+        [Self::Instrument, Self::InstrumentSelected, Self::LinkOnly]
+            .into_iter()
+            .find(|&treatment| treatment as u32 == digits)
     }
 }
 
@@ -151,7 +155,7 @@ pub(super) fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
     };
     let (mut rustc, _file) = line.with(&invocation.arguments)?;
     rustc.args(["--crate-type=rlib", "-Ccodegen-units=1", "--cap-lints=allow"]);
-    if treatment == Treatment::Instrument {
+    if treatment != Treatment::LinkOnly {
         rustc.args(invocation.same_assertions());
         rustc.args(TO_BITCODE).args(["--force-warn", visibility::LINT]);
         mangling::Request::find(line.rustc(), &flags).add_to(&mut rustc);
@@ -167,7 +171,7 @@ pub(super) fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
         }
     }
     if output.status.success() {
-        if treatment == Treatment::Instrument {
+        if treatment != Treatment::LinkOnly {
             instrument(&invocation, &instrumenter, unexported)?;
         }
         copy_rlib_to_other_outputs(&invocation)?;
@@ -207,6 +211,7 @@ fn instrument(
     let (private_types, public_traits) = visibility::types(&sources, &unexported);
     let unit = Unit {
         rust: true,
+        may_wait: invocation.treatment == Some(Treatment::InstrumentSelected),
         package: std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into(),
         binary: invocation.crate_types == ["bin"],
         private_types,

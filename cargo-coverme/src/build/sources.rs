@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::c_compilation::Compilation;
 use super::database::{self, Entry};
@@ -18,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::report::words::some_of;
 use crate::report::{Compiled, Group};
+use crate::shell::in_parallel;
 use crate::toolchain::Toolchain;
 
 /// Splits the user's flags into the linker's and the compiler's. `-l` and `-L` are joined to their
@@ -226,29 +226,4 @@ fn cannot_compile(Source { entry, is_named }: &Source, diagnostics: &str) -> Err
     } else {
         error.hint("to go without this file, choose the others with --source")
     }
-}
-
-/// The results in the order of `items`. After an error, no more work is started.
-fn in_parallel<T: Sync, R: Send>(
-    items: &[T],
-    jobs: usize,
-    work: impl Fn(&T) -> Result<R> + Sync,
-) -> Result<Vec<R>> {
-    let next = AtomicUsize::new(0);
-    let take = || {
-        let index = next.fetch_add(1, Ordering::Relaxed);
-        let result = work(items.get(index)?);
-        Some((index, result.inspect_err(|_| next.store(items.len(), Ordering::Relaxed))))
-    };
-    let serve = || std::iter::from_fn(take).collect::<Vec<_>>();
-    let mut results = std::thread::scope(|scope| {
-        let others: Vec<_> = (1..jobs.min(items.len())).map(|_| scope.spawn(serve)).collect();
-        let mut results = serve();
-        for other in others {
-            results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        }
-        results
-    });
-    results.sort_by_key(|(index, _)| *index);
-    results.into_iter().map(|(_, result)| result).collect()
 }

@@ -73,13 +73,7 @@ impl<'s> Keys<'s> {
             // A contract counts only for the functions that it applies to.
             table.iter().filter(|(key, _)| *key != "functions").for_each(|pair| common.add(pair));
         }
-        let mut roots = program.pieces.roots.clone();
-        let is_root = |name: &str| {
-            foreign.needs.contains(name)
-                || is_called_unnamed(name)
-                || session.setup.iter().any(|call| call.symbol == name)
-        };
-        roots.extend(program.pieces.defining(is_root));
+        let roots = session.unnamed_code(foreign);
         let functions = program.functions.iter().enumerate();
         Self {
             session,
@@ -225,20 +219,6 @@ fn processor() -> Option<String> {
     lines
         .map_while(Result::ok)
         .find(|line| line.starts_with("flags") || line.starts_with("Features"))
-}
-
-/// Whether the compiler or a standard library may call this symbol where the code does not name it.
-fn is_called_unnamed(symbol: &str) -> bool {
-    const SYSTEM: &str = "bcmp calloc free malloc memcmp memcpy memmove memset posix_memalign \
-                          realloc strlen";
-    const MATH: &str = "exp10 exp2 fmod ldexp sincos";
-    // Such as `__divti3` and `__fixunsdfdi`, which stand in for instructions.
-    const WIDTHS: [&str; 8] = ["si", "di", "ti", "hf", "sf", "df", "xf", "tf"];
-    let stem = symbol.trim_end_matches(char::is_numeric);
-    SYSTEM.split(' ').any(|name| name == symbol)
-        || MATH.split(' ').any(|name| matches!(symbol.strip_prefix(name), Some("" | "f" | "l")))
-        || (symbol.starts_with("__") && WIDTHS.iter().any(|width| stem.ends_with(width)))
-        || ["__rust_", "rust_begin_unwind"].iter().any(|part| symbol.contains(part))
 }
 
 /// Whether this function of a standard library reads files, the environment, the time or chance.

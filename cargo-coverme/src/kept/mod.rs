@@ -64,6 +64,10 @@ impl Store {
         self.folder.join(files::digest(name.as_bytes()))
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.path(name).is_file()
+    }
+
     /// The latest result of the entry point called `name`, however much has changed since.
     pub fn latest(&self, name: &str) -> Option<Kept> {
         serde_json::from_slice(&fs::read(self.path(name)).ok()?).ok()

@@ -1,6 +1,6 @@
 //! What can be read from one finding: how ordinary its input is, and what tells it from others.
 
-use super::{Finding, FindingKind, InputClass, Value};
+use super::{Finding, FindingKind, Inaccuracy, Input, InputClass, Value};
 use crate::float::x87;
 
 impl InputClass {
@@ -45,6 +45,38 @@ pub(crate) fn numbers(values: &[Value]) -> Vec<(f64, bool)> {
     present.flat_map(|value| own(value).into_iter().chain(numbers(&value.parts))).collect()
 }
 
+/// The floats among the [`numbers`].
+pub(crate) fn floats(values: &[Value]) -> Vec<f64> {
+    numbers(values)
+        .into_iter()
+        .filter_map(|(number, is_float)| is_float.then_some(number))
+        .collect()
+}
+
+impl Input {
+    /// The floats that the call returned, and then those that it wrote.
+    pub(crate) fn results(&self) -> Vec<f64> {
+        [floats(self.result.as_slice()), floats(&self.outputs)].concat()
+    }
+
+    /// The arguments, less those that only make room for a result.
+    pub(crate) fn arguments_read(&self) -> Vec<Value> {
+        let is_room = |argument: &Value| {
+            argument.name != "self" && self.outputs.iter().any(|out| out.name == argument.name)
+        };
+        self.args.iter().filter(|&argument| !is_room(argument)).cloned().collect()
+    }
+}
+
+impl Inaccuracy {
+    /// How far the result is from the precise one.
+    pub(crate) fn error(&self) -> Option<f64> {
+        let both = floats(&[self.returned.clone(), self.precise.clone()]);
+        let [returned, precise] = both[..] else { return None };
+        Some((returned - precise).abs())
+    }
+}
+
 impl FindingKind {
     /// The gravest first.
     pub(crate) const EXCEPTIONS: [Self; 4] =
@@ -67,10 +99,8 @@ impl Finding {
     /// Whether an inaccurate result is off by only a few roundings of the largest of `args`.
     pub(crate) fn is_negligible(&self, args: &[Value]) -> bool {
         let Some(accuracy) = &self.accuracy else { return false };
-        let both = numbers(&[accuracy.returned.clone(), accuracy.precise.clone()]);
-        let [(returned, _), (precise, _)] = both[..] else { return false };
-        let least = (returned - precise).abs() * 10f64.powi(accuracy.digits as i32 - 2);
-        numbers(args).iter().any(|&(number, is_float)| is_float && number.abs() > least)
+        let least = accuracy.error().map(|error| error * 10f64.powi(accuracy.digits as i32 - 2));
+        least.is_some_and(|least| floats(args).iter().any(|number| number.abs() > least))
     }
 
     pub(crate) fn has_cause_of(&self, other: &Self) -> bool {
@@ -93,6 +123,13 @@ impl Finding {
             word.trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit())
                 || word.parse::<f64>().is_ok()
         };
-        words.filter(|word| !word.is_empty() && !is_number(word)).collect::<Vec<_>>().join(" ")
+        let mut words: Vec<_> = words.filter(|word| !word.is_empty() && !is_number(word)).collect();
+        // The instances of a generic function call `sqrt` or `sqrtf`.
+        if let [name, "is", _] = &mut words[..]
+            && line.contains('(')
+        {
+            *name = name.trim_end_matches('f');
+        }
+        words.join(" ")
     }
 }

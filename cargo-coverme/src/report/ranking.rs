@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{Finding, FindingKind, Function, Input, InputClass, Report, numbers};
+use super::{
+    Finding, FindingKind, Function, Grounds, Input, InputClass, Language, Report, Value, numbers,
+};
 
 /// One entry of the list: the findings that share a kind, a place and a [`Finding::gist`].
 #[derive(Clone, Debug)]
@@ -45,7 +47,7 @@ impl Function {
         finding.input_class.unwrap_or_else(|| InputClass::of(self.args_of(finding)))
     }
 
-    fn args_of(&self, finding: &Finding) -> &[super::Value] {
+    fn args_of(&self, finding: &Finding) -> &[Value] {
         self.inputs.get(finding.input).map_or(&[], |input| &input.args)
     }
 
@@ -59,15 +61,24 @@ impl Function {
     /// estimates of its error.
     fn spoils_only_a_later_result(&self, finding: &Finding) -> bool {
         let Some(input) = self.inputs.get(finding.input) else { return false };
-        let results = [numbers(input.result.as_slice()), numbers(&input.outputs)].concat();
-        let mut floats = results.iter().filter(|(_, is_float)| *is_float);
+        let results = input.results();
         FindingKind::EXCEPTIONS.contains(&finding.kind)
-            && floats.next().is_some_and(|(first, _)| first.is_finite())
-            && floats.any(|(later, _)| !later.is_finite())
+            && results.first().is_some_and(|first| first.is_finite())
+            && results.iter().any(|later| !later.is_finite())
     }
 
-    fn looks_internal(&self) -> bool {
-        self.name.starts_with('_') || self.name.contains("::_")
+    /// Whether its name says that it is public only for the sake of other code of its library.
+    pub(crate) fn looks_internal(&self) -> bool {
+        self.name.starts_with('_')
+            || self.name.contains("::_")
+            || ["_impl", "_inner", "_internal"].iter().any(|end| self.name.ends_with(end))
+    }
+
+    /// Whether it takes arrays or objects of C, whose types do not say what they must hold.
+    fn takes_unchecked_data(&self, finding: &Finding) -> bool {
+        let read = self.inputs.get(finding.input).map(Input::arguments_read).unwrap_or_default();
+        self.language != Language::Rust
+            && read.iter().any(|argument| ["pointer", Value::BUILT].contains(&&*argument.kind))
     }
 
     fn order_of(&self, finding: &Finding) -> Order {
@@ -79,6 +90,7 @@ impl Function {
             + 7 * u32::from(self.spoils_only_a_later_result(finding))
             + 3 * u32::from(finding.is_negligible(self.args_of(finding)))
             + 4 * u32::from(self.looks_internal())
+            + 4 * u32::from(self.takes_unchecked_data(finding))
             + match class {
                 InputClass::Ordinary => (oddness / 3).min(3),
                 InputClass::Extreme => 6,
@@ -93,19 +105,20 @@ impl Function {
     }
 }
 
-/// The evidence of a NaN in place of a result that could not have been right either.
-pub(crate) const TOO_LARGE: &str = "with wider exponents it gives a number too large to fit";
-
 /// Lower is graver. An extreme input adds 6, so a crash at one comes before an integer that
 /// overflows at an ordinary one.
 fn gravity(finding: &Finding) -> u32 {
     use FindingKind::*;
     let says = |words| finding.message.contains(words);
+    let is_huge = match finding.grounds() {
+        Some(Grounds::WouldFit(right)) => right.abs() > 1e290,
+        grounds => grounds == Some(Grounds::WouldOverflow),
+    };
     match finding.kind {
         Property | Difference => 0,
         Crash if says("stack overflow") => 0,
         Crash if says("abort") || says("assertion") || says("exception") => 5,
-        Nan if finding.evidence.as_deref() == Some(TOO_LARGE) => 6,
+        _ if is_huge => 9,
         Crash | Hang | Nan => 2,
         Undefined | Panic if says("out of bounds") || says("out of range") => 2,
         Undefined | Panic if says("overflow") || says("by zero") || says("does not fit") => 9,
@@ -227,7 +240,6 @@ impl Report {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::Value;
 
     fn function(name: &str, findings: &[(FindingKind, u32, &str, f64)]) -> Function {
         let mut function = Function { name: name.into(), file: name.into(), ..Function::default() };

@@ -1,6 +1,7 @@
 //! The built and loaded code, together with what the user asked of it.
 
 mod allow;
+mod code;
 mod drivers;
 mod judges;
 mod pattern;
@@ -43,9 +44,9 @@ pub(crate) struct Session {
     pub request: Request,
     pub project: Project,
     pub toolchain: Toolchain,
-    pub library: Library,
+    pub library: code::Loaded,
     pub program: Program,
-    /// The code that is not instrumented. It is read only if results are to be kept.
+    /// The code that is not instrumented. It is read only to keep results, or to leave code out.
     pub foreign: Option<Foreign>,
     pub settings: Settings,
     pub drivers: Drivers,
@@ -81,10 +82,12 @@ impl Session {
         let Built { library: linked, project, toolchain, lock, plans, headers, compiled } =
             plan.build(&instances, headers)?;
         let (library, mut program) = Library::load(&linked.path)?;
-        let foreign = request.keeping.as_ref().and_then(|_| Foreign::read(&linked));
+        let needs_foreign = request.keeping.is_some() || linked.deferred.is_some();
+        let foreign = needs_foreign.then(|| Foreign::read(&linked)).flatten();
+        let library = code::Loaded::new(library, linked.deferred);
         drop(lock);
         let setup = if recipe.setup.is_empty() { &settings.setup } else { &recipe.setup };
-        let setup = setup::run(setup, &library, &program)?;
+        let setup = setup.clone();
         Judges::mark(&mut program);
         public::apply(&mut program, &headers);
         let templates = public::uncompiled(&program, &headers);
@@ -104,11 +107,15 @@ impl Session {
             headers,
             templates,
             compiled,
-            setup,
+            setup: Vec::new(),
             helpers,
             reads_rounding,
         };
         session.mark_properties();
+        if !setup.is_empty() {
+            session.load_all_code()?;
+            session.setup = setup::run(&setup, &session.library, &session.program)?;
+        }
         session.helpers = session.find_helpers();
         Ok(session)
     }

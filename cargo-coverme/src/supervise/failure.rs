@@ -88,7 +88,7 @@ pub(crate) fn place_of(job: &Job<'_>, trial: &Trial) -> (PathBuf, u32) {
     let known = said.or_else(|| symbolise(job, trial.failure.place));
     // A place in a dependency says less than the last one that the user can change.
     (known.filter(|(file, _)| is_users(job, file)))
-        .or_else(|| users_line(job, &trial.failure.callers))
+        .or_else(|| users_lines(job, &trial.failure.callers).next())
         .or_else(|| trial.last.map(|last| job.place_of_site(last.site)))
         .unwrap_or_else(|| job.place_of_entry())
 }
@@ -103,11 +103,11 @@ pub(crate) fn is_users(job: &Job<'_>, path: &Path) -> bool {
     own.peek().is_none() || own.any(|function| job.session.is_selected(function))
 }
 
-/// The innermost line of the user's own code among calls that are in progress.
-pub(crate) fn users_line(job: &Job<'_>, callers: &[u64]) -> Option<(PathBuf, u32)> {
+/// The lines of the user's own code among calls that are in progress, the innermost first.
+pub(crate) fn users_lines(job: &Job<'_>, callers: &[u64]) -> impl Iterator<Item = (PathBuf, u32)> {
     let frames = source_lines_at(&job.session.library.path, callers).into_iter();
-    let mut places = frames.map(|(file, line)| (files::normalise(&file), line));
-    places.find(|(file, _)| job.program.files.contains(file) && is_users(job, file))
+    let places = frames.map(|(file, line)| (files::normalise(&file), line));
+    places.filter(|(file, _)| job.program.files.contains(file) && is_users(job, file))
 }
 
 /// The innermost line of instrumented code at an offset into the library.

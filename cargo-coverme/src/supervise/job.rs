@@ -14,7 +14,7 @@ use super::reproduce::reproduce;
 use crate::engine::{Budget, Number, Point, Rank};
 use crate::error::{Error, Result};
 use crate::inputs::Layout;
-use crate::program::{Function, Program, Scope, SiteId};
+use crate::program::{Function, FunctionId, Program, Scope, SiteId};
 use crate::report::{self, Finding, FindingKind, InputClass};
 use crate::select::Entry;
 use crate::session::Session;
@@ -124,6 +124,9 @@ impl<'a> Job<'a> {
     }
 
     fn runner_in(&self, host: Host) -> Result<Runner<'a>, String> {
+        if !self.session.has_code(self.scope.caller) {
+            return Err(format!("`{}` was not compiled", self.function.name));
+        }
         self.earlier.iter().try_for_each(|earlier| self.make_earlier_call(earlier))?;
         Runner::new(&self.session.library, self.program, &self.scope, self.layout, host)
             .map_err(|cause| format!("cannot prepare to call `{}`: {cause}", self.function.name))
@@ -205,6 +208,16 @@ impl<'a> Job<'a> {
         let Some(cell) = cells.find(|cell| cell.source == Ok(index)) else { return true };
         let (axis, whole) = (self.layout.axes[index], cell.scalar.axes()[0].finite());
         axis.high < whole.high && (axis.low > whole.low || axis.number == Number::Unsigned)
+    }
+
+    /// The counted function that a line belongs to. `file` is named as in reports.
+    pub fn function_at(&self, file: &str, line: u32) -> Option<FunctionId> {
+        let Program { functions, files, .. } = self.program;
+        let above = self.scope.counted.iter().copied().filter(|&id| {
+            let is_there = |index: usize| self.session.file_name(&files[index]) == file;
+            functions[id].line <= line && functions[id].file.is_some_and(is_there)
+        });
+        above.max_by_key(|&id| (functions[id].line, id == self.scope.entry))
     }
 
     pub fn place_of_site(&self, site: SiteId) -> (PathBuf, u32) {

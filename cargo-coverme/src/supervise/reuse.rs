@@ -42,25 +42,34 @@ impl<'s> Reuse<'s> {
         Some(Self { store, keys: Keys::new(session, foreign), resumes: wish.resumes })
     }
 
-    /// The result of `search`, and whether it was known already.
-    pub fn answer(
+    /// Whether the entry point called `name` has a result, which may no longer hold.
+    pub fn knows(&self, name: &str) -> bool {
+        self.store.has(name)
+    }
+
+    /// The kept result, if it still holds. This runs none of the target's code.
+    pub fn kept(&self, job: &Job<'_>) -> Option<report::Function> {
+        self.latest(job)?.under(&self.key(job)?)
+    }
+
+    fn latest(&self, job: &Job<'_>) -> Option<Kept> {
+        self.store.latest(&job.function.name).filter(|kept| self.resumes || !kept.is_resumed)
+    }
+
+    /// Runs `search`, and keeps its result.
+    pub fn search(
         &self,
         mut job: Job<'_>,
         search: impl Fn(&Job<'_>) -> Result<report::Function>,
-    ) -> Result<(report::Function, bool)> {
-        let Some(key) = self.key(&job) else { return Ok((search(&job)?, false)) };
-        let name = &job.function.name;
-        let latest = self.store.latest(name).filter(|kept| self.resumes || !kept.is_resumed);
-        if let Some(function) = latest.as_ref().and_then(|kept| kept.under(&key)) {
-            return Ok((function, true));
-        }
-        let earlier = latest.filter(|_| self.resumes).map(|kept| job.points_of(&kept.function));
-        job.earlier_inputs = earlier.unwrap_or_default();
+    ) -> Result<report::Function> {
+        let Some(key) = self.key(&job) else { return search(&job) };
+        let earlier = self.resumes.then(|| self.latest(&job)).flatten();
+        job.earlier_inputs = earlier.map(|kept| job.points_of(&kept.function)).unwrap_or_default();
         let kept = Kept::new(key, !job.earlier_inputs.is_empty(), search(&job)?);
         if !interrupt::is_set() {
-            self.store.keep(name, &kept);
+            self.store.keep(&job.function.name, &kept);
         }
-        Ok((kept.function, false))
+        Ok(kept.function)
     }
 
     /// Whatever a search learns of the program beyond its entry point's own code must be added here.

@@ -23,14 +23,51 @@ pub(crate) fn run(
     search: impl Fn(&Job<'_>) -> Result<report::Function>,
 ) -> Result<Report> {
     let reuse = Reuse::open(session, command, &std::panic::Location::caller().to_string());
-    report(session, command, entries, |entry| {
-        let job = Job::alone(session, entry);
-        let (function, is_reused) = match &reuse {
-            Some(reuse) => reuse.answer(job, &search)?,
-            None => (search(&job)?, false),
-        };
-        Ok((vec![function], is_reused))
+    let mut functions = match &reuse {
+        Some(reuse) => reused(session, entries, reuse)?,
+        None => vec![None; entries.len()],
+    };
+    let open: Vec<usize> = (0..entries.len()).filter(|&index| functions[index].is_none()).collect();
+    load_code(session, open.iter().map(|&index| &entries[index]))?;
+    report(session, command, || {
+        let answers = share_out(session, "Searching", (entries, open), |entry| {
+            let job = Job::alone(session, entry);
+            match &reuse {
+                Some(reuse) => reuse.search(job, &search),
+                None => search(&job),
+            }
+        })?;
+        let all = functions.iter_mut().zip(answers);
+        Ok(all.filter_map(|(reused, answer)| reused.take().or(answer)).collect())
     })
+}
+
+/// For each entry point, its kept result if that still holds.
+fn reused(
+    session: &Session,
+    entries: &[Entry],
+    reuse: &Reuse<'_>,
+) -> Result<Vec<Option<report::Function>>> {
+    let name = |index: usize| &session.program.functions[entries[index].function].name;
+    let known = (0..entries.len()).filter(|&index| reuse.knows(name(index))).collect();
+    let kept = |entry: &Entry| Ok(reuse.kept(&Job::alone(session, entry)));
+    let answers = share_out(session, "Comparing", (entries, known), kept)?;
+    let functions: Vec<_> = answers.into_iter().map(Option::flatten).collect();
+    let count = functions.iter().flatten().count();
+    if count > 0 {
+        let all = counted(entries.len(), "result");
+        let text = format!("{count} of {all} from earlier runs; --fresh searches again");
+        session.progress().status("Reused", text);
+    }
+    Ok(functions)
+}
+
+fn load_code<'e>(session: &Session, entries: impl Iterator<Item = &'e Entry>) -> Result<()> {
+    session.load_code_of(&entries.map(|entry| entry.function).collect::<Vec<_>>())
+}
+
+fn all(entries: &[Entry]) -> (&[Entry], Vec<usize>) {
+    (entries, (0..entries.len()).collect())
 }
 
 /// The same, for a search that has several functions to report on.
@@ -40,25 +77,22 @@ pub(crate) fn run_several(
     entries: &[Entry],
     search: impl Fn(&Job<'_>) -> Result<Vec<report::Function>>,
 ) -> Result<Report> {
-    report(session, command, entries, |entry| Ok((search(&Job::new(session, entry))?, false)))
+    session.load_all_code()?;
+    report(session, command, || {
+        let search = |entry: &Entry| search(&Job::new(session, entry));
+        let answers = share_out(session, "Searching", all(entries), search)?;
+        Ok(answers.into_iter().flatten().flatten().collect())
+    })
 }
 
-/// `search` also says whether its answer was reused.
 fn report(
     session: &Session,
     command: Command,
-    entries: &[Entry],
-    search: impl Fn(&Entry) -> Result<(Vec<report::Function>, bool)>,
+    search: impl FnOnce() -> Result<Vec<report::Function>>,
 ) -> Result<Report> {
     interrupt::defer();
     let started = Instant::now();
-    let answers = share_out(session, "Searching", entries, search)?;
-    let reused = answers.iter().flatten().filter(|answer| answer.1).count();
-    if reused > 0 {
-        let all = counted(entries.len(), "result");
-        let text = format!("{reused} of {all} from earlier runs; --fresh searches again");
-        session.progress().status("Reused", text);
-    }
+    let functions = search()?;
     let mut report = Report {
         format: report::FORMAT,
         command,
@@ -71,7 +105,7 @@ fn report(
         build: session.request.recipe.clone(),
         compiled: session.compiled.clone(),
         setup: session.setup.clone(),
-        functions: answers.into_iter().flatten().flat_map(|answer| answer.0).collect(),
+        functions,
         ..Report::default()
     };
     session.add_sources(&mut report);
@@ -85,25 +119,28 @@ pub(crate) fn each<T: serde::Serialize + serde::de::DeserializeOwned>(
     entries: &[Entry],
     work: impl Fn(&Job<'_>) -> Result<T>,
 ) -> Result<Vec<Option<T>>> {
-    share_out(session, verb, entries, |entry| work(&Job::new(session, entry)))
+    load_code(session, entries.iter())?;
+    share_out(session, verb, all(entries), |entry| work(&Job::new(session, entry)))
 }
 
+/// Works on the entry points with the indices in `order`. The others have no answer.
 fn share_out<T: serde::Serialize + serde::de::DeserializeOwned>(
     session: &Session,
     verb: &str,
-    entries: &[Entry],
+    (entries, mut order): (&[Entry], Vec<usize>),
     work: impl Fn(&Entry) -> Result<T>,
 ) -> Result<Vec<Option<T>>> {
     /// What a worker gets, after Ctrl-C, to check and send what it has found.
     const GRACE: Duration = Duration::from_millis(600);
     let name = |index: usize| session.program.functions[entries[index].function].name.as_str();
     // The largest first, so that no core is left with one of them at the end.
-    let mut order: Vec<usize> = (0..entries.len()).collect();
     let size = |index: usize| session.program.functions[entries[index].function].sites.len();
     order.sort_by_key(|&index| std::cmp::Reverse(size(index)));
-    let what = format!("{} function{}", entries.len(), if entries.len() == 1 { "" } else { "s" });
-    let bar = session.progress().bar(verb, what, Some(entries.len()));
     let mut answers: Vec<Option<T>> = entries.iter().map(|_| None).collect();
+    if order.is_empty() {
+        return Ok(answers);
+    }
+    let bar = session.progress().bar(verb, counted(order.len(), "function"), Some(order.len()));
     let mut faults = Vec::new();
     let run = |index: usize| {
         worker::silence().map_err(|cause| cause.to_string())?;

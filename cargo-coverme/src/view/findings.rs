@@ -65,8 +65,9 @@ fn show(page: &mut Page<'_>, place: &Place, has_command: bool) {
         page.detail(label, &text);
     }
     // The same failure, come to in another way.
-    let mut again =
-        all[1..].iter().filter(|(other, f)| other.name == entry.name && f.kind == finding.kind);
+    let mut again = all[1..].iter().filter(|(other, f)| {
+        other.name == entry.name && f.kind == finding.kind && f.input != finding.input
+    });
     if let Some(input) = again.next().and_then(|(_, again)| entry.inputs.get(again.input)) {
         page.detail("or", &words::call(&entry.name, &input.args));
     }

@@ -32,6 +32,29 @@ impl Library {
     const HOW_TO_DEFINE: &str = "add its file to the build, or link its library";
 
     pub fn load(path: &Path) -> Result<(Self, Program)> {
+        let (library, records) = Self::open(path)?;
+        let program = Program::read(records.iter().map(|record| table_of(record).to_bytes()))?;
+        Ok((library.with_modules(records, &program), program))
+    }
+
+    /// Loads another link of the same modules, which `program` describes.
+    pub fn load_again(&self, path: &Path, program: &Program) -> Result<Self> {
+        let (library, mut found) = Self::open(path)?;
+        let take = |own: &&abi::coverme_module| {
+            let table = table_of(own);
+            let index = found.iter().position(|record| table_of(record) == table)?;
+            Some(found.swap_remove(index))
+        };
+        let records =
+            self.modules.iter().map(take).collect::<Option<Vec<_>>>().ok_or_else(|| {
+                Error::build("another run has rebuilt the code since this one began")
+                    .hint("run again")
+            })?;
+        Ok(Self { system: self.system.clone(), ..library.with_modules(records, program) })
+    }
+
+    /// Gives a library without modules, and the records of its modules.
+    fn open(path: &Path) -> Result<(Self, Vec<&'static mut abi::coverme_module>)> {
         // Loading runs the target's constructors, which may crash or block, so a child tries first.
         let trial = isolate(|| {
             silence().map_err(|cause| cause.to_string())?;
@@ -56,18 +79,22 @@ impl Library {
             records.push(module);
         }
         records.reverse();
-        // SAFETY: each table is a constant string that ends in a NUL.
-        let tables =
-            records.iter().map(|module| unsafe { CStr::from_ptr(module.table) }.to_bytes());
-        let program = Program::read(tables)?;
+        let (path, modules, switches, system) = (path.to_owned(), vec![], vec![], vec![]);
+        Ok((Self { path, undefined, runtime, modules, switches, system }, records))
+    }
+
+    fn with_modules(
+        self,
+        mut records: Vec<&'static mut abi::coverme_module>,
+        program: &Program,
+    ) -> Self {
         let mut switches = Vec::new();
         for (record, module) in records.iter_mut().zip(&program.modules) {
             record.first_site = module.sites.start.into();
             switches.extend((0..module.sites.len()).map(|site| record.armed.wrapping_add(site)));
         }
         let modules = records.into_iter().map(|record| &*record).collect();
-        let (path, system) = (path.to_owned(), Vec::new());
-        Ok((Self { path, undefined, runtime, modules, switches, system }, program))
+        Self { modules, switches, ..self }
     }
 
     /// A note for a process that ended with `status` unseen by the runtime, if the dynamic loader
@@ -182,6 +209,11 @@ impl Library {
             bytes.as_chunks().0.iter().map(|&chunk| f32::from_ne_bytes(chunk).into()).collect()
         }
     }
+}
+
+fn table_of(module: &abi::coverme_module) -> &'static CStr {
+    // SAFETY: it is a constant string that ends in a NUL, in a library that is never unloaded.
+    unsafe { CStr::from_ptr(module.table) }
 }
 
 /// Gives the library's runtime, and the functions that are left undefined.

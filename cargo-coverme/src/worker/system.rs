@@ -9,6 +9,7 @@ use crate::report::Language;
 /// The size of each place in the frame. The first place holds the address of the function.
 const PLACE: usize = 16;
 
+#[derive(Clone)]
 pub(crate) struct SystemFunction {
     /// `system::pow` or `std::f64::powf`.
     pub name: String,

@@ -150,3 +150,31 @@ fn a_rust_result_moves_with_its_panics_and_follows_its_constructor() {
     edit(&project, "src/lib.rs", "const SCALE: f64 = 2.0;", "\n\nconst SCALE: f64 = 4.0;");
     assert_eq!(reused(&project, "--max-evals 500"), 1, "only `pick` is as it was");
 }
+
+/// Its data makes the crate large enough for its machine code to be put off.
+const LARGE: &str = "pub static PADDING: [u8; 600_000] = [1; 600_000];
+static STEPS: [fn(f64) -> f64; 1] = [half];
+fn half(x: f64) -> f64 { x / 2.0 }
+pub fn through_table(x: f64) -> u8 { if STEPS[0](x) == 4.0 { 1 } else { 0 } }
+pub fn crashes(n: usize) -> u8 { if n == 5 { unsafe { (n as *const u8).read_volatile() } } else { 0 } }
+pub struct Gauge(f64);
+impl Gauge {
+    pub fn new(x: f64) -> Self { Self(x) }
+    pub fn is_full(&self) -> u8 { if self.0 == 8.0 { 1 } else { 0 } }
+}
+";
+
+#[test]
+fn a_large_crate_is_optimised_only_as_far_as_it_is_searched() {
+    let manifest = "[package]\nname = \"large\"\nedition = \"2021\"";
+    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", LARGE)]);
+    assert!(!project.run("list").exits(0).prints("is_full").stderr.contains("Optimising"));
+    let part = project.run("--json --function through_table --function crashes").exits(0);
+    let part = part.says("Optimising the functions to search").report();
+    let whole = project.run("--json --function '*'").exits(0).report();
+    for function in part.functions() {
+        assert_eq!(function.0["inputs"], whole.function(function.name()).0["inputs"]);
+    }
+    assert!(whole.functions().all(|function| function.open().is_empty()));
+    assert_eq!(part.function("large::crashes").findings()[0]["line"], 5);
+}

@@ -5,7 +5,7 @@ use super::judge::{Judge, Verdict};
 use super::operation::ulp;
 use crate::engine::{Point, Rank};
 use crate::inputs::Scalar;
-use crate::report::{ErrorPlot, Finding, FindingKind, Inaccuracy, Input, Rounding, Value, numbers};
+use crate::report::{ErrorPlot, Finding, FindingKind, Inaccuracy, Input, Rounding, Value};
 use crate::supervise::Job;
 
 /// The plot has so many points on each side of the finding, this many to a factor of two.
@@ -87,9 +87,8 @@ fn add_floats<'v>(
 /// Why a maintainer may not count a true error as a fault.
 fn doubt(verdict: &Verdict, input: &Input, accuracy: &Inaccuracy) -> Option<&'static str> {
     let least_digits_lost = if verdict.has_single_ulps { 5 } else { 6 };
-    let results = [numbers(input.result.as_slice()), numbers(&input.outputs)].concat();
-    let floats = results.iter().filter(|(number, is_float)| *is_float && number.is_finite());
-    let largest = floats.fold(0.0, |most, (number, _)| number.abs().max(most));
+    let finite = input.results().into_iter().filter(|number| number.is_finite());
+    let largest = finite.fold(0.0, |most, number| number.abs().max(most));
     let error = (verdict.returned - verdict.precise).abs();
     let name = accuracy.output.to_lowercase();
     if accuracy.ill_conditioned {

@@ -30,9 +30,10 @@ pub(super) fn mentions(comment: &str, words: &[&str]) -> bool {
     comment.split(|c: char| !c.is_alphanumeric()).any(|word| words.contains(&word))
 }
 
-/// What a comment says from where it first speaks of a panic, unless it promises that there is none.
+/// What a comment says from where it first speaks of a panic or an assertion, unless it promises
+/// that there is none.
 pub(super) fn on_panics(comment: &str) -> Option<&str> {
-    let (before, rest) = comment.split_at(comment.find("panic")?);
+    let (before, rest) = comment.split_at(comment.find("panic").or(comment.find("assertion"))?);
     let last_word = before.split_whitespace().next_back().unwrap_or_default();
     let denies = ["not", "never", "without", "cannot", "no"].contains(&last_word);
     (!denies && !last_word.ends_with("n't")).then_some(rest)

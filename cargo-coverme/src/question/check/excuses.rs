@@ -51,7 +51,8 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
         finding.precondition = is_panic && states(job.scope.entry);
         let doubt = if finding.precondition {
             continue;
-        } else if near.iter().any(|site| site.precondition && matches!(site.test, Test::Compare(_)))
+        } else if opens_the_entry_point(job, finding)
+            || near.iter().any(|site| site.precondition && matches!(site.test, Test::Compare(_)))
         {
             "an assertion on a function's arguments refuses this input"
         } else if near.iter().copied().find(is_callees).is_some_and(|site| states(site.function)) {
@@ -69,15 +70,17 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
     }
 }
 
+/// Whether it is an assertion among the entry point's first lines, where only arguments can be tested.
+fn opens_the_entry_point(job: &Job<'_>, finding: &Finding) -> bool {
+    finding.message.starts_with("assertion")
+        && job.function_at(&finding.file, finding.line) == Some(job.scope.entry)
+        && finding.line <= job.function.line + ASSERTION_LINES
+}
+
 /// Whether the author must know of a panic that this `share` of plain inputs meets.
 fn is_known(job: &Job<'_>, finding: &Finding, share: f64) -> bool {
     let (program, says) = (job.program, |words| finding.message.contains(words));
-    let functions = job.scope.counted.iter().map(|&id| &program.functions[id]);
-    let above = functions.filter(|function| {
-        let file = function.file.map(|file| job.session.file_name(&program.files[file]));
-        function.line <= finding.line && file.is_some_and(|file| file == finding.file)
-    });
-    let function = above.max_by_key(|function| function.line);
+    let function = job.function_at(&finding.file, finding.line).map(|id| &program.functions[id]);
     let is_public = function.is_some_and(|function| function.is_public);
     let mut sites = function.into_iter().flat_map(|function| function.sites.clone());
     let is_assertion = finding.message.starts_with("assertion");

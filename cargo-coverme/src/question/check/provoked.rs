@@ -1,61 +1,93 @@
-//! Doubts the findings whose input a careful caller would not pass.
+//! Doubts the findings whose input a careful caller would not pass, or whose harm is slight.
 
-use super::arithmetic::WIDER;
 use super::ordinary::is_everyday;
-use crate::report::{self, Finding, FindingKind, Input, InputClass, Language, Value, numbers};
+use crate::report::{
+    self, Finding, FindingKind, Grounds, Inaccuracy, Input, InputClass, Language, Value, numbers,
+};
 
 /// Words that mark a parameter as a tolerance, and as a limit on the work.
 const TOLERANCES: [&str; 6] = ["accuracy", "eps", "epsilon", "precision", "tol", "tolerance"];
 const LIMITS: [&str; 5] = ["iter", "iterations", "iters", "limit", "maxiter"];
+/// A result of this size is far beyond any quantity that is measured.
+const FAR_RESULT: f64 = 1e30;
 
 pub(super) fn apply(function: &mut report::Function) {
-    let internal = (function.language == Language::Rust && function.name.contains("::_"))
+    let internal = (function.language == Language::Rust && function.looks_internal())
         .then_some("by its name, the function is not meant to be called from outside");
     for finding in function.findings.iter_mut().filter(|f| f.doubt.is_none() && !f.precondition) {
-        let doubt = doubt(finding, &function.inputs[finding.input]).or(internal);
+        let input = &function.inputs[finding.input];
+        let slight = || slight(finding, finding.accuracy.as_ref()?, input);
+        let doubt = provoked(finding, input).or_else(slight).or(internal);
         finding.doubt = doubt.map(str::to_owned);
     }
 }
 
-fn doubt(finding: &Finding, input: &Input) -> Option<&'static str> {
+fn provoked(finding: &Finding, input: &Input) -> Option<&'static str> {
     let (args, is_hang) = (&input.args, finding.kind == FindingKind::Hang);
     let is_numerical = is_hang || finding.evidence.is_some() || finding.accuracy.is_some();
-    let is_finite = finding.input_class != Some(InputClass::NonFinite);
-    let is_of_range =
-        finding.evidence.as_ref().is_some_and(|text| text.starts_with(WIDER) || !is_finite);
+    // A bad access is a fault whatever numbers lead to it.
+    let is_safe = is_numerical || finding.kind == FindingKind::Panic;
+    let (is_of_range, is_far_result) = match finding.grounds() {
+        Some(Grounds::WouldFit(right)) => (true, right.abs() > FAR_RESULT),
+        Some(Grounds::WouldOverflow) => (true, true),
+        _ => (false, false),
+    };
+    let floats = floats_read(input);
+    let is_extreme = finding.input_class != Some(InputClass::Ordinary)
+        && floats.iter().any(|&number| InputClass::of_number(number, true) != InputClass::Ordinary);
+    let is_spread = is_of_range && floats.len() > 4 && floats.iter().any(|&n| !is_everyday(n));
     if args.iter().any(sets_a_field) {
         Some("a field is set by hand, which may break what the constructor made sure of")
     } else if is_numerical && args.iter().any(has_a_pole) {
         Some("the function that is passed has a pole, which may be the cause")
-    } else if is_numerical
-        && any_named(args, &TOLERANCES, |number| number <= 0.0 || number.is_nan())
-    {
+    } else if is_safe && any_named(args, &TOLERANCES, |number| number <= 0.0 || number.is_nan()) {
         Some("what looks like a tolerance is not above zero")
     } else if is_hang && any_named(args, &LIMITS, |number| number > InputClass::GREATEST_INTEGER) {
         Some("what looks like a limit on the iterations allows this many")
-    } else if is_of_range && has_many_far_floats(finding, input) {
-        Some("arithmetic on this many numbers leaves the range if they are large or small enough")
-    } else if is_of_range && is_finite && args.iter().any(is_at_the_end) {
+    } else if is_spread || (is_safe && is_extreme && !is_elementary(input)) {
+        Some("code on several numbers is seldom meant for ones this large or this small")
+    } else if is_far_result && !is_elementary(input) {
+        Some("the right result would be huge, or too large to fit")
+    } else if is_of_range && args.iter().any(is_at_the_end) {
         Some("a number is at the very end of its range, where any arithmetic may leave it")
-    } else if finding.accuracy.as_ref().is_some_and(|accuracy| accuracy.condition > 1e6) {
+    } else {
+        None
+    }
+}
+
+/// Why an error that `accuracy` would report may not matter.
+fn slight(finding: &Finding, accuracy: &Inaccuracy, input: &Input) -> Option<&'static str> {
+    const STILL_USEFUL: f64 = 1e-4;
+    let sizes = input.results().into_iter().filter(|number| number.is_finite()).map(f64::abs);
+    let half_the_digits = 10f64.powi(-(accuracy.digits as i32 + 1) / 2);
+    if accuracy.condition > 1e6 {
         Some("the problem is badly conditioned here too, so few inputs have this error")
-    } else if finding.is_negligible(args)
-        && (floats_read(input).len() > 3 || args.iter().any(is_built))
-    {
+    } else if is_elementary(input) {
+        None
+    } else if accuracy.relative_error < STILL_USEFUL {
+        Some("four digits or more are right, which is enough for most code on several numbers")
+    } else if accuracy.error()? < half_the_digits * sizes.fold(0.0, f64::max) {
+        Some("the error is small beside the call's other results")
+    } else if finding.is_negligible(&input.args) {
         Some("the result is off by only a few roundings of the largest argument")
     } else {
         None
     }
 }
 
+/// Whether the call is like one of a mathematical library, which is expected to be right over the
+/// whole range: it takes a few bare numbers, and gives one, perhaps with its error.
+fn is_elementary(input: &Input) -> bool {
+    let is_bare = |argument: &Value| argument.parts.is_empty() && argument.kind != Value::BUILT;
+    input.arguments_read().iter().all(is_bare)
+        && floats_read(input).len() <= 2
+        && input.results().len() <= 2
+}
+
 fn sets_a_field(argument: &Value) -> bool {
     let is_name = |text: &str| text.chars().all(|c| c.is_alphanumeric() || c == '_');
     let mut changes = argument.text.split("; value.").skip(1);
     changes.any(|change| change.split_once(" = ").is_some_and(|(field, _)| is_name(field)))
-}
-
-fn is_built(argument: &Value) -> bool {
-    argument.kind == Value::BUILT
 }
 
 fn is_at_the_end(value: &Value) -> bool {
@@ -81,25 +113,51 @@ fn any_named(values: &[Value], words: &[&str], holds: fn(f64) -> bool) -> bool {
     })
 }
 
-/// Whether the call takes more than a few floats, as geometry does, and one of them is far from 1.
-fn has_many_far_floats(finding: &Finding, input: &Input) -> bool {
-    let few = if finding.input_class == Some(InputClass::Ordinary) { 4 } else { 2 };
-    let floats = floats_read(input);
-    floats.len() > few && floats.iter().any(|&number| !is_everyday(number))
-}
-
-/// The floats of the arguments, less those that only make room for a result.
 fn floats_read(input: &Input) -> Vec<f64> {
-    let is_room = |argument: &Value| {
-        argument.name != "self" && input.outputs.iter().any(|out| out.name == argument.name)
-    };
-    let read: Vec<Value> = input.args.iter().filter(|&arg| !is_room(arg)).cloned().collect();
-    numbers(&read).into_iter().filter_map(|(number, is_float)| is_float.then_some(number)).collect()
+    report::floats(&input.arguments_read())
 }
 
-#[test]
-fn only_an_assignment_sets_a_field() {
-    let sets = |text: &str| sets_a_field(&Value { text: text.into(), ..Value::default() });
-    assert!(sets("{ let mut value = Globe::new(1.0); value.radius = 0.0; value }"));
-    assert!(!sets("{ let mut value = Path::new(); value.push(1.0); value = value.turn(); value }"));
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inputs::Scalar;
+
+    fn float(name: &str, number: f64) -> Value {
+        Value { name: name.into(), ..Scalar::F64.value(&number.to_le_bytes()) }
+    }
+
+    fn pair(x: f64, y: f64) -> Value {
+        Value { parts: vec![float("x", x), float("y", y)], ..Value::default() }
+    }
+
+    fn is_doubted(kind: FindingKind, grounds: Option<Grounds>, args: Vec<Value>) -> bool {
+        let (evidence, class) = (grounds.map(|grounds| grounds.sentence(0)), InputClass::of(&args));
+        let finding = Finding { kind, evidence, input_class: Some(class), ..Finding::default() };
+        provoked(&finding, &Input { args, ..Input::default() }).is_some()
+    }
+
+    #[test]
+    fn only_an_elementary_function_answers_for_the_whole_range() {
+        let nan = |right, args| is_doubted(FindingKind::Nan, Some(Grounds::WouldFit(right)), args);
+        assert!(!nan(0.0, vec![float("x", 1e100)]) && nan(0.0, vec![pair(1e100, 1.0)]));
+        assert!(!nan(3e305, vec![float("x", 710.0)]) && nan(3e305, vec![pair(710.0, 1.0)]));
+        assert!(!nan(1.0, vec![pair(1000.0, 1.0)]) && nan(1.0, vec![float("x", 1e308)]));
+    }
+
+    #[test]
+    fn an_odd_input_excuses_a_panic_but_no_crash() {
+        for args in [vec![pair(1e100, 1.0)], vec![float("tolerance", 0.0)]] {
+            assert!(is_doubted(FindingKind::Panic, None, args.clone()));
+            assert!(!is_doubted(FindingKind::Crash, None, args));
+        }
+    }
+
+    #[test]
+    fn only_an_assignment_sets_a_field() {
+        let sets = |text: &str| sets_a_field(&Value { text: text.into(), ..Value::default() });
+        assert!(sets("{ let mut value = Globe::new(1.0); value.radius = 0.0; value }"));
+        assert!(!sets(
+            "{ let mut value = Way::new(); value.push(1.0); value = value.turn(); value }"
+        ));
+    }
 }

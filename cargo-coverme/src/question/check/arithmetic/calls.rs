@@ -1,10 +1,12 @@
 //! The calls with which an exception is judged, and what each of them gave.
 
+use std::collections::HashSet;
+
 use super::wide::Widened;
 use crate::engine::Rank;
-use crate::program::{Event, SiteId, Test};
+use crate::program::{Event, Scope, SiteId, Test};
 use crate::question::exceptions::Arithmetic;
-use crate::report::{self, FindingKind};
+use crate::report::{FindingKind, Input};
 use crate::supervise::Job;
 use crate::worker::{self, Ending, Observer, Runner};
 
@@ -78,6 +80,27 @@ impl Observer for Watch<'_> {
     }
 }
 
+fn compares_floats(job: &Job<'_>, site: SiteId) -> bool {
+    matches!(&job.program.site(site).test, Test::Compare(compare) if compare.operands.is_float())
+}
+
+/// The operations and float comparisons of the code that builds the arguments. What a constructor
+/// works out in advance can leave the range too.
+fn sites_of_constructors(job: &Job<'_>) -> Vec<SiteId> {
+    if !job.layout.is_built {
+        return Vec::new();
+    }
+    let Scope { reached, counted, .. } = &job.scope;
+    let counted: HashSet<_> = counted.iter().collect();
+    let others: Vec<_> = reached.iter().copied().filter(|id| !counted.contains(id)).collect();
+    let own: HashSet<_> = reached.iter().map(|&id| &job.program.functions[id].symbol).collect();
+    let matters = |&site: &SiteId| match &job.program.site(site).test {
+        Test::Operation(operation) => !own.contains(&operation.name),
+        _ => compares_floats(job, site),
+    };
+    job.program.sites_of(&others).filter(matters).collect()
+}
+
 /// Makes the calls. While it lives, the operations and float comparisons of the scope are armed.
 pub(super) struct Caller<'c, 'a> {
     pub job: &'c Job<'c>,
@@ -85,6 +108,7 @@ pub(super) struct Caller<'c, 'a> {
     operations: &'c [Option<Arithmetic>],
     /// For each site: whether its operation was ever seen to give a finite number.
     pub has_succeeded: Vec<bool>,
+    constructors: Vec<SiteId>,
     pub steps: u64,
 }
 
@@ -95,16 +119,15 @@ impl<'c, 'a> Caller<'c, 'a> {
         operations: &'c [Option<Arithmetic>],
     ) -> Self {
         let has_succeeded = vec![false; operations.len()];
-        let caller = Self { job, runner, operations, has_succeeded, steps: 0 };
+        let constructors = sites_of_constructors(job);
+        let caller = Self { job, runner, operations, has_succeeded, constructors, steps: 0 };
         caller.arm(true);
         caller
     }
 
     fn arm(&self, armed: bool) {
         for site in self.job.program.sites_of(&self.job.scope.counted) {
-            let test = &self.job.program.site(site).test;
-            let compares_floats = matches!(test, Test::Compare(c) if c.operands.is_float());
-            if compares_floats || self.operations[site as usize].is_some() {
+            if compares_floats(self.job, site) || self.operations[site as usize].is_some() {
                 self.runner.library.arm(site, armed);
             }
         }
@@ -143,16 +166,16 @@ impl<'c, 'a> Caller<'c, 'a> {
         let has_error_code = code
             .and_then(|value| value.text.parse::<i64>().ok())
             .is_some_and(|code| code != 0 && !(code == 1 && success == Some(1)));
-        let numbers = [report::numbers(result.as_slice()), report::numbers(&outputs)].concat();
-        let floats =
-            numbers.into_iter().filter_map(|(number, is_float)| is_float.then_some(number));
-        (floats.collect(), has_error_code)
+        (Input { result, outputs, ..Input::default() }.results(), has_error_code)
     }
 
     /// The floats that the call would give if exponents had no limit, except at one site.
     pub fn widened(&mut self, point: &[Rank], except: Option<SiteId>) -> Option<Vec<f64>> {
         let mut widened = Widened::new(self.job.program, except);
+        let library = self.runner.library;
+        self.constructors.iter().for_each(|&site| library.arm(site, true));
         let (ending, steps) = self.runner.run(point, FUEL, &mut widened);
+        self.constructors.iter().for_each(|&site| library.arm(site, false));
         self.steps += 8 * steps;
         let floats =
             (ending == Ending::Returned && widened.is_sound()).then(|| self.results(point));

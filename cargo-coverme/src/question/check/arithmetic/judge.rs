@@ -23,8 +23,8 @@ pub(super) struct Fault {
     pub ground: Ground,
     /// The call returned the code of an error, so it owns up to the result.
     pub has_error_code: bool,
-    /// Only a later one of the results is spoilt, which is often an estimate of the error.
-    pub is_secondary: bool,
+    /// The first of the results that is spoilt. A later one is often an estimate of the error.
+    pub index: usize,
 }
 
 /// Why an exception looks like a fault.
@@ -77,7 +77,7 @@ pub(super) fn judge(caller: &mut Caller<'_, '_>, point: &[Rank]) -> Option<Fault
         let ground = by_region(caller, point, &call, raised);
         matches!(ground, Ground::Hole(_)).then_some((index, raised, ground))?
     };
-    Some(Fault { raised, ground, has_error_code: call.has_error_code, is_secondary: index > 0 })
+    Some(Fault { raised, ground, has_error_code: call.has_error_code, index })
 }
 
 /// The operation whose NaN reaches a result: the first that, when undone along with those before it,
@@ -119,12 +119,13 @@ fn by_range(
             // We could not follow it, and to blame the domain for an overflow would be wrong.
             return suspects.iter().any(|suspect| suspect.kind == Overflow).then_some(None);
         };
-        let fits = wide[index].is_finite();
+        // The zero part of a complex number is of no use beside one that is too large.
+        let fits = !wide.iter().any(|number| number.is_infinite());
         let ground =
             if fits { Ground::WouldFit(wide[index].to_bits()) } else { Ground::WouldOverflow };
         return Some(Some((index, raised, ground)));
     }
-    let wide = wide?;
+    let wide = wide.filter(|wide| !wide.iter().any(|number| number.is_infinite()))?;
     let index = (0..wide.len()).find(|&index| is_wrong(call.floats[index], wide[index]))?;
     let matters = |suspect: &&Raised| {
         let without = caller.widened(point, Some(suspect.site));
@@ -167,7 +168,9 @@ fn by_region(caller: &mut Caller<'_, '_>, point: &[Rank], call: &Call, raised: R
     }
     // A remainder shrinks with its divisor, and yet there is none for zero.
     let test = &job.program.site(raised.site).test;
-    if matches!(test, Test::Operation(operation) if operation.name.starts_with("frem") || operation.name.starts_with("fmod"))
+    let is_remainder = |name: &str| ["frem", "fmod"].iter().any(|start| name.starts_with(start));
+    if matches!(test, Test::Operation(operation) if is_remainder(&operation.name))
+        || job.function.name.contains("core::ops::arith::Rem")
     {
         return Ground::Singular;
     }
@@ -217,7 +220,9 @@ fn by_neighbours(
     let limit = |&index: &usize| {
         let ((_, wide), (middle, narrow)) = (spread(&far, index)?, spread(&near, index)?);
         let closes_in = narrow <= 0.2 * wide || narrow <= 1e-3 * middle.abs();
-        closes_in.then_some(if middle.abs() <= 4.0 * narrow { 0.0 } else { middle })
+        // Beside a pole, the results can seem to close in by chance.
+        (closes_in && narrow <= InputClass::GREATEST_FLOAT)
+            .then_some(if middle.abs() <= 4.0 * narrow { 0.0 } else { middle })
     };
     let limits: Option<Vec<f64>> = spoilt.iter().map(limit).collect();
     limits

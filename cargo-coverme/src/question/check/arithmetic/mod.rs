@@ -7,6 +7,7 @@ mod judge;
 mod wide;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::PathBuf;
 
 use self::calls::{Caller, Raised};
 use self::judge::{Fault, Ground, judge};
@@ -16,14 +17,13 @@ use super::ordinary::{self, Among};
 use crate::engine::{Point, Rank};
 use crate::error::Result;
 use crate::objective::SiteGoals;
-use crate::program::{Event, SiteId, Test};
+use crate::program::{Event, FunctionId, Role, SiteId, Test};
 use crate::question::exceptions::{self, Exceptions, Hazard, Hazards};
-use crate::report::{self, Finding, FindingKind, InputClass};
+use crate::report::{self, Finding, FindingKind, Grounds, InputClass};
 use crate::supervise::{self, Attempt, Job, failure};
 use crate::worker::{Target, interrupt};
 
-/// How the evidence starts if the range of the exponent is the cause.
-pub(super) const WIDER: &str = "with wider exponents";
+const INSTRUCTIONS: [&str; 4] = ["fadd", "fsub", "fmul", "fdiv"];
 
 const SAMPLES: usize = 600;
 /// How many points are judged that raise the same exceptions.
@@ -119,7 +119,7 @@ fn far_points(job: &Job<'_>) -> Vec<Point> {
 
 /// Lower is better.
 fn merit(job: &Job<'_>, fault: &Fault, point: &[Rank]) -> (bool, InputClass, bool, bool) {
-    (fault.is_doubtful(), job.class_of(point), fault.is_secondary, !fault.is_of_range())
+    (fault.is_doubtful(), job.class_of(point), fault.index > 0, !fault.is_of_range())
 }
 
 /// The best point for each fault, made as ordinary as it can be.
@@ -212,7 +212,7 @@ fn is_meant(caller: &Caller<'_, '_>, fault: &Fault, point: &[Rank]) -> bool {
                 number.to_bits()
             }
     };
-    let is_function = !["fadd", "fsub", "fmul", "fdiv"].contains(&&*operation.name);
+    let is_function = !INSTRUCTIONS.contains(&&*operation.name);
     fault.ground == Ground::Region
         && (!caller.has_succeeded[site as usize]
             || (is_function && arguments.iter().any(is_operand)))
@@ -230,10 +230,21 @@ fn tidy(caller: &mut Caller<'_, '_>, fault: &Fault, point: &mut [Rank]) {
     });
 }
 
-/// `3.0`, `2.5e300`: a double with these bits, to three digits.
-fn roughly(bits: u64) -> String {
-    let rounded = format!("{:.2e}", f64::from_bits(bits)).parse().ok();
-    format!("{:?}", rounded.filter(|r: &f64| r.is_finite()).unwrap_or(f64::from_bits(bits)) + 0.0)
+/// Whether a function is no more than an operator or a call of a library function, so that the cause
+/// of its exception lies with its caller.
+fn is_operator(job: &Job<'_>, id: FunctionId) -> bool {
+    let function = &job.program.functions[id];
+    let sites = || function.sites.clone().map(|site| job.program.site(site));
+    let only_calls = match sites().collect::<Vec<_>>()[..] {
+        [site] => {
+            matches!(&site.test, Test::Operation(call) if !INSTRUCTIONS.contains(&&*call.name))
+        }
+        _ => false,
+    };
+    let is_overloaded =
+        ["core::ops::arith::", "operator"].iter().any(|w| function.name.contains(w));
+    id != job.scope.entry
+        && (only_calls || (is_overloaded && sites().all(|site| site.role != Role::Branch)))
 }
 
 /// The finding, if `point` is judged to show a fault in a fresh process.
@@ -241,8 +252,9 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
     let judged = job.isolate(|mut runner| {
         let mut caller = Caller::new(job, &mut runner, &hazards.operations);
         let fault = judge(&mut caller, point)?;
-        let is_users = failure::is_users(job, &job.place_of_site(fault.raised.site).0);
-        let callers = if is_users { Vec::new() } else { caller.callers(point, fault.raised) };
+        let is_placed = failure::is_users(job, &job.place_of_site(fault.raised.site).0)
+            && !is_operator(job, job.program.site(fault.raised.site).function);
+        let callers = if is_placed { Vec::new() } else { caller.callers(point, fault.raised) };
         Some((fault, callers))
     })?;
     let Ok(Some((fault, callers))) = judged else { return Ok(None) };
@@ -253,12 +265,12 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
     else {
         return Ok(None);
     };
-    let evidence = match ground {
-        Ground::WouldFit(bits) => format!("{WIDER} it gives about {}", roughly(bits)),
-        Ground::WouldOverflow => report::TOO_LARGE.to_owned(),
-        Ground::Hole(bits) => format!("nearby inputs give about {}", roughly(bits)),
-        Ground::Limit(bits) => format!("ever larger arguments lead to {}", roughly(bits)),
-        Ground::Singular | Ground::Region => String::new(),
+    let grounds = match ground {
+        Ground::WouldFit(bits) => Some(Grounds::WouldFit(f64::from_bits(bits))),
+        Ground::WouldOverflow => Some(Grounds::WouldOverflow),
+        Ground::Hole(bits) => Some(Grounds::Hole(f64::from_bits(bits))),
+        Ground::Limit(bits) => Some(Grounds::Limit(f64::from_bits(bits))),
+        Ground::Singular | Ground::Region => None,
     };
     let is_documented = || {
         let mut comments =
@@ -275,14 +287,18 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
         _ => None,
     };
     let message = exceptions::describe(job, operation, arithmetic.texts(event));
-    let (place, column) = match failure::users_line(job, &callers) {
+    let is_cause = |(path, line): &(PathBuf, u32)| {
+        let function = job.function_at(&job.session.file_name(path), *line);
+        function.is_none_or(|function| !is_operator(job, function))
+    };
+    let (place, column) = match failure::users_lines(job, &callers).find(is_cause) {
         Some(place) => (place, 0),
         None => (job.place_of_site(id), site.column),
     };
     Ok(Some(Finding {
         column,
         reaches_result: Some(true),
-        evidence: Some(evidence).filter(|evidence| !evidence.is_empty()),
+        evidence: grounds.map(|grounds| grounds.sentence(fault.index)),
         doubt: doubt.map(str::to_owned),
         ..job.finding(kind, place, message, point)
     }))

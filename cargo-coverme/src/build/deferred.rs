@@ -1,0 +1,149 @@
+//! Compiles the machine code that the pass put off, once it is known which functions will run.
+//!
+//! The first library of a large crate has its tables and data, and a stub for every function. That
+//! is enough to list and select entry points, and to tell which results can be reused.
+
+use std::collections::HashMap;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use super::artifacts::{Crates, MODULE_PREFIX};
+use super::instrument::Instrumenter;
+use super::link::{self, Linked};
+use super::records::stamp;
+use crate::error::{Error, Result};
+use crate::progress::Progress;
+use crate::toolchain::Toolchain;
+use crate::{files, shell};
+
+/// With less bitcode than this, a second link would cost more than it could save.
+const LEAST_BYTES: u64 = 1 << 19;
+
+/// What is needed to link the library again, with code.
+pub(crate) struct Deferred {
+    crates: Crates,
+    instrumenter: Instrumenter,
+    /// The build's folder.
+    folder: PathBuf,
+    /// The key of each module whose code is put off.
+    keys: Vec<String>,
+}
+
+/// For a module's key, the symbols of the functions that are to be left out of it.
+pub(crate) type Dropped<'a> = HashMap<&'a str, Vec<&'a str>>;
+
+/// The folder with the saved bitcode of one module, and with the objects made from it.
+fn folder_of(instrumenter: &Instrumenter, key: &str) -> PathBuf {
+    instrumenter.records.with_file_name("code").join(key)
+}
+
+/// Where the pass is to save the module with this key, if its `bitcode` is worth putting off.
+pub(super) fn place_for(
+    instrumenter: &Instrumenter,
+    key: &str,
+    bitcode: &Path,
+) -> Result<Option<PathBuf>> {
+    let folder = folder_of(instrumenter, key);
+    let path = folder.join("module.bc");
+    if fs::metadata(bitcode).is_ok_and(|file| file.len() >= LEAST_BYTES) {
+        return files::create_folder(&folder).map(|()| Some(path));
+    }
+    if path.exists() {
+        fs::remove_dir_all(&folder).map_err(|cause| Error::io("remove", &folder, cause))?;
+    }
+    Ok(None)
+}
+
+/// Links the library of `crates`, and leaves out the code that was put off.
+pub(super) fn link_first(
+    crates: Crates,
+    instrumenter: Instrumenter,
+    folder: PathBuf,
+    toolchain: &Toolchain,
+    (jobs, progress): (usize, Progress),
+) -> Result<Linked> {
+    let keys = crates.modules.iter().filter_map(|symbol| symbol.strip_prefix(MODULE_PREFIX));
+    let keys = keys.filter(|key| folder_of(&instrumenter, key).join("module.bc").is_file());
+    let deferred =
+        Deferred { keys: keys.map(String::from).collect(), crates, instrumenter, folder };
+    // A shared library that calls back by name would stay bound to the stubs.
+    let files = deferred.crates.native_folders.iter().flat_map(fs::read_dir).flatten().flatten();
+    if files.into_iter().any(|file| file.path().extension().is_some_and(|end| end == "so")) {
+        return deferred.compile_and_link(&Dropped::new(), toolchain, (jobs, progress));
+    }
+    let linked = link::link_crates(&deferred.crates, &[], &deferred.folder, toolchain, progress)?;
+    Ok(Linked { deferred: (!deferred.keys.is_empty()).then_some(deferred), ..linked })
+}
+
+impl Deferred {
+    /// Whether the code of the module with this key was put off.
+    pub fn holds(&self, key: &str) -> bool {
+        self.keys.iter().any(|own| own == key)
+    }
+
+    /// The library with all code but `dropped`, and the lock to hold until it is loaded.
+    pub fn link(
+        &self,
+        dropped: &Dropped<'_>,
+        toolchain: &Toolchain,
+        effort: (usize, Progress),
+    ) -> Result<(Linked, File)> {
+        let lock = files::lock(&self.folder)?;
+        Ok((self.compile_and_link(dropped, toolchain, effort)?, lock))
+    }
+
+    fn compile_and_link(
+        &self,
+        dropped: &Dropped<'_>,
+        toolchain: &Toolchain,
+        (jobs, progress): (usize, Progress),
+    ) -> Result<Linked> {
+        let plan = |key: &String| self.plan(key, dropped.get(&**key).map_or(&[], Vec::as_slice));
+        let objects = self.keys.iter().map(plan).collect::<Result<Vec<_>>>()?;
+        let missing: Vec<_> = objects.iter().filter(|object| !object.path.is_file()).collect();
+        if !missing.is_empty() {
+            let is_whole = missing.iter().all(|object| object.dropped.is_empty());
+            let what = if is_whole { "all functions" } else { "the functions to search" };
+            let compile = |object: &&Object<'_>| object.compile(&self.instrumenter);
+            progress.during("Optimising", what, |_| shell::in_parallel(&missing, jobs, compile))?;
+        }
+        let paths: Vec<PathBuf> = objects.into_iter().map(|object| object.path).collect();
+        link::link_crates(&self.crates, &paths, &self.folder, toolchain, progress)
+    }
+
+    /// An object is named after its contents, so it outlives a rebuild that changes nothing in its
+    /// module. One with all the code serves every selection.
+    fn plan<'a>(&self, key: &str, dropped: &'a [&'a str]) -> Result<Object<'a>> {
+        let folder = folder_of(&self.instrumenter, key);
+        let bitcode = folder.join("module.bc");
+        let digest = files::digest(&files::read(&bitcode)?);
+        let whole = folder.join(format!("{digest}.o"));
+        if dropped.is_empty() || whole.is_file() {
+            return Ok(Object { path: whole, bitcode, dropped: &[] });
+        }
+        let part = files::digest(dropped.join(" ").as_bytes());
+        Ok(Object { path: folder.join(format!("{digest}-{part}.o")), bitcode, dropped })
+    }
+}
+
+struct Object<'a> {
+    path: PathBuf,
+    bitcode: PathBuf,
+    dropped: &'a [&'a str],
+}
+
+impl Object<'_> {
+    fn compile(&self, instrumenter: &Instrumenter) -> Result<()> {
+        const KEPT: usize = 3;
+        let files = self.path.parent().into_iter().flat_map(fs::read_dir).flatten().flatten();
+        let mut older: Vec<_> = files.map(|file| file.path()).collect();
+        older.retain(|path| *path != self.bitcode);
+        older.sort_by_key(|path| std::cmp::Reverse(stamp(path)));
+        // An old object that cannot be removed only wastes space.
+        older.iter().skip(KEPT).for_each(|path| drop(fs::remove_file(path)));
+        let unfinished = self.path.with_extension("unfinished");
+        let description = serde_json::json!({ "dropped": self.dropped });
+        instrumenter.run_pass(&self.bitcode, &unfinished, &description)?;
+        fs::rename(unfinished, &self.path).map_err(|cause| Error::io("write", &self.path, cause))
+    }
+}
