@@ -14,6 +14,26 @@
 
 namespace coverme {
 
+// A JSON array that is written as it grows. LLVM's objects take 4 kB each, however small they are.
+class WrittenArray {
+public:
+  void add(json::Value element) {
+    raw_string_ostream(text) << (count++ == 0 ? "" : ",") << element;
+  }
+
+  [[nodiscard]] size_t size() const { return count; }
+
+  void write(json::OStream &json, StringRef key) const {
+    json.attributeBegin(key);
+    json.rawValue([this](raw_ostream &stream) { stream << '[' << text << ']'; });
+    json.attributeEnd();
+  }
+
+private:
+  std::string text;
+  size_t count = 0;
+};
+
 class Table {
 public:
   Table(Module &module, const Unit &unit)
@@ -40,7 +60,7 @@ public:
     description["blocks"] = describeBlocks(function, switches, loops);
     data.describe(function, description);
     describeArithmetic(function, description);
-    functions.push_back(std::move(description));
+    functions.add(std::move(description));
   }
 
   // A library function has no sites, but may call the user's closures and trait methods.
@@ -50,17 +70,13 @@ public:
     json::Object description = identify(function);
     description["blocks"] = json::Array{std::move(block)};
     data.describeThreadLocals(function, description);
-    functions.push_back(std::move(description));
+    functions.add(std::move(description));
   }
 
   [[nodiscard]] const std::vector<Site> &allSites() const { return sites; }
   [[nodiscard]] const std::vector<GlobalVariable *> &globals() const { return data.globals(); }
 
   std::string finish() {
-    json::Array described;
-    for (Site &site : sites) {
-      described.push_back(std::move(site.description));
-    }
     json::Array paths;
     for (const DIFile *file : files.all()) {
       paths.push_back(pathOf(file));
@@ -71,14 +87,17 @@ public:
     }
     std::string text;
     raw_string_ostream stream(text);
-    stream << json::Value(json::Object{{"unit", json::Object(unit.description())},
-                                       {"files", std::move(paths)},
-                                       {"symbols", std::move(names)},
-                                       {"holders", std::move(holders)},
-                                       {"constants", std::move(constants)},
-                                       {"pieces", std::move(digests)},
-                                       {"functions", std::move(functions)},
-                                       {"sites", std::move(described)}});
+    json::OStream json(stream);
+    json.object([&] {
+      json.attribute("unit", json::Object(unit.description()));
+      json.attribute("files", std::move(paths));
+      json.attribute("symbols", std::move(names));
+      json.attribute("holders", std::move(holders));
+      json.attribute("constants", std::move(constants));
+      json.attribute("pieces", std::move(digests));
+      functions.write(json, "functions");
+      describedSites.write(json, "sites");
+    });
     stream.flush();
     return text;
   }
@@ -173,6 +192,7 @@ private:
     site.description["file"] = files(known ? site.location->getFile() : subprogram->getFile());
     site.description["line"] = known ? site.location->getLine() : subprogram->getLine();
     site.description["column"] = known ? site.location->getColumn() : 0;
+    describedSites.add(std::exchange(site.description, json::Object()));
   }
 
   [[nodiscard]] std::set<unsigned> linesOf(const BasicBlock &block) const {
@@ -203,7 +223,8 @@ private:
   json::Object digests;
   TargetLibraryInfoImpl knownFunctions;
   Numbering<const DIFile *> files;
-  json::Array functions;
+  WrittenArray functions;
+  WrittenArray describedSites;
   std::vector<Site> sites;
 };
 

@@ -132,6 +132,9 @@ enum coverme_ending {
   COVERME_PANICKED,
 };
 
+// How many bytes the target may allocate, beyond what its process already holds.
+enum { COVERME_MEMORY = 384 << 20 };
+
 enum { COVERME_TEXT_SIZE = 512, COVERME_CALLERS = 48 };
 
 struct coverme_call {

@@ -5,6 +5,7 @@
 #define _GNU_SOURCE // NOLINT(bugprone-reserved-identifier): glibc's switch for register names
 #include "coverme.h"
 
+#include <errno.h>
 #include <execinfo.h>
 #include <pthread.h>
 #include <setjmp.h>
@@ -419,12 +420,18 @@ static int print(FILE *stream, const char *format, va_list arguments) {
 }
 
 // Adds the cost of an allocation to the call. A large block comes from the kernel, and takes as
-// long as many ordinary calls.
-static void charge_for(size_t size) {
+// long as many ordinary calls. Says whether the block is within the limit on memory: to learn that
+// it is not, the C library would ask the kernel many times.
+static int charge_for(size_t size) {
   enum { LARGE = 1 << 17, LARGE_STEPS = 600, SMALL_STEPS = 4 };
   if (is_in_call()) {
     current->surcharge += size >= LARGE ? LARGE_STEPS : SMALL_STEPS;
+    if (size > COVERME_MEMORY) {
+      errno = ENOMEM;
+      return 0;
+    }
   }
+  return 1;
 }
 
 // The linker's --wrap option redirects the target's calls that allocate, print or end the process
@@ -439,13 +446,17 @@ void __real_free(void *memory);
 static int uses_own_heap(void) { return is_in_call() && current->uses_own_heap; }
 
 WRAPPER void *__wrap_malloc(size_t size) {
-  charge_for(size);
+  if (!charge_for(size)) {
+    return NULL;
+  }
   return uses_own_heap() ? coverme_heap_allocate(size, (int)current->heap_fill)
                          : __real_malloc(size);
 }
 
 WRAPPER void *__wrap_calloc(size_t count, size_t size) {
-  charge_for(count * size);
+  if (!charge_for(count * size)) {
+    return NULL;
+  }
   size_t total = 0;
   return uses_own_heap() && !__builtin_mul_overflow(count, size, &total)
              ? coverme_heap_allocate(total, 0)

@@ -74,7 +74,8 @@ pub(super) fn build(
         None => {
             let instrumenting = |rustc: &Path| build.instrumenting(rustc);
             let (folder, progress) = (build.folder.join("drivers"), options.progress);
-            let workshop = Workshop { folder, instrumenting: &instrumenting, instances, progress };
+            let (instrumenting, jobs) = (&instrumenting, options.jobs);
+            let workshop = Workshop { folder, instrumenting, jobs, instances, progress };
             *plans = workshop.add_drivers(&mut crates, &build.instrumenter.compilations())?;
         }
     }

@@ -2,7 +2,8 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Output};
+use std::sync::{Mutex, PoisonError};
 
 use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel};
 
@@ -34,14 +35,19 @@ pub(super) struct Workshop<'a> {
     pub folder: PathBuf,
     /// Our stand-in for rustc, set up to instrument what it compiles with this rustc.
     pub instrumenting: &'a dyn Fn(&Path) -> Result<Command>,
+    pub jobs: usize,
     pub instances: &'a Instances<'a>,
     pub progress: Progress,
 }
 
 struct Driver {
     plan: Plan,
-    /// `None` if no function needs it.
-    rlib: Option<PathBuf>,
+    rlibs: Vec<PathBuf>,
+}
+
+/// The crate with one part of the driver that is called `name`.
+fn part_name(name: &str, part: usize) -> String {
+    if part == 0 { name.to_owned() } else { format!("{name}_{part}") }
 }
 
 impl Workshop<'_> {
@@ -55,8 +61,8 @@ impl Workshop<'_> {
         let mut plans = Vec::new();
         for library in libraries.collect::<Vec<_>>() {
             match self.driver(&library) {
-                Ok(Driver { plan, rlib }) => {
-                    rlib.into_iter().try_for_each(|rlib| crates.add_driver(rlib))?;
+                Ok(Driver { plan, rlibs }) => {
+                    rlibs.into_iter().try_for_each(|rlib| crates.add_driver(rlib))?;
                     plans.push(plan);
                 }
                 Err(cause) if cause.is_usage() => return Err(cause),
@@ -102,10 +108,8 @@ impl Workshop<'_> {
                 plan
             }
         };
-        Ok(Driver {
-            rlib: (!plan.calls.is_empty()).then(|| folder.join(format!("lib{name}.rlib"))),
-            plan,
-        })
+        let rlib = |part| folder.join(format!("lib{}.rlib", part_name(&name, part)));
+        Ok(Driver { rlibs: (0..plan.parts().count()).map(rlib).collect(), plan })
     }
 
     fn make(&self, library: &Compilation, folder: &Path, name: &str) -> Result<Plan> {
@@ -174,6 +178,12 @@ struct Rustc<'a> {
     name: &'a str,
 }
 
+/// One compilation, which some thread will start.
+struct Run {
+    rustc: Mutex<Command>,
+    path: PathBuf,
+}
+
 impl Rustc<'_> {
     /// rustc's message, if the error lies in the text of a condition.
     fn about_condition(&self, error: &Diagnostic) -> Option<String> {
@@ -190,7 +200,8 @@ impl Rustc<'_> {
         Some(message.replace(judges::SELF, "self").trim_end().to_owned())
     }
 
-    fn run(&self, mut rustc: Command, (file, source): (&str, &str)) -> Result<Vec<Refusal>> {
+    /// Completes the command that compiles `source`, which it saves as `file`.
+    fn prepare(&self, mut rustc: Command, (file, source): (&str, &str)) -> Result<Run> {
         let path = self.folder.join(file);
         files::write_atomically(&path, source.as_bytes())?;
         rustc.arg(&path).args([
@@ -204,8 +215,19 @@ impl Rustc<'_> {
             .arg(self.folder)
             .args(self.direct.iter().flat_map(Compilation::as_extern));
         self.library.configure_dependent(&mut rustc);
-        self.workshop.progress.detail("Compiling", path.display());
-        let output = shell::capture(&mut rustc)?;
+        Ok(Run { rustc: Mutex::new(rustc), path })
+    }
+
+    fn run_all(&self, runs: &[Run]) -> Result<Vec<Vec<Refusal>>> {
+        let progress = self.workshop.progress;
+        let outputs = shell::in_parallel(runs, self.workshop.jobs, |Run { rustc, path }| {
+            progress.detail("Compiling", path.display());
+            shell::capture(&mut rustc.lock().unwrap_or_else(PoisonError::into_inner))
+        })?;
+        runs.iter().zip(outputs).map(|(run, output)| self.refusals(&run.path, &output)).collect()
+    }
+
+    fn refusals(&self, path: &Path, output: &Output) -> Result<Vec<Refusal>> {
         let said = String::from_utf8_lossy(&output.stderr);
         let diagnostics =
             said.lines().filter_map(|line| serde_json::from_str::<Diagnostic>(line).ok());
@@ -217,7 +239,7 @@ impl Rustc<'_> {
         }
         let refusals: Vec<_> = errors
             .into_iter()
-            .map(|error| Refusal { lines: lines_in(&path, &error), message: error.message })
+            .map(|error| Refusal { lines: lines_in(path, &error), message: error.message })
             .collect();
         if refusals.is_empty() && !output.status.success() {
             return Err(Error::build(format!(
@@ -241,14 +263,18 @@ impl Compiler for Rustc<'_> {
     fn check(&mut self, source: &str) -> Result<Vec<Refusal>> {
         let mut rustc = Command::new(&self.library.rustc);
         rustc.arg("--emit=metadata");
-        self.run(rustc, ("guesses.rs", source))
+        let run = self.prepare(rustc, ("guesses.rs", source))?;
+        Ok(self.run_all(&[run])?.into_iter().flatten().collect())
     }
 
-    fn build(&mut self, source: &str) -> Result<Vec<Refusal>> {
-        let mut rustc = (self.workshop.instrumenting)(&self.library.rustc)?;
-        rustc
-            .args(["--crate-name", self.name, "--emit=link"])
-            .arg(format!("-Cmetadata={}", self.library.stem()));
-        self.run(rustc, ("driver.rs", source))
+    fn build(&mut self, parts: &[&str]) -> Result<Vec<Vec<Refusal>>> {
+        let prepare = |(part, source): (usize, &&str)| {
+            let mut rustc = (self.workshop.instrumenting)(&self.library.rustc)?;
+            rustc
+                .args(["--crate-name", &part_name(self.name, part), "--emit=link"])
+                .arg(format!("-Cmetadata={}", self.library.stem()));
+            self.prepare(rustc, (&format!("{}.rs", part_name("driver", part)), source))
+        };
+        self.run_all(&parts.iter().enumerate().map(prepare).collect::<Result<Vec<_>>>()?)
     }
 }

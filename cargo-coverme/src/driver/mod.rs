@@ -50,8 +50,8 @@ pub(crate) trait Compiler {
     /// Only checks types. It gives no errors if the source is right.
     fn check(&mut self, source: &str) -> Result<Vec<Refusal>>;
 
-    /// Builds the driver, unless there are errors.
-    fn build(&mut self, source: &str) -> Result<Vec<Refusal>>;
+    /// Builds each part of the driver as a crate, and gives its errors.
+    fn build(&mut self, parts: &[&str]) -> Result<Vec<Vec<Refusal>>>;
 }
 
 /// Plans a driver and has it built. `crates` are those that it may name, the selected one first.
@@ -80,18 +80,20 @@ pub(crate) fn make(
             verdicts.is_final = rounds >= MAX_ROUNDS_OF_GUESSES;
             continue;
         }
-        let listing = source::write(&plan, &shared);
-        let refusals =
-            if plan.calls.is_empty() { Vec::new() } else { compiler.build(&listing.text)? };
+        let parts = plan.parts().map(|calls| source::write(&plan, calls, &shared));
+        let parts: Vec<Listing> = parts.collect();
+        let refusals = compiler.build(&Vec::from_iter(parts.iter().map(|part| &*part.text)))?;
         compilations += 1;
-        match refusals.first() {
+        match refusals.iter().flatten().next() {
             None => return Ok(plan),
             Some(refusal) if compilations == MAX_COMPILATIONS => {
                 return Err(Error::build(&refusal.message));
             }
-            Some(_) => blame(&listing, refusals)?
-                .into_iter()
-                .for_each(|(key, why)| verdicts.record(key, Some(why))),
+            Some(_) => {}
+        }
+        for (part, refusals) in parts.iter().zip(refusals) {
+            let blamed = blame(part, refusals)?.into_iter();
+            blamed.for_each(|(key, why)| verdicts.record(key, Some(why)));
         }
     }
 }

@@ -21,6 +21,15 @@ pub(crate) struct Plan {
     pub generator: Option<String>,
 }
 
+impl Plan {
+    /// The calls of each crate of the driver. Several crates compile at once, and in less memory.
+    pub fn parts(&self) -> impl Iterator<Item = &[Call]> {
+        const MOST_CALLS: usize = 2000;
+        let count = self.calls.len().div_ceil(MOST_CALLS).max(1);
+        self.calls.chunks(self.calls.len().div_ceil(count).max(1))
+    }
+}
+
 /// A public function as its crate declares it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Source {

@@ -7,6 +7,9 @@ use super::{calls, judges};
 use crate::tree::{Forest, Node, NodeId, Place, Pool, Wrapper, fill};
 
 const HEADER: &str = "#![allow(warnings)]\n";
+/// A comment after each call lists its slots, so that a fuzzer can make it too: doubles, singles,
+/// integers and choices.
+const SLOT_LETTERS: [&str; 4] = ["d", "s", "i", "c"];
 
 /// A source file whose lines each belong to a piece that can be left out.
 #[derive(Default)]
@@ -43,16 +46,17 @@ struct Writer<'p> {
     used: BTreeSet<NodeId>,
 }
 
-/// `shared` has the type of each tree that gets a function of its own.
-pub(super) fn write(plan: &Plan, shared: &BTreeMap<NodeId, String>) -> Listing {
+/// The source for some `calls` of the plan. `shared` has the type of each tree that gets a function
+/// of its own.
+pub(super) fn write(plan: &Plan, calls: &[Call], shared: &BTreeMap<NodeId, String>) -> Listing {
     let prelude = [include_str!("exchange.rs"), include_str!("prelude.rs.in"), super::NUMBERS];
     let mut listing =
         Listing::new(&(prelude.concat() + plan.generator.as_deref().unwrap_or_default()));
-    if plan.calls.iter().any(|call| !call.conditions.is_empty()) {
+    if calls.iter().any(|call| !call.conditions.is_empty()) {
         listing.add(None, &judges::prelude());
     }
     let mut writer = Writer { forest: &plan.forest, shared, used: BTreeSet::new() };
-    for call in &plan.calls {
+    for call in calls {
         listing.add(Some(&calls::key(call)), &writer.call(call, &plan.crates[0]));
     }
     // A tree is made before any that uses it, so this order meets each once.
@@ -61,7 +65,7 @@ pub(super) fn write(plan: &Plan, shared: &BTreeMap<NodeId, String>) -> Listing {
         let header = format!("unsafe fn make{}(n: *const u64, at: u64) -> Option<{made}>", id.0);
         listing.add(Some(made), &format!("{header} {{ Some({body}) }}"));
     }
-    let readers: BTreeSet<&String> = plan.calls.iter().flat_map(|call| &call.readers).collect();
+    let readers: BTreeSet<&String> = calls.iter().flat_map(|call| &call.readers).collect();
     for reader in readers {
         listing.add(reader.split(" { fn write").next(), reader);
     }
@@ -93,11 +97,14 @@ impl Writer<'_> {
         if call.parameters.iter().any(|p| keeps(self.forest, p.tree, &mut BTreeSet::new())) {
             lines.push("free_kept();".to_owned());
         }
-        let (mut arguments, mut first_slot) = (Vec::new(), 0);
+        let (mut arguments, mut first_slot, mut slots) = (Vec::new(), 0, String::new());
         for (place, parameter) in call.parameters.iter().enumerate() {
             let size = self.forest.size(parameter.tree);
             let value = self.expression(parameter.tree, size.starts() + Place([first_slot; 5]));
             first_slot += size.total();
+            slots.extend(
+                SLOT_LETTERS.iter().zip(size.0).map(|(letter, count)| letter.repeat(count)),
+            );
             let built = match parameter.passing {
                 Passing::Value => value,
                 passing => format!(
@@ -142,7 +149,7 @@ impl Writer<'_> {
             ));
         }
         format!(
-            "#[no_mangle] pub unsafe extern \"C-unwind\" fn {}(n: *const u64, out: &mut Exchange) -> Option<()> {{ {} Some(()) }}",
+            "#[no_mangle] pub unsafe extern \"C-unwind\" fn {}(n: *const u64, out: &mut Exchange) -> Option<()> {{ {} Some(()) }} // slots: {slots}",
             call.symbol,
             lines.join(" ")
         )

@@ -89,6 +89,17 @@ impl<'s> Keys<'s> {
     /// The key of a search that makes no calls but `calls`, and that also depends on `more`. There
     /// is none if the code may ask the world outside its process.
     pub fn of(&self, calls: &[(FunctionId, &Layout)], more: impl Debug) -> Option<Key> {
+        let (key, asks_the_world) = self.of_any(calls, more);
+        (!asks_the_world).then_some(key)
+    }
+
+    /// A digest of calls that bear only on a hint, for which the world does not matter.
+    pub fn digest_of(&self, calls: &[(FunctionId, &Layout)]) -> Option<String> {
+        (!calls.is_empty()).then(|| self.of_any(calls, ()).0.digest)
+    }
+
+    /// Also says whether the code may ask the world.
+    fn of_any(&self, calls: &[(FunctionId, &Layout)], more: impl Debug) -> (Key, bool) {
         let (session, program) = (self.session, &self.session.program);
         let pieces = &program.pieces;
         let scopes: Vec<_> = calls.iter().map(|call| session.scope(call.0)).collect();
@@ -118,13 +129,11 @@ impl<'s> Keys<'s> {
             text.add(layout.driven.as_ref().map(|call| (self.plan(&call.plan), call.index)));
             text.add([&scope.counted, &scope.linked, &scope.reached].map(|ids| of_functions(ids)));
         }
-        let mut functions = Vec::new();
+        let (mut functions, mut asks) = (Vec::new(), false);
         for &id in &order {
             let (piece, definitions) = (&pieces.all[id], pieces.definitions_of(id));
             let outside = (piece.digest == 0 && definitions.is_empty()).then_some(&piece.name);
-            if outside.is_some_and(|name| asks_the_world(name)) {
-                return None;
-            }
+            asks |= outside.is_some_and(|name| asks_the_world(name));
             let function = self.functions.get(&id).copied();
             functions.extend(function);
             let facts = function.map(|function| self.facts(function));
@@ -136,7 +145,7 @@ impl<'s> Keys<'s> {
         let spans: Vec<Span> =
             order.iter().flat_map(|&id| &pieces.all[id].spans).copied().collect();
         let passages = self.add_source_text(&spans, &mut text);
-        Some(Key { digest: format!("{:032x}", text.digest()), passages })
+        (Key { digest: format!("{:032x}", text.digest()), passages }, asks)
     }
 
     /// Adds the text of `spans`, and where each lies within it. Gives where that text is.

@@ -125,11 +125,18 @@ impl Finding {
         };
         let mut words: Vec<_> = words.filter(|word| !word.is_empty() && !is_number(word)).collect();
         // The instances of a generic function call `sqrt` or `sqrtf`.
-        if let [name, "is", _] = &mut words[..]
+        if let [.., name, "is"] = &mut words[..]
             && line.contains('(')
         {
             *name = name.trim_end_matches('f');
         }
         words.join(" ")
     }
+}
+
+#[test]
+fn a_gist_is_the_same_for_both_widths_of_a_function() {
+    let gist = |message: &str| Finding { message: message.into(), ..Finding::default() }.gist();
+    assert_eq!(gist("m::sqrtf(-1.0) is NaN"), gist("m::sqrt(-2.5) is NaN"));
+    assert_ne!(gist("sqrt(-1.0) is NaN"), gist("log(-1.0) is NaN"));
 }

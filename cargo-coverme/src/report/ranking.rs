@@ -76,23 +76,28 @@ impl Function {
 
     /// Whether it takes arrays or objects of C, whose types do not say what they must hold.
     fn takes_unchecked_data(&self, finding: &Finding) -> bool {
-        let read = self.inputs.get(finding.input).map(Input::arguments_read).unwrap_or_default();
-        self.language != Language::Rust
-            && read.iter().any(|argument| ["pointer", Value::BUILT].contains(&&*argument.kind))
+        let is_data = |argument: &Value| match &*argument.kind {
+            // A pointer to a single value is most often the place for a result.
+            "pointer" => argument.parts.len() > 1,
+            kind => kind == Value::BUILT,
+        };
+        self.language != Language::Rust && self.args_of(finding).iter().any(is_data)
     }
 
     fn order_of(&self, finding: &Finding) -> Order {
         let is_harmless = finding.reaches_result == Some(false)
             || (finding.kind == FindingKind::Underflow && finding.evidence.is_none());
-        let (class, arguments) = (self.class_of(finding), numbers(self.args_of(finding)));
-        let oddness = oddness(&arguments);
+        let (class, args) = (self.class_of(finding), self.args_of(finding));
+        let oddness = oddness(&numbers(args));
         let score = gravity(finding)
             + 7 * u32::from(self.spoils_only_a_later_result(finding))
-            + 3 * u32::from(finding.is_negligible(self.args_of(finding)))
+            + 3 * u32::from(finding.is_negligible(args))
             + 4 * u32::from(self.looks_internal())
             + 4 * u32::from(self.takes_unchecked_data(finding))
             + match class {
-                InputClass::Ordinary => (oddness / 3).min(3),
+                InputClass::Ordinary => {
+                    ((oddness / 3).min(3) + 3 * u32::from(has_bare_nonpositive(args))).min(5)
+                }
                 InputClass::Extreme => 6,
                 InputClass::NonFinite => 16,
             };
@@ -126,7 +131,7 @@ fn gravity(finding: &Finding) -> u32 {
         Inaccurate => finding.accuracy.as_ref().map_or(5, |accuracy| {
             // Beside a root or a pole, few inputs have the error.
             let is_rare = accuracy.condition > 1e4;
-            (accuracy.digits.saturating_sub(accuracy.digits_lost) / 4) + if is_rare { 6 } else { 3 }
+            (accuracy.digits.saturating_sub(accuracy.digits_lost) / 2) + if is_rare { 6 } else { 3 }
         }),
         Overflow | DivideByZero | Exit => 5,
         Underflow => 8,
@@ -142,6 +147,14 @@ fn oddness(numbers: &[(f64, bool)]) -> u32 {
         _ => (number.abs().log10().abs().min(400.0) as u32) + 3 * u32::from(number < 0.0),
     };
     numbers.iter().map(one).max().unwrap_or(0)
+}
+
+/// Whether one of several numbers that are passed by themselves is zero or negative. That is often a
+/// scale or a count, which must be positive. A lone number or a coordinate is seldom either.
+fn has_bare_nonpositive(args: &[Value]) -> bool {
+    let bare = args.iter().filter(|argument| argument.parts.is_empty()).cloned();
+    let bare = numbers(&bare.collect::<Vec<_>>());
+    bare.len() > 1 && bare.iter().any(|&(number, _)| number <= 0.0)
 }
 
 /// Whether these findings are one failure that callers provoke. It does not become a fault because
@@ -269,6 +282,18 @@ mod tests {
         share.findings[0].doubt = Some("many plain inputs".into());
         let report = Report { functions: vec![share], ..Report::default() };
         assert_eq!(report.places()[0].finding.input, 1);
+    }
+
+    #[test]
+    fn a_zero_among_several_numbers_ranks_below_large_ones() {
+        let nan = |name, x| {
+            let mut function = function(name, &[(FindingKind::Nan, 1, name, x)]);
+            let first = function.inputs[0].args[0].clone();
+            function.inputs[0].args.push(first);
+            function
+        };
+        let functions = vec![nan("flat", 0.0), nan("steep", 5000.0)];
+        assert_eq!(Report { functions, ..Report::default() }.places()[0].entry.name, "steep");
     }
 
     #[test]

@@ -81,20 +81,22 @@ impl Session {
         let mut is_needed = vec![false; pieces.all.len()];
         let needed = pieces.reach(starts.chain(self.unnamed_code(foreign)).collect());
         needed.into_iter().for_each(|piece| is_needed[piece] = true);
-        let (kept, others): (Vec<_>, Vec<_>) =
-            program.functions.iter().partition(|f| is_needed[f.piece]);
         // Any function that writes a global may be tried as an earlier call.
-        let has_state = kept.iter().any(|function| !function.reads.is_empty());
-        // The whole is then little more work, and it serves later runs too.
-        if has_state || kept.len() > others.len() {
+        if program.functions.iter().any(|f| is_needed[f.piece] && !f.reads.is_empty()) {
             return self.load_all_code();
         }
         let mut dropped = Dropped::new();
-        for function in others {
-            let key = &program.modules[function.module].unit.key;
-            if deferred.holds(key) {
-                dropped.entry(key).or_default().push(&function.symbol);
+        for module in program.modules.iter().filter(|module| deferred.holds(&module.unit.key)) {
+            let functions = program.functions[module.functions.clone()].iter();
+            let others = functions.filter(|function| !is_needed[function.piece]);
+            let symbols: Vec<&str> = others.map(|function| &*function.symbol).collect();
+            // Otherwise the whole is little more work, and it serves later runs too.
+            if 2 * symbols.len() > module.functions.len() {
+                dropped.insert(&module.unit.key, symbols);
             }
+        }
+        if dropped.is_empty() {
+            return self.load_all_code();
         }
         let part = self.load(deferred, &dropped)?;
         library.part.get_or_init(|| (part, is_needed));

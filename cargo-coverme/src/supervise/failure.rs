@@ -81,7 +81,8 @@ pub(crate) fn place_of(job: &Job<'_>, trial: &Trial) -> (PathBuf, u32) {
         let path = known.min_by_key(|path| **path != in_workspace).cloned();
         let is_std = file.starts_with("/rustc") || file.iter().any(|part| part == "rustlib");
         // A function that blames its caller would name the driver.
-        let is_ours = file.starts_with(&job.session.project.folder) && file.ends_with("driver.rs");
+        let is_ours = file.starts_with(&job.session.project.folder)
+            && file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"driver"));
         path.or(Some(in_workspace).filter(|path| !is_std && !is_ours && path.is_file()))
             .map(|path| (path, *line))
     });

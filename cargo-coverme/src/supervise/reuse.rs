@@ -79,8 +79,8 @@ impl<'s> Reuse<'s> {
         let setups: Vec<_> = remedy::possible_setups(job).into_iter().filter_map(layout).collect();
         let mut calls = vec![(job.scope.entry, job.layout)];
         calls.extend(shared.writers.iter().map(|writer| (writer.function, &writer.layout)));
-        calls.extend(setups.iter().map(|(id, layout)| (*id, layout)));
+        let setups = self.keys.digest_of(&Vec::from_iter(setups.iter().map(|s| (s.0, &s.1))));
         let state = (shared.is_own_writer, shared.writers.len(), &shared.constants);
-        self.keys.of(&calls, (job.budget, state, remedy::header(job)))
+        self.keys.of(&calls, (job.budget, state, setups, remedy::header(job)))
     }
 }

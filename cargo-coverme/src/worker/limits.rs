@@ -1,10 +1,9 @@
 //! Resource limits for a process that is about to run the target.
 
+use coverme_runtime::abi;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::{SysconfVar, sysconf};
 
-/// How much the target may allocate, beyond what the process already holds.
-const MEMORY: u64 = 384 << 20;
 const STACK: u64 = 8 << 20;
 
 fn lower(resource: Resource, most: u64) {
@@ -28,7 +27,7 @@ pub(super) fn limit_everything() {
     // SAFETY: this process has one thread, so nothing else reads its environment.
     unsafe { libc::setenv(c"RUST_BACKTRACE".as_ptr(), c"0".as_ptr(), 1) };
     if let (Some(pages), Some(page)) = (data_pages, page) {
-        lower(Resource::RLIMIT_DATA, pages * page as u64 + MEMORY);
+        lower(Resource::RLIMIT_DATA, pages * page as u64 + u64::from(abi::COVERME_MEMORY));
     }
     lower(Resource::RLIMIT_CORE, 0);
     limit_stack();

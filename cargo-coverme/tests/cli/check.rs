@@ -31,6 +31,7 @@ double bell(double x) { return exp(-x * x); }
 double squash(double x) { return 1 / (1 + exp(-x)); }
 double root(double x) { return sqrt(x); }
 double inverse(double x) { return 1 / x; }
+double gentle(double x) { return x < 0 ? 0 : pow(x, -0.001); }
 double guarded(double x) { return x < 0 ? (x - x) / (x - x) : log(x); }
 double stated(double x) { assert(x > 0); return x; }
 unsigned mix(unsigned a, unsigned b) { return a * 31 + b; }
@@ -80,6 +81,23 @@ pub fn odds(p: f64) -> f64 {
 pub fn halve(mut x: f64, tolerance: f64) -> f64 {
     while x.abs() >= tolerance && x.is_finite() { x /= 2.0 }
     x
+}
+#[derive(Clone, Copy)]
+pub struct Arrow { pub x: f64, pub y: f64 }
+impl std::ops::Div<f64> for Arrow {
+    type Output = Self;
+    fn div(self, by: f64) -> Self { Self { x: self.x / by, y: self.y / by } }
+}
+pub fn swirl(t: f64) -> Arrow {
+    Arrow { x: t.sin(), y: t.tan() } / t
+}
+pub struct Decay { power: f64, factor: f64 }
+impl Decay {
+    pub fn new(power: u8) -> Self { Self { power: power.into(), factor: 100f64.powf(-f64::from(power)) } }
+    pub fn at_scale(&self) -> f64 { 7.0 * 100f64.powf(self.power) * self.factor }
+}
+pub fn fill(into: &mut [f64], count: u8) {
+    assert_eq!(into.len().pow(2), usize::from(count / 2));
 }
 "#;
 
@@ -161,12 +179,16 @@ fn faults_of_rust_are_placed_in_the_users_code_and_ranked() {
         ("a::phase", "nan", "%"),
         ("a::odds", "panic", "not a probability"),
         ("a::halve", "hang", ""),
+        ("a::fill", "panic", "assertion"),
     ];
     for (name, kind, words) in provoked {
         let found = finding(report.function(name), kind, words);
         assert!(found["doubt"].is_string() || found["precondition"] == true, "{found:#}");
     }
-    for (name, kind, line) in [("a::third", "panic", 27), ("a::spread", "nan", 30)] {
+    let evidence = &finding(report.function("a::Decay::at_scale"), "nan", "")["evidence"];
+    assert_eq!(evidence, "with wider exponents it gives about 7.0");
+    let places = [("a::third", "panic", 27), ("a::spread", "nan", 30), ("a::swirl", "nan", 51)];
+    for (name, kind, line) in places {
         let found = finding(report.function(name), kind, "");
         assert_eq!((&found["file"], &found["line"]), (&"src/lib.rs".into(), &line.into()));
     }

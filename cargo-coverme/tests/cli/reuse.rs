@@ -167,7 +167,9 @@ impl Gauge {
 #[test]
 fn a_large_crate_is_optimised_only_as_far_as_it_is_searched() {
     let manifest = "[package]\nname = \"large\"\nedition = \"2021\"";
-    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", LARGE)]);
+    let others = (0..40).map(|n| format!("pub fn plus{n}(x: f64) -> f64 {{ x + {n}.0 }}\n"));
+    let code = LARGE.to_owned() + &others.collect::<String>();
+    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", &code)]);
     assert!(!project.run("list").exits(0).prints("is_full").stderr.contains("Optimising"));
     let part = project.run("--json --function through_table --function crashes").exits(0);
     let part = part.says("Optimising the functions to search").report();
@@ -177,4 +179,17 @@ fn a_large_crate_is_optimised_only_as_far_as_it_is_searched() {
     }
     assert!(whole.functions().all(|function| function.open().is_empty()));
     assert_eq!(part.function("large::crashes").findings()[0]["line"], 5);
+}
+
+#[test]
+fn a_possible_setup_call_that_reads_the_environment_does_not_prevent_reuse() {
+    let code = "#include <stdlib.h>
+static int is_quiet;
+void set_quiet(int n) { is_quiet = n; }
+void read_settings(void) { set_quiet(getenv(\"QUIET\") != 0); }
+int root(double x) { if (x < 0 && !is_quiet) abort(); return 0; }";
+    let project = Project::new(&[("a.c", code)]);
+    let line = "--source a.c --function root --max-evals 500";
+    assert_eq!(run(&project, line).1, 0);
+    assert_eq!(reused(&project, line), 1);
 }

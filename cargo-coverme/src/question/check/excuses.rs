@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::documents::{comment_of, mentions, on_panics};
-use crate::program::{FunctionId, Role, Site, Test};
+use crate::program::{Function, FunctionId, Role, Site, Test, bare};
 use crate::report::{self, Finding, FindingKind, InputClass};
 use crate::supervise::Job;
 
@@ -11,7 +11,8 @@ use crate::supervise::Job;
 const ASSERTION_LINES: u32 = 2;
 
 /// The compiler's own panics, each with the words by which a comment may own up to it.
-const CHECKS: [(&str, &[&str]); 4] = [
+const CHECKS: [(&str, &[&str]); 5] = [
+    ("capacity overflow", &["capacity", "overflow", "overflows"]),
     ("with overflow", &["overflow", "overflows"]),
     ("by zero", &["zero", "0"]),
     ("divisor of zero", &["zero", "0"]),
@@ -70,11 +71,17 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
     }
 }
 
-/// Whether it is an assertion among the entry point's first lines, where only arguments can be tested.
+/// Whether it is an assertion among the first lines of the entry point, where only arguments can be
+/// tested. A function of the same name, to which the entry point hands over, counts too.
 fn opens_the_entry_point(job: &Job<'_>, finding: &Finding) -> bool {
+    let own_name = |function: &Function| bare(&function.name).rsplit("::").next().map(String::from);
+    let function =
+        job.function_at(&finding.file, finding.line).map(|id| &job.program.functions[id]);
     finding.message.starts_with("assertion")
-        && job.function_at(&finding.file, finding.line) == Some(job.scope.entry)
-        && finding.line <= job.function.line + ASSERTION_LINES
+        && function.is_some_and(|function| {
+            finding.line <= function.line + ASSERTION_LINES
+                && own_name(function) == own_name(job.function)
+        })
 }
 
 /// Whether the author must know of a panic that this `share` of plain inputs meets.

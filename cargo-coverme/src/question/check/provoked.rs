@@ -35,7 +35,9 @@ fn provoked(finding: &Finding, input: &Input) -> Option<&'static str> {
     let floats = floats_read(input);
     let is_extreme = finding.input_class != Some(InputClass::Ordinary)
         && floats.iter().any(|&number| InputClass::of_number(number, true) != InputClass::Ordinary);
-    let is_spread = is_of_range && floats.len() > 4 && floats.iter().any(|&n| !is_everyday(n));
+    // The range of `f32` is so narrow that a few ordinary numbers can leave it.
+    let few = if args.iter().any(has_singles) { 2 } else { 4 };
+    let is_spread = is_of_range && floats.len() > few && floats.iter().any(|&n| !is_everyday(n));
     if args.iter().any(sets_a_field) {
         Some("a field is set by hand, which may break what the constructor made sure of")
     } else if is_numerical && args.iter().any(has_a_pole) {
@@ -96,6 +98,10 @@ fn is_at_the_end(value: &Value) -> bool {
     let is_float = matches!(&*value.kind, "f32" | "f64");
     (is_float && numbers(std::slice::from_ref(value)).iter().any(is_outside))
         || value.parts.iter().any(is_at_the_end)
+}
+
+fn has_singles(value: &Value) -> bool {
+    value.kind == "f32" || value.parts.iter().any(has_singles)
 }
 
 fn has_a_pole(argument: &Value) -> bool {

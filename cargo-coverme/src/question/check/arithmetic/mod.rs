@@ -174,7 +174,9 @@ fn choose(caller: &mut Caller<'_, '_>, hazards: &Hazards, points: Vec<Point>) ->
         tidy(caller, &fault, &mut point);
         point
     });
-    tidied.collect()
+    // Two faults can come to one input, which is then judged to show only one of them.
+    let mut seen = HashSet::new();
+    tidied.filter(|point| seen.insert(point.clone())).collect()
 }
 
 /// A fault at a point that only just overflows, where the result is likeliest to fit.
@@ -198,7 +200,7 @@ fn barely(
     None
 }
 
-/// Whether a NaN is the usual answer outside a domain: its operation never gives anything else, as
+/// Whether it is the usual answer at a pole or outside a domain: its operation never gives anything else, as
 /// in `(x - x) / (x - x)`, or it is a library function's answer to the very argument that was given.
 fn is_meant(caller: &Caller<'_, '_>, fault: &Fault, point: &[Rank]) -> bool {
     let Raised { site, event, .. } = fault.raised;
@@ -213,9 +215,11 @@ fn is_meant(caller: &Caller<'_, '_>, fault: &Fault, point: &[Rank]) -> bool {
             }
     };
     let is_function = !INSTRUCTIONS.contains(&&*operation.name);
-    fault.ground == Ground::Region
-        && (!caller.has_succeeded[site as usize]
-            || (is_function && arguments.iter().any(is_operand)))
+    let is_passed_on = is_function && arguments.iter().any(is_operand);
+    match fault.ground {
+        Ground::Region => is_passed_on || !caller.has_succeeded[site as usize],
+        _ => is_passed_on && fault.raised.kind == FindingKind::DivideByZero,
+    }
 }
 
 fn tidy(caller: &mut Caller<'_, '_>, fault: &Fault, point: &mut [Rank]) {
