@@ -29,8 +29,17 @@ pub(crate) struct Deferred {
     keys: Vec<String>,
 }
 
-/// For a module's key, the symbols of the functions that are to be left out of it.
-pub(crate) type Dropped<'a> = HashMap<&'a str, Vec<&'a str>>;
+/// How the code of one module is to be made.
+#[derive(Default)]
+pub(crate) struct Order<'a> {
+    /// The symbols of the functions that are left out.
+    pub dropped: Vec<&'a str>,
+    /// Optimising would take longer than it could save. This must depend on the module alone.
+    pub is_hasty: bool,
+}
+
+/// By the key of the module. One without an order is optimised whole.
+pub(crate) type Orders<'a> = HashMap<&'a str, Order<'a>>;
 
 /// The folder with the saved bitcode of one module, and with the objects made from it.
 fn folder_of(instrumenter: &Instrumenter, key: &str) -> PathBuf {
@@ -69,7 +78,7 @@ pub(super) fn link_first(
     // A shared library that calls back by name would stay bound to the stubs.
     let files = deferred.crates.native_folders.iter().flat_map(fs::read_dir).flatten().flatten();
     if files.into_iter().any(|file| file.path().extension().is_some_and(|end| end == "so")) {
-        return deferred.compile_and_link(&Dropped::new(), toolchain, (jobs, progress));
+        return deferred.compile_and_link(&Orders::new(), toolchain, (jobs, progress));
     }
     let linked = link::link_crates(&deferred.crates, &[], &deferred.folder, toolchain, progress)?;
     Ok(Linked { deferred: (!deferred.keys.is_empty()).then_some(deferred), ..linked })
@@ -81,24 +90,24 @@ impl Deferred {
         self.keys.iter().any(|own| own == key)
     }
 
-    /// The library with all code but `dropped`, and the lock to hold until it is loaded.
+    /// The library with the code that is ordered, and the lock to hold until it is loaded.
     pub fn link(
         &self,
-        dropped: &Dropped<'_>,
+        orders: &Orders<'_>,
         toolchain: &Toolchain,
         effort: (usize, Progress),
     ) -> Result<(Linked, File)> {
         let lock = files::lock(&self.folder)?;
-        Ok((self.compile_and_link(dropped, toolchain, effort)?, lock))
+        Ok((self.compile_and_link(orders, toolchain, effort)?, lock))
     }
 
     fn compile_and_link(
         &self,
-        dropped: &Dropped<'_>,
+        orders: &Orders<'_>,
         toolchain: &Toolchain,
         (jobs, progress): (usize, Progress),
     ) -> Result<Linked> {
-        let plan = |key: &String| self.plan(key, dropped.get(&**key).map_or(&[], Vec::as_slice));
+        let plan = |key: &String| self.plan(key, orders.get(&**key));
         let objects = self.keys.iter().map(plan).collect::<Result<Vec<_>>>()?;
         let missing: Vec<_> = objects.iter().filter(|object| !object.path.is_file()).collect();
         if !missing.is_empty() {
@@ -113,16 +122,18 @@ impl Deferred {
 
     /// An object is named after its contents, so it outlives a rebuild that changes nothing in its
     /// module. One with all the code serves every selection.
-    fn plan<'a>(&self, key: &str, dropped: &'a [&'a str]) -> Result<Object<'a>> {
+    fn plan<'a>(&self, key: &str, order: Option<&'a Order<'a>>) -> Result<Object<'a>> {
+        let dropped = order.map_or(&[][..], |order| &order.dropped);
+        let is_hasty = order.is_some_and(|order| order.is_hasty);
         let folder = folder_of(&self.instrumenter, key);
         let bitcode = folder.join("module.bc");
         let digest = files::digest(&files::read(&bitcode)?);
         let whole = folder.join(format!("{digest}.o"));
         if dropped.is_empty() || whole.is_file() {
-            return Ok(Object { path: whole, bitcode, dropped: &[] });
+            return Ok(Object { path: whole, bitcode, dropped: &[], is_hasty });
         }
         let part = files::digest(dropped.join(" ").as_bytes());
-        Ok(Object { path: folder.join(format!("{digest}-{part}.o")), bitcode, dropped })
+        Ok(Object { path: folder.join(format!("{digest}-{part}.o")), bitcode, dropped, is_hasty })
     }
 }
 
@@ -130,6 +141,7 @@ struct Object<'a> {
     path: PathBuf,
     bitcode: PathBuf,
     dropped: &'a [&'a str],
+    is_hasty: bool,
 }
 
 impl Object<'_> {
@@ -143,7 +155,8 @@ impl Object<'_> {
         older.iter().skip(KEPT).for_each(|path| drop(fs::remove_file(path)));
         let unfinished = self.path.with_extension("unfinished");
         let description = serde_json::json!({ "dropped": self.dropped });
-        instrumenter.run_pass(&self.bitcode, &unfinished, &description)?;
+        let level = if self.is_hasty { "-O0" } else { "-O2" };
+        instrumenter.run_pass(&self.bitcode, &unfinished, level, &description)?;
         fs::rename(unfinished, &self.path).map_err(|cause| Error::io("write", &self.path, cause))
     }
 }

@@ -140,18 +140,24 @@ impl Instrumenter {
         if unit.may_wait {
             unit.saved = deferred::place_for(self, &unit.key, bitcode)?;
         }
-        self.run_pass(bitcode, object, &unit)
+        self.run_pass(bitcode, object, "-O2", &unit)
     }
 
     /// Compiles `bitcode` through the pass, which is told of `unit`.
-    pub fn run_pass(&self, bitcode: &Path, object: &Path, unit: &impl Serialize) -> Result<()> {
+    pub fn run_pass(
+        &self,
+        bitcode: &Path,
+        object: &Path,
+        level: &str,
+        unit: &impl Serialize,
+    ) -> Result<()> {
         let description = bitcode.with_extension("unit.json");
         let json = serde_json::to_vec(unit).map_err(|e| Error::io("describe", object, e))?;
         std::fs::write(&description, json).map_err(|e| Error::io("write", &description, e))?;
         let mut plugin = std::ffi::OsString::from("-fpass-plugin=");
         plugin.push(&self.plugin);
         let mut clang = Command::new(&self.clang);
-        clang.args(["-O2", "-w", "-fPIC", "-fno-discard-value-names", "-ffp-contract=off"]);
+        clang.args([level, "-w", "-fPIC", "-fno-discard-value-names", "-ffp-contract=off"]);
         // Loops with a step counter gain nothing from these, and they are slow to compile.
         clang.args(["-fno-unroll-loops", "-fno-vectorize", "-fno-slp-vectorize"]);
         if self.llvm_major >= 17 {

@@ -32,7 +32,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-pub(crate) use deferred::{Deferred, Dropped};
+pub(crate) use deferred::{Deferred, Order, Orders};
 pub(crate) use drivers::Instances;
 pub(crate) use foreign::Foreign;
 pub(crate) use headers::Headers;

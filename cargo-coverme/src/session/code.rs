@@ -4,9 +4,9 @@ use std::cell::OnceCell;
 use std::ops::{Deref, DerefMut};
 
 use super::Session;
-use crate::build::{Deferred, Dropped, Foreign};
+use crate::build::{Deferred, Foreign, Order, Orders};
 use crate::error::Result;
-use crate::program::{FunctionId, PieceId};
+use crate::program::{FunctionId, Module, PieceId, Program};
 use crate::worker::Library;
 
 /// The library with the most code among those that are loaded. All have the same tables.
@@ -55,7 +55,7 @@ impl Session {
     /// Loads the code of all functions.
     pub fn load_all_code(&self) -> Result<()> {
         if let Some(deferred) = self.library.pending() {
-            let library = self.load(deferred, &Dropped::new())?;
+            let library = self.load(deferred, &self.orders(deferred, |_| true))?;
             self.library.whole.get_or_init(|| library);
         }
         Ok(())
@@ -85,27 +85,34 @@ impl Session {
         if program.functions.iter().any(|f| is_needed[f.piece] && !f.reads.is_empty()) {
             return self.load_all_code();
         }
-        let mut dropped = Dropped::new();
-        for module in program.modules.iter().filter(|module| deferred.holds(&module.unit.key)) {
-            let functions = program.functions[module.functions.clone()].iter();
-            let others = functions.filter(|function| !is_needed[function.piece]);
-            let symbols: Vec<&str> = others.map(|function| &*function.symbol).collect();
-            // Otherwise the whole is little more work, and it serves later runs too.
-            if 2 * symbols.len() > module.functions.len() {
-                dropped.insert(&module.unit.key, symbols);
-            }
-        }
-        if dropped.is_empty() {
+        let orders = self.orders(deferred, |piece| is_needed[piece]);
+        if orders.values().all(|order| order.dropped.is_empty()) {
             return self.load_all_code();
         }
-        let part = self.load(deferred, &dropped)?;
+        let part = self.load(deferred, &orders)?;
         library.part.get_or_init(|| (part, is_needed));
         Ok(())
     }
 
-    fn load(&self, deferred: &Deferred, dropped: &Dropped<'_>) -> Result<Library> {
+    fn orders(&self, deferred: &Deferred, is_needed: impl Fn(PieceId) -> bool) -> Orders<'_> {
+        let program = &self.program;
+        let modules = program.modules.iter().filter(|module| deferred.holds(&module.unit.key));
+        let orders = modules.map(|module| {
+            let functions = program.functions[module.functions.clone()].iter();
+            let others = functions.filter(|function| !is_needed(function.piece));
+            let mut dropped: Vec<&str> = others.map(|function| &*function.symbol).collect();
+            // The whole is then little more work, and it serves later runs too.
+            if 2 * dropped.len() <= module.functions.len() {
+                dropped.clear();
+            }
+            (&*module.unit.key, Order { dropped, is_hasty: is_large_and_straight(program, module) })
+        });
+        orders.collect()
+    }
+
+    fn load(&self, deferred: &Deferred, orders: &Orders<'_>) -> Result<Library> {
         let effort = (self.request.build.jobs, self.progress());
-        let (linked, _lock) = deferred.link(dropped, &self.toolchain, effort)?;
+        let (linked, _lock) = deferred.link(orders, &self.toolchain, effort)?;
         self.library.load_again(&linked.path, &self.program)
     }
 
@@ -118,6 +125,16 @@ impl Session {
         };
         [self.program.pieces.roots.clone(), self.program.pieces.defining(is_called)].concat()
     }
+}
+
+/// Whether a module has thousands of the user's functions, and hardly a loop among them. Most are
+/// then searched in a hundred short calls, which take far less time than optimising them.
+fn is_large_and_straight(program: &Program, module: &Module) -> bool {
+    const MANY: usize = 1500;
+    let functions = program.functions[module.functions.clone()].iter();
+    let (looping, straight): (Vec<_>, Vec<_>) = (functions.filter(|f| f.file.is_some()))
+        .partition(|function| function.sites.clone().any(|site| program.site(site).in_loop));
+    straight.len() >= MANY.max(20 * looping.len())
 }
 
 /// Whether the compiler or a standard library may call this symbol where the code does not name it.

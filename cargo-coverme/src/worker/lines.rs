@@ -1,12 +1,18 @@
 //! Finds the source lines of an instruction, from the library's debug information.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::ffi::{CStr, OsStr, c_void};
+use std::fs::File;
+use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use addr2line::Context;
-use addr2line::gimli::{Dwarf, DwarfSections, EndianSlice, NativeEndian, SectionId};
+use addr2line::gimli::{Dwarf, EndianSlice, NativeEndian, SectionId};
+use nix::sys::mman::{MapFlags, ProtFlags, mmap};
 use object::{Object, ObjectSection};
 
 /// The file and line of each instruction at `offsets` in `library`, each followed by those of the
@@ -38,16 +44,36 @@ pub(crate) fn callers_in(library: &Path) -> Vec<u64> {
     frames.iter().take(count as usize).filter_map(offset).collect()
 }
 
-fn read_frames(library: &Path, offsets: &[u64]) -> Option<Vec<(PathBuf, u32)>> {
-    let bytes = std::fs::read(library).ok()?;
-    let file = object::File::parse(&*bytes).ok()?;
-    let load = |id: SectionId| match file.section_by_name(id.name()) {
-        Some(section) => section.uncompressed_data(),
-        None => Ok(Cow::default()),
+type Lines = Context<EndianSlice<'static, NativeEndian>>;
+
+/// The library's debug information. It is mapped and not read, since a large crate has 100 MB of it.
+fn open(library: &Path) -> Option<Lines> {
+    let file = File::open(library).ok()?;
+    let size = NonZeroUsize::new(file.metadata().ok()?.len().try_into().ok()?)?;
+    // SAFETY: a linked library is never written again, and the mapping is never removed.
+    let bytes: &'static [u8] = unsafe {
+        let start = mmap(None, size, ProtFlags::PROT_READ, MapFlags::MAP_PRIVATE, file, 0).ok()?;
+        std::slice::from_raw_parts(start.as_ptr().cast(), size.get())
     };
-    let sections = DwarfSections::load(load).ok()?;
-    let dwarf: Dwarf<_> = sections.borrow(|section| EndianSlice::new(section, NativeEndian));
-    let context = Context::from_dwarf(dwarf).ok()?;
+    let file = object::File::parse(bytes).ok()?;
+    let load = |id: SectionId| {
+        let data = file.section_by_name(id.name()).map(|section| section.uncompressed_data());
+        let data = match data.transpose()?.unwrap_or_default() {
+            Cow::Borrowed(data) => data,
+            Cow::Owned(data) => data.leak(),
+        };
+        Ok::<_, object::Error>(EndianSlice::new(data, NativeEndian))
+    };
+    Context::from_dwarf(Dwarf::load(load).ok()?).ok()
+}
+
+fn read_frames(library: &Path, offsets: &[u64]) -> Option<Vec<(PathBuf, u32)>> {
+    thread_local! {
+        static OPENED: RefCell<HashMap<PathBuf, Option<Rc<Lines>>>> = RefCell::default();
+    }
+    let context = OPENED.with_borrow_mut(|opened| {
+        opened.entry(library.to_owned()).or_insert_with(|| open(library).map(Rc::new)).clone()
+    })?;
     let frames = offsets.iter().filter_map(|&at| context.find_frames(at).skip_all_loads().ok());
     let frames = frames.flat_map(|mut frames| std::iter::from_fn(move || frames.next().ok()?));
     let locations = frames.filter_map(|frame| frame.location);
