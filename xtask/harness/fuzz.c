@@ -9,7 +9,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   static uint8_t *padded;
-  size_t wanted = harness_entries[0].size;
+  size_t wanted = harness_entry()->size;
   // A short input is padded, not refused, so that no run is wasted.
   if (size < wanted) {
     if (!padded)

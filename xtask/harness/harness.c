@@ -44,6 +44,15 @@ void *harness_buffer(size_t index) {
   return buffers[index];
 }
 
+const struct entry *harness_entry(void) {
+  static const struct entry *entry;
+  if (!entry) {
+    const char *index = getenv("HARNESS_ENTRY");
+    entry = &harness_entries[index ? strtoul(index, NULL, 10) : 0];
+  }
+  return entry;
+}
+
 static void open_meter(void) {
   const char *path = getenv("HARNESS_METER");
   int file = path ? open(path, O_RDWR) : -1;
@@ -63,7 +72,7 @@ void harness_call(const uint8_t *input) {
     open_meter();
   meter->calls++;
   is_inside = 1;
-  harness_entries[0].call(input);
+  harness_entry()->call(input);
   is_inside = 0;
 }
 

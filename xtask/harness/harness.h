@@ -16,13 +16,16 @@ struct entry {
   const char *layout;
 };
 
-// Generated. A fuzzer is linked with one entry.
+// Generated.
 extern const struct entry harness_entries[];
+
+// The entry that a fuzzer works on: the one whose index is in HARNESS_ENTRY.
+const struct entry *harness_entry(void);
 
 // The memory behind a call's `index`th pointer, between two pages that fault.
 void *harness_buffer(size_t index);
 
-// Calls the only entry, and counts the call in the file that HARNESS_METER names.
+// Calls that entry, and counts the call in the file that HARNESS_METER names.
 void harness_call(const uint8_t *input);
 
 // The same, surviving a crash or a hang of a few milliseconds. Says whether the call returned.

@@ -79,16 +79,16 @@ static void keep(const char *folder, const uint8_t *input) {
   char path[4096];
   snprintf(path, sizeof path, "%s/%016llx", folder, (unsigned long long)state);
   FILE *file = fopen(path, "wb");
-  harness_require(file && fwrite(input, harness_entries[0].size, 1, file) && !fclose(file), path);
+  harness_require(file && fwrite(input, harness_entry()->size, 1, file) && !fclose(file), path);
 }
 
 int main(int count, char **arguments) {
   harness_require(count == 3, "usage: random FOLDER SEED");
   state = strtoull(arguments[2], NULL, 10);
-  uint8_t *input = malloc(harness_entries[0].size + sizeof(long double));
+  uint8_t *input = malloc(harness_entry()->size + sizeof(long double));
   for (;; fresh_count = 0) {
     uint8_t *to = input;
-    for (const char *kind = harness_entries[0].layout; *kind; kind++)
+    for (const char *kind = harness_entry()->layout; *kind; kind++)
       to += draw(*kind, to);
     if (!harness_call_guarded(input)) {
       // The judge counts only calls that return, so these edges are still to be had.

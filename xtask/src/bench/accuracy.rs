@@ -18,7 +18,6 @@ const JUDGE: &str = include_str!("accuracy_judge.py");
 const SIGNIFICANT: f64 = 1e-3;
 /// The default of `--max-ulp`, as a relative error. A report is true if mpmath finds that much.
 const ALLOWED: f64 = 1e4 * f64::EPSILON / 2.0;
-const FOLDERS: [&str; 4] = ["specfunc", "sys", "err", "complex"];
 
 #[derive(Deserialize)]
 struct Report {
@@ -149,7 +148,7 @@ fn search(coverme: &Coverme, source: &Path, option: Option<&str>) -> Result<(Vec
     // Mode 0 asks for full precision.
     command
         .args(["--range", "mode=0..=0", "--compile-commands", "build"])
-        .args(FOLDERS.iter().flat_map(|name| ["--source", name]));
+        .args(gsl::SPECIAL_FOLDERS.iter().flat_map(|name| ["--source", name]));
     let report: Report = serde_json::from_str(&shell::output(&mut command)?)?;
 
     let (mut judged, mut cases) = (Vec::new(), Vec::new());

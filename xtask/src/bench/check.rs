@@ -63,8 +63,8 @@ fn cold(coverme: &Coverme, folder: &Path, subcommand: &str) -> Result<Run> {
 
     let target = folder.join("target");
     drop(fs::remove_dir_all(&target));
-    let (mut command, started) = (coverme.in_folder(folder), Instant::now());
-    let printed = shell::output(command.arg(subcommand).env("CARGO_TARGET_DIR", &target))?;
+    let (mut command, started) = (crates::command(coverme, folder), Instant::now());
+    let printed = shell::output(command.arg(subcommand))?;
     let seconds = started.elapsed().as_secs_f64();
     let Report { search_seconds } =
         serde_json::from_slice(&shell::read(&target.join("coverme/report.json"))?)?;

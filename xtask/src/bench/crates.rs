@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result};
 
@@ -24,6 +25,11 @@ pub(super) const CRATES: [&str; 8] = [
 ];
 /// The tables of a manifest that only the crate's own tests, benchmarks and examples need.
 const OWN_TARGETS: [&str; 4] = ["dev-dependencies", "[[test]]", "[[bench]]", "[[example]]"];
+
+pub(super) const EXPORT: [&str; 5] = ["export", "--format", "rust", "--to", "tests/coverme.rs"];
+
+/// A file within its crate, and a line of it.
+pub(super) type Line = (String, u32);
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -73,22 +79,28 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     table::publish("crates", &format!("{table}\n{targets}"))
 }
 
+/// The copy lies within this workspace, whose target folder it must not take.
+pub(super) fn command(coverme: &Coverme, folder: &Path) -> Command {
+    let mut command = coverme.in_folder(folder);
+    command.env("CARGO_TARGET_DIR", folder.join("target"));
+    command
+}
+
+/// The line as one of the crate in `folder`, if it is.
+pub(super) fn within(folder: &Path, (file, line): (String, u32)) -> Option<Line> {
+    Some((Path::new(&file).strip_prefix(folder).ok()?.display().to_string(), line))
+}
+
 fn measure(coverme: &Coverme, spec: &str, is_warm: bool, table: &mut Table) -> Result<Measured> {
     let folder = checkout(spec)?;
     if !is_warm && folder.join("target").exists() {
         fs::remove_dir_all(folder.join("target"))?;
     }
     eprintln!("Covering {spec}");
-    let command = || {
-        let mut command = coverme.in_folder(&folder);
-        command.env("CARGO_TARGET_DIR", folder.join("target"));
-        command
-    };
-    let cover = usage::measure(&mut command())?;
-    let export =
-        usage::measure(command().args(["export", "--format", "rust", "--to", "tests/coverme.rs"]))?;
+    let cover = usage::measure(&mut command(coverme, &folder))?;
+    let export = usage::measure(command(coverme, &folder).args(EXPORT))?;
     let judged = judge(&folder)?;
-    let share = 100.0 * judged.run as f64 / judged.lines as f64;
+    let share = 100.0 * judged.run.len() as f64 / judged.lines as f64;
     let megabytes = cover.peak_megabytes.max(export.peak_megabytes);
     eprintln!(
         "{share:.1}% in {:.0} s and {:.0} s; {}",
@@ -153,9 +165,9 @@ pub(super) fn checkout(spec: &str) -> Result<PathBuf> {
     Ok(folder)
 }
 
-struct Judged {
+pub(super) struct Judged {
     lines: usize,
-    run: usize,
+    pub run: BTreeSet<Line>,
     /// The test runner's counts.
     tests: String,
     passes: bool,
@@ -163,7 +175,7 @@ struct Judged {
 
 /// Runs the exported tests on a plain build under llvm-cov, and writes the lines that they miss to
 /// `missed.txt`.
-fn judge(folder: &Path) -> Result<Judged> {
+pub(super) fn judge(folder: &Path) -> Result<Judged> {
     let (target, scratch) = (folder.join("target/judge"), tempfile::tempdir()?);
     let mut build = shell::cargo();
     build
@@ -233,16 +245,17 @@ fn judge(folder: &Path) -> Result<Judged> {
         all.extend(lines.into_keys().filter(|(file, _)| Path::new(file).starts_with(folder)));
     }
     let run = lines_of(program.as_ref())?;
+    let has_run = |line: &(String, u32)| run.get(line) == Some(&true);
     let missed: Vec<String> = all
         .iter()
-        .filter(|line| run.get(line) != Some(&true))
+        .filter(|line| !has_run(line))
         .map(|(file, line)| format!("{file}:{line}\n"))
         .collect();
     shell::write(&folder.join("missed.txt"), missed.concat())?;
     let tests = counts.split("; ").take(3).collect::<Vec<_>>().join(", ");
     Ok(Judged {
         lines: all.len(),
-        run: all.len() - missed.len(),
+        run: all.into_iter().filter(has_run).filter_map(|line| within(folder, line)).collect(),
         tests,
         passes: ran.status.success(),
     })

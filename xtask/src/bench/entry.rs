@@ -70,6 +70,11 @@ pub(crate) fn file_name(path: &str) -> &str {
 }
 
 impl Entry {
+    /// A function that returns nothing.
+    pub(crate) fn new(name: &str, parameters: Vec<Value>) -> Self {
+        Self { name: name.to_owned(), scope: BTreeSet::new(), parameters, result: None }
+    }
+
     /// `None` if the report has no input to read the signature from.
     pub(crate) fn of(function: &Function) -> Option<Self> {
         let mut parameters = function.inputs.first()?.args.clone();

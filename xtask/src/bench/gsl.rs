@@ -4,11 +4,11 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
 
+use super::crates::command;
 use super::table::{self, Table};
 use super::{cache, published, usage};
 use crate::product::Coverme;
@@ -16,6 +16,8 @@ use crate::{setup, shell};
 
 const SETTINGS: &str = "header = \"build/gsl/*.h\"\nsetup = \"gsl_set_error_handler_off\"\n";
 const SPECIAL_FUNCTIONS: &str = "specfunc";
+/// The special functions, and what they need.
+pub(super) const SPECIAL_FOLDERS: [&str; 4] = [SPECIAL_FUNCTIONS, "sys", "err", "complex"];
 
 /// Each row of the exported tests has a process of its own, and writing gcov's files from each
 /// would take many minutes. So the counters are gathered in pages that all the processes share.
@@ -85,13 +87,6 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let folders = format!("{ahead} of {}", ours.len());
     targets.check("Folders where ours take more", "most", &folders, 2 * ahead > ours.len());
     table::publish("gsl", &format!("{table}\nOur tests: {summary}\n\n{targets}"))
-}
-
-/// The copy lies within this workspace, whose target folder it must not take.
-fn command(coverme: &Coverme, source: &Path) -> Command {
-    let mut command = coverme.in_folder(source);
-    command.env("CARGO_TARGET_DIR", source.join("target"));
-    command
 }
 
 fn configure(source: &Path, build: &Path, option: &str) -> Result<()> {

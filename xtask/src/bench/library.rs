@@ -137,6 +137,24 @@ impl Library {
         Ok(Self::new(sources.collect(), &["-march=native"]))
     }
 
+    /// GSL's special functions and what they call. Errors are ignored, as with its handler off.
+    pub(crate) fn gsl() -> Result<Self> {
+        const QUIET: &str =
+            "void gsl_error(const char *why, const char *file, int line, int code) {}";
+        let folder = super::gsl::checkout()?;
+        let database = shell::read(&folder.join("build/compile_commands.json"))?;
+        let database: Vec<serde_json::Value> = serde_json::from_slice(&database)?;
+        let files = database.iter().filter_map(|entry| entry["file"].as_str()).map(PathBuf::from);
+        let is_needed = |file: &PathBuf| {
+            ["specfunc", "sys", "complex"].iter().any(|own| file.starts_with(folder.join(own)))
+                && !file.file_name().unwrap_or_default().to_string_lossy().starts_with("test")
+        };
+        let mut sources: Vec<_> = files.filter(is_needed).collect();
+        sources.push(cached("quiet.c", QUIET, |path| shell::write(path, QUIET))?);
+        let includes = [folder.join("build"), folder].map(|path| format!("-I{}", path.display()));
+        Ok(Self::new(sources, &[&includes[0], &includes[1], "-DNDEBUG"]))
+    }
+
     pub(crate) fn hard() -> Result<Self> {
         Ok(Self::new(shell::find(&shell::fixture("hard"), &["c"])?, &[]))
     }

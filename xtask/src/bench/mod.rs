@@ -13,6 +13,7 @@ mod mutants;
 mod prove;
 mod sat;
 mod scale;
+mod waiting;
 
 // Shared parts. To replay a report's inputs on a plain gcc build: `entry::calls_of`, then
 // `Library::build(Flavor::Plain)`, `Replayer::new` and `Replayer::run`.
@@ -25,6 +26,7 @@ mod paper;
 mod published;
 mod replay;
 mod report;
+mod rust_archive;
 mod rust_libm;
 mod table;
 mod usage;
@@ -48,6 +50,10 @@ enum Benchmark {
     Libm,
     /// Published Rust crates with no settings: the lines that the exported tests run, by llvm-cov
     Crates(crates::Options),
+    /// The same crates beside libFuzzer, which gets our drivers and ten times our time
+    Drivers(compare::drivers::Options),
+    /// glam's build beside cargo's, and a run after an edit beside the first
+    Waiting(waiting::Options),
     /// GSL from its CMake build: the exported tests beside its own, judged by gcov
     Gsl(gsl::Options),
     /// What `check` costs beside `cover` on published crates and GSL, and the top of each list
@@ -74,6 +80,8 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Some(Benchmark::Fdlibm(options)) => fdlibm::run(options),
         Some(Benchmark::Libm) => libm::run(),
         Some(Benchmark::Crates(options)) => crates::run(options),
+        Some(Benchmark::Drivers(options)) => compare::drivers::run(options),
+        Some(Benchmark::Waiting(options)) => waiting::run(options),
         Some(Benchmark::Gsl(options)) => gsl::run(options),
         Some(Benchmark::Check(options)) => check::run(options),
         Some(Benchmark::Findings(options)) => findings::run(options),

@@ -32,6 +32,8 @@ pub(crate) struct Input {
     pub args: Vec<Value>,
     pub outcome: String,
     pub result: Option<Value>,
+    /// Present if the call is made through a driver, or on objects.
+    pub test: Option<serde::de::IgnoredAny>,
 }
 
 #[derive(Clone, Deserialize)]

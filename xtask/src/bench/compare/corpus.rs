@@ -1,4 +1,4 @@
-//! The five corpora: which functions are searched, their harnesses, and how coverage is measured.
+//! The corpora: which functions are searched, their harnesses, and how coverage is measured.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
@@ -13,7 +13,7 @@ use crate::bench::gcov::{self, Kind};
 use crate::bench::library::{Archive, Flavor, Library};
 use crate::bench::replay::{CALL_TIME_LIMIT, Outcome, Replayer};
 use crate::bench::report::{Report, select};
-use crate::bench::{llvm_cov, paper, positive, rust_libm};
+use crate::bench::{crates, gsl, llvm_cov, paper, positive, rust_libm};
 use crate::product::Coverme;
 use crate::shell;
 
@@ -23,6 +23,7 @@ pub(super) enum Corpus {
     Cephes,
     CoreMath,
     Libm,
+    Gsl,
     Hard,
 }
 
@@ -30,7 +31,7 @@ pub(super) enum Corpus {
 pub(super) fn parse(text: &str) -> Result<(Corpus, Option<usize>), &'static str> {
     let (name, step) = text.split_once('/').map_or((text, None), |(name, step)| (name, Some(step)));
     let corpus = Corpus::from_str(name, true);
-    let corpus = corpus.or(Err("expected fdlibm, cephes, core-math, libm or hard"))?;
+    let corpus = corpus.or(Err("expected fdlibm, cephes, core-math, libm, gsl or hard"))?;
     Ok((corpus, step.map(positive).transpose()?))
 }
 
@@ -41,6 +42,7 @@ impl Corpus {
             Self::Cephes => "Cephes",
             Self::CoreMath => "CORE-MATH",
             Self::Libm => "Rust libm",
+            Self::Gsl => "GSL's special functions",
             Self::Hard => "Hard conditions",
         }
     }
@@ -57,15 +59,21 @@ impl Corpus {
     pub(super) fn quick_step(self) -> usize {
         match self {
             Self::Fdlibm | Self::Hard => 1,
-            Self::Cephes => 32,
+            Self::Cephes | Self::Gsl => 32,
             Self::CoreMath => 8,
             Self::Libm => 16,
         }
     }
 
     /// The `cargo coverme` command for the whole corpus.
-    fn command(self, coverme: &Coverme) -> Command {
+    fn command(self, coverme: &Coverme) -> Result<Command> {
         let (fixture, args): (_, &[_]) = match self {
+            Self::Gsl => {
+                let mut command = crates::command(coverme, &gsl::checkout()?);
+                command.args(["--compile-commands", "build"]);
+                command.args(gsl::SPECIAL_FOLDERS.iter().flat_map(|folder| ["--source", folder]));
+                return Ok(command);
+            }
             Self::Fdlibm => ("fdlibm", &["-p", "fdlibm-rs", "--callees", "none"]),
             Self::Cephes => ("cephes", &["-p", "special-fun"]),
             Self::CoreMath => ("core-math", &["-p", "core-math-sys"]),
@@ -74,13 +82,13 @@ impl Corpus {
         };
         let mut command = coverme.in_fixture(fixture);
         command.args(args);
-        command
+        Ok(command)
     }
 
     /// Its functions, sorted by name. Their signatures are read from the report of a very short
     /// search.
     fn survey(self, coverme: &Coverme) -> Result<Vec<Entry>> {
-        let mut command = self.command(coverme);
+        let mut command = self.command(coverme)?;
         if self == Self::Fdlibm {
             command.args(select(paper::rows().iter().map(|row| row.symbol)));
         }
@@ -88,6 +96,7 @@ impl Corpus {
         // its C.
         let brief: &[_] = match self {
             Self::Cephes => &["--max-evals", "50", "--file", "*.c"],
+            Self::Gsl => &["--max-evals", "50", "--function", "gsl_sf_*_e"],
             _ => &["--max-evals", "50"],
         };
         let mut functions = Report::of(command.args(brief))?.functions;
@@ -96,6 +105,11 @@ impl Corpus {
             Self::Libm => rust_libm::is_free_function(&function.name, &public),
             Self::CoreMath => {
                 function.file.contains("binary64") && function.name.starts_with("cr_")
+            }
+            // Those of Mathieu need most of the rest of GSL, and a workspace is no plain argument.
+            Self::Gsl => {
+                let mut arguments = function.inputs.iter().flat_map(|input| &input.args);
+                !function.name.contains("mathieu") && arguments.all(|value| value.kind != "built")
             }
             _ => function.language == "c",
         });
@@ -117,6 +131,7 @@ impl Corpus {
             Self::Cephes => Library::cephes()?.build(flavor),
             Self::CoreMath => Library::core_math(entries)?.build(flavor),
             Self::Libm => rust_libm::build(entries, flavor),
+            Self::Gsl => Library::gsl()?.build(flavor),
             Self::Hard => Library::hard()?.build(flavor),
         }
     }
@@ -158,10 +173,10 @@ impl Subject {
     }
 
     /// `cargo coverme` on the chosen functions.
-    pub(super) fn command(&self, coverme: &Coverme) -> Command {
-        let mut command = self.corpus.command(coverme);
+    pub(super) fn command(&self, coverme: &Coverme) -> Result<Command> {
+        let mut command = self.corpus.command(coverme)?;
         command.args(select(self.entries.iter().map(|entry| entry.name.as_str())));
-        command
+        Ok(command)
     }
 
     /// The names of the branches, regions or conditions that the calls reach. The name of a branch
@@ -189,7 +204,7 @@ impl Subject {
                 }
                 Ok(all)
             }
-            Corpus::Cephes => branches(calls, Some(&self.entries)),
+            Corpus::Cephes | Corpus::Gsl => branches(calls, Some(&self.entries)),
             // Each function has a file to itself, and only the chosen files are built.
             Corpus::CoreMath => branches(calls, None),
             Corpus::Libm => {

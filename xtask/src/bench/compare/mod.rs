@@ -2,6 +2,7 @@
 //! their inputs in the same way.
 
 mod corpus;
+pub(super) mod drivers;
 mod ours;
 mod peers;
 mod plot;
@@ -13,6 +14,7 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
 
 use self::corpus::{Corpus, Subject};
 use super::library::Flavor;
@@ -29,7 +31,7 @@ pub(crate) struct Comparison {
     /// One seed, a sample of each large corpus, and a cap on the other tools' time
     #[arg(long)]
     quick: bool,
-    /// fdlibm, cephes, core-math, libm or hard; `cephes/8` is each 8th function [default: all]
+    /// fdlibm, cephes, core-math, libm, gsl or hard; `cephes/8` is each 8th function [default: all]
     #[arg(long, value_delimiter = ',', value_parser = corpus::parse)]
     corpus: Vec<(Corpus, Option<usize>)>,
     /// Take each Kth function of a corpus that names no step of its own
@@ -50,12 +52,12 @@ pub(crate) struct Comparison {
     /// The most; the tables show what multiple of our time that came to
     #[arg(long, value_name = "MS", value_parser = positive)]
     cap: Option<usize>,
-    /// Build the harnesses, run `auto` once, say how long the rest would take, and stop
+    /// Build the harnesses, run `auto`, say how long the rest would take, and stop
     #[arg(long)]
     estimate: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
 enum Tool {
     Auto,
     Paper,
@@ -104,6 +106,7 @@ impl Tool {
 }
 
 /// What one tool did on one corpus with one seed.
+#[derive(Serialize, Deserialize)]
 struct Run {
     tool: Tool,
     seed: usize,
@@ -154,8 +157,7 @@ impl Contest {
 
     fn run_tool(&self, coverme: &Coverme, tool: Tool, seed: usize) -> Result<Run> {
         let run = match tool {
-            Tool::Auto => ours::auto(coverme, &self.subject, seed),
-            Tool::Paper | Tool::Random => {
+            _ if tool.engine().is_some() => {
                 ours::baseline(coverme, &self.subject, tool, seed, self.seconds_each)
             }
             _ => peers::run(&self.subject, tool, seed, self.seconds_each),
@@ -168,8 +170,7 @@ impl Contest {
     fn estimate(&self, tool: Tool) -> f64 {
         let functions = self.subject.entries.len() as f64;
         3.0 + match tool {
-            Tool::Auto => 2.0 * self.runs[0].seconds,
-            Tool::Paper | Tool::Random => functions * self.seconds_each / PEER_TIME_FACTOR,
+            _ if tool.engine().is_some() => functions * self.seconds_each / PEER_TIME_FACTOR,
             _ => functions * peers::estimate(&self.subject, tool, self.seconds_each),
         }
     }
@@ -197,10 +198,11 @@ impl Comparison {
         Tool::value_variants().iter().copied().filter(is_wanted).collect()
     }
 
-    fn seconds_each(&self, subject: &Subject, auto: &Run) -> f64 {
+    fn seconds_each(&self, subject: &Subject, auto: &[Run]) -> f64 {
         let floor = self.floor.unwrap_or(if self.quick { 100 } else { 500 });
         let cap = self.cap.unwrap_or(if self.quick { 200 } else { usize::MAX });
-        let share = PEER_TIME_FACTOR * auto.seconds / subject.entries.len() as f64;
+        let share = PEER_TIME_FACTOR * mean(auto.iter().map(|run| run.seconds))
+            / subject.entries.len() as f64;
         share.max(floor as f64 / 1e3).min(cap as f64 / 1e3)
     }
 }
@@ -220,23 +222,21 @@ pub(crate) fn run(options: &Comparison) -> Result<()> {
         eprintln!("Building {} and its harnesses", corpus.title());
         subjects.push(Subject::prepare(&coverme, corpus, step, &tools)?);
     }
-    let firsts = shell::parallel(jobs, &subjects, |job, subject| {
-        pin(cores[job])?;
-        ours::auto(&coverme, subject, 0).inspect(|run| announce(subject, run))
-    })?;
-    let contests = subjects.into_iter().zip(firsts).map(|(subject, first)| Contest {
-        seconds_each: options.seconds_each(&subject, &first),
-        subject,
-        runs: vec![first],
-    });
-    let mut contests: Vec<_> = contests.collect();
-
     let seeds = options.seeds.unwrap_or(if options.quick { 1 } else { 5 });
+    let mut contests = Vec::new();
+    for subject in subjects {
+        let runs = shell::parallel(jobs, &Vec::from_iter(0..seeds), |job, &seed| {
+            pin(cores[job])?;
+            ours::auto(&coverme, &subject, seed).inspect(|run| announce(&subject, run))
+        })?;
+        let seconds_each = options.seconds_each(&subject, &runs);
+        contests.push(Contest { subject, seconds_each, runs });
+    }
+
     let mut queue = Vec::new();
     for (index, contest) in contests.iter().enumerate() {
-        for &tool in &tools {
-            let (first, seconds) = (usize::from(tool == Tool::Auto), contest.estimate(tool));
-            queue.extend((first..seeds).map(|seed| (index, tool, seed, seconds)));
+        for &tool in tools.iter().filter(|&&tool| tool != Tool::Auto) {
+            queue.extend((0..seeds).map(|seed| (index, tool, seed, contest.estimate(tool))));
         }
         let seconds = queue.iter().filter(|job| job.0 == index).fold(0.0, |sum, job| sum + job.3);
         eprintln!(

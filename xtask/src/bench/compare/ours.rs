@@ -18,7 +18,7 @@ fn search(
     seed: usize,
     limit: &[String],
 ) -> Result<Run> {
-    let mut command = subject.command(coverme);
+    let mut command = subject.command(coverme)?;
     command.args(["-j1", "--seed", &seed.to_string(), "--engine"]).args(tool.engine()).args(limit);
     let report = Report::of(&mut command)?;
     let (signatures, mut calls) = calls_of(&report);

@@ -1,15 +1,17 @@
 //! The fuzzers: one campaign per function, timed from its first call of the target.
 
 use std::fs::{self, File};
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::thread::sleep;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, bail};
+use tempfile::TempDir;
 
 use super::corpus::{Corpus, Subject};
 use super::{Run, Tool};
+use crate::bench::cache;
 use crate::bench::entry::{Call, Entry};
 use crate::bench::library::Flavor;
 use crate::shell;
@@ -44,19 +46,31 @@ pub(super) fn estimate(subject: &Subject, tool: Tool, seconds_each: f64) -> f64 
 }
 
 /// What a fuzzer did with one function.
-struct Campaign {
+pub(super) struct Campaign {
     seconds: f64,
     calls: u64,
     /// The inputs that it kept, each with the time in seconds at which it was found.
-    inputs: Vec<(f64, Vec<u8>)>,
+    pub inputs: Vec<(f64, Vec<u8>)>,
 }
 
+/// An earlier run serves if it had the same programs and no less time. The reference is always run,
+/// since our speed is measured against it.
 pub(super) fn run(subject: &Subject, tool: Tool, seed: usize, seconds_each: f64) -> Result<Run> {
-    let mut campaigns = Vec::new();
+    if is_reference(subject, tool) {
+        return run_afresh(subject, tool, seed, REFERENCE_SECONDS);
+    }
+    let programs = Vec::from_iter(tool.flavors().iter().map(|flavor| &subject.harnesses[flavor]));
+    let (key, run) = ((programs, tool.label(), seed), |each| run_afresh(subject, tool, seed, each));
+    Ok(cache::lasting("peer", key, seconds_each, run)?.1)
+}
+
+fn run_afresh(subject: &Subject, tool: Tool, seed: usize, seconds_each: f64) -> Result<Run> {
+    let (mut campaigns, runs) = (Vec::new(), is_reference(subject, tool).then_some(REFERENCE_RUNS));
     for (index, entry) in subject.entries.iter().enumerate() {
-        let folder = tempfile::tempdir()?;
-        let fuzzer = Fuzzer { subject, index, tool, seed, folder: folder.path() };
-        let campaign = fuzzer.campaign(seconds_each);
+        let harness = &|flavor| subject.harnesses[&flavor][index].clone();
+        let (starts, folder) = (&subject.seeds[index], tempfile::tempdir()?);
+        let fuzzer = Fuzzer { entry, index: 0, harness, starts, tool, seed, folder };
+        let campaign = fuzzer.campaign(seconds_each, runs);
         campaigns.push(campaign.with_context(|| format!("{} on {}", tool.label(), entry.name))?);
     }
     // As if every campaign had been stopped after `limit` seconds.
@@ -83,27 +97,21 @@ pub(super) fn run(subject: &Subject, tool: Tool, seed: usize, seconds_each: f64)
     Ok(Run { tool, seed, seconds, evaluations, reached, curve })
 }
 
-struct Fuzzer<'a> {
-    subject: &'a Subject,
-    /// Which of the subject's entries it works on.
-    index: usize,
-    tool: Tool,
-    seed: usize,
-    folder: &'a Path,
+pub(super) struct Fuzzer<'a> {
+    pub entry: &'a Entry,
+    /// The entry's place among those of its harness.
+    pub index: usize,
+    pub harness: &'a dyn Fn(Flavor) -> PathBuf,
+    pub starts: &'a [Vec<u8>],
+    pub tool: Tool,
+    pub seed: usize,
+    pub folder: TempDir,
 }
 
 impl Fuzzer<'_> {
-    fn entry(&self) -> &Entry {
-        &self.subject.entries[self.index]
-    }
-
-    fn harness(&self, flavor: Flavor) -> &Path {
-        &self.subject.harnesses[&flavor][self.index]
-    }
-
     /// The harness's `struct meter`: the calls so far, and the time of the first.
     fn meter(&self) -> Result<(u64, Option<SystemTime>)> {
-        let bytes = shell::read(&self.folder.join("meter"))?;
+        let bytes = shell::read(&self.folder.path().join("meter"))?;
         let [calls, first] = [0, 1].map(|field| u64::from_ne_bytes(bytes.as_chunks().0[field]));
         Ok((calls, (first > 0).then(|| UNIX_EPOCH + Duration::from_nanos(first))))
     }
@@ -111,11 +119,11 @@ impl Fuzzer<'_> {
     fn command(&self, attempt: usize, runs: Option<u64>) -> Result<Command> {
         // libFuzzer takes seed 0 to mean the clock.
         let seed = (1 + self.seed + 1000 * attempt).to_string();
-        let size = self.entry().size().to_string();
+        let size = self.entry.size().to_string();
         let mut command;
         match self.tool {
             Tool::Specials => {
-                command = shell::command(self.harness(Flavor::Random));
+                command = shell::command((self.harness)(Flavor::Random));
                 command.args(["kept", &seed]);
             }
             Tool::Afl => {
@@ -123,8 +131,8 @@ impl Fuzzer<'_> {
                 command.args(["-i", "kept", "-o", "afl", "-s", &seed, "-g", &size, "-G", &size]);
                 // Without this it runs each hang again for a whole second.
                 command.env("AFL_HANG_TMOUT", "10");
-                command.args(["-t", "10", "-l", "2AT", "-c"]).arg(self.harness(Flavor::Cmplog));
-                command.arg("--").arg(self.harness(Flavor::Afl));
+                command.args(["-t", "10", "-l", "2AT", "-c"]).arg((self.harness)(Flavor::Cmplog));
+                command.arg("--").arg((self.harness)(Flavor::Afl));
                 // The process is already pinned to a core, all inputs have one length, and we must
                 // not change the machine's settings.
                 let switches = ["NO_UI", "NO_AFFINITY", "DISABLE_TRIM", "FAST_CAL", "SKIP_CPUFREQ"];
@@ -132,7 +140,7 @@ impl Fuzzer<'_> {
                 command.env("AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES", "1");
             }
             _ => {
-                command = shell::command(self.harness(Flavor::Libfuzzer));
+                command = shell::command((self.harness)(Flavor::Libfuzzer));
                 command.args(["kept", &format!("-seed={seed}"), &format!("-max_len={size}")]);
                 command.args(["-len_control=0", "-reduce_inputs=0", "-reload=0", "-verbosity=0"]);
                 // The harness deals with crashes and hangs itself, and much sooner.
@@ -146,21 +154,21 @@ impl Fuzzer<'_> {
                 command.args((self.tool == Tool::ValueProfile).then_some("-use_value_profile=1"));
             }
         }
-        command.current_dir(self.folder).env("HARNESS_METER", self.folder.join("meter"));
-        let log = File::create(self.folder.join("log"))?;
+        command.env("HARNESS_ENTRY", self.index.to_string());
+        command.current_dir(&self.folder).env("HARNESS_METER", self.folder.path().join("meter"));
+        let log = File::create(self.folder.path().join("log"))?;
         // AFL++ reports on stdout and silences its target; the others share stdout with theirs.
         let stdout = if self.tool == Tool::Afl { log.try_clone()?.into() } else { Stdio::null() };
         command.stdin(Stdio::null()).stdout(stdout).stderr(log);
         Ok(command)
     }
 
-    fn campaign(&self, seconds_each: f64) -> Result<Campaign> {
-        shell::write(&self.folder.join("meter"), [0; 16])?;
-        for (number, seed) in self.subject.seeds[self.index].iter().enumerate() {
-            shell::write(&self.folder.join(format!("kept/seed{number}")), seed)?;
+    /// Fuzzes for `limit` seconds, or until so many `runs` are made.
+    pub fn campaign(&self, limit: f64, runs: Option<u64>) -> Result<Campaign> {
+        shell::write(&self.folder.path().join("meter"), [0; 16])?;
+        for (number, seed) in self.starts.iter().enumerate() {
+            shell::write(&self.folder.path().join(format!("kept/seed{number}")), seed)?;
         }
-        let runs = is_reference(self.subject, self.tool).then_some(REFERENCE_RUNS);
-        let limit = if runs.is_some() { REFERENCE_SECONDS } else { seconds_each };
 
         // A target can still end the process, by calling exit or wrecking the heap: start again.
         let mut attempt = 0;
@@ -172,7 +180,7 @@ impl Fuzzer<'_> {
             self.stop(&mut child)?;
             waited?;
             let (calls, Some(start)) = self.meter()? else {
-                let log = shell::read(&self.folder.join("log"))?;
+                let log = shell::read(&self.folder.path().join("log"))?;
                 bail!("it never called the target\n{}", String::from_utf8_lossy(&log));
             };
             let seconds = seconds_between(start, end);
@@ -180,17 +188,17 @@ impl Fuzzer<'_> {
                 break (start, seconds, calls);
             }
             if attempt == 0 {
-                eprintln!("note: {} ended on {}; restarting", self.tool.label(), self.entry().name);
+                eprintln!("note: {} ended on {}; restarting", self.tool.label(), self.entry.name);
             }
             attempt += 1;
         };
 
         let mut inputs = Vec::new();
-        for folder in ["kept", "afl/default/queue"].map(|name| self.folder.join(name)) {
+        for folder in ["kept", "afl/default/queue"].map(|name| self.folder.path().join(name)) {
             let files = if folder.is_dir() { shell::list(&folder)? } else { Vec::new() };
             for file in files.iter().filter(|file| file.is_file()) {
                 let mut input = shell::read(file)?;
-                input.resize(self.entry().size(), 0);
+                input.resize(self.entry.size(), 0);
                 inputs.push((seconds_between(start, fs::metadata(file)?.modified()?), input));
             }
         }

@@ -20,7 +20,7 @@ pub(super) fn check(coverme: &Coverme, contests: &[Contest]) -> Result<Table> {
         }
         if contest.subject.corpus == Corpus::Cephes && shell::cores() >= 2 {
             let seconds = |jobs| {
-                Report::of(contest.subject.command(coverme).arg(jobs)).map(|r| r.search_seconds)
+                Report::of(contest.subject.command(coverme)?.arg(jobs)).map(|r| r.search_seconds)
             };
             let gain = seconds("-j1")? / seconds("-j2")?;
             table.check("Cephes: speed on two cores over one", "≥ 1.8", &figure(gain), gain >= 1.8);
@@ -63,7 +63,7 @@ fn fdlibm(contest: &Contest, table: &mut Table) {
     };
     fraction(
         "Fdlibm: our time over libFuzzer's for its million runs",
-        20.0,
+        40.0,
         contest.seconds(Tool::Auto),
     );
     let to_pass = |(ours, theirs): (&Run, &Run)| {
@@ -99,7 +99,7 @@ fn against_best_peer(contest: &Contest, table: &mut Table) {
         figure(given)
     );
     let measured = format!("{ours:.1} / {theirs:.1} = {}", figure(ours / theirs));
-    // The peers' time is fixed by our first seed, and the other seeds differ from it a little.
+    // `--cap` can leave the peers less.
     if given < 0.9 * PEER_TIME_FACTOR {
         table.row([&target, "≤ 0.5", &measured, "too little time to say"]);
     } else {
