@@ -17,7 +17,7 @@ namespace coverme {
 // A JSON array that is written as it grows. LLVM's objects take 4 kB each, however small they are.
 class WrittenArray {
 public:
-  void add(json::Value element) {
+  void add(const json::Value &element) {
     raw_string_ostream(text) << (count++ == 0 ? "" : ",") << element;
   }
 
