@@ -43,7 +43,7 @@ pub(super) fn build(
     toolchain: &Toolchain,
     rustc: &Rustc,
     (instances, plans): (&Instances<'_>, &mut Vec<Plan>),
-) -> Result<(link::Linked, File)> {
+) -> Result<((link::Linked, Option<deferred::Deferred>), File)> {
     // Cargo cannot tell a build with operation sites from one without, so each has its own folder.
     let identity = format!(
         "{}{}{:?}",

@@ -16,9 +16,6 @@ use crate::progress::Progress;
 use crate::toolchain::Toolchain;
 use crate::{files, shell};
 
-/// With less bitcode than this, a second link would cost more than it could save.
-const LEAST_BYTES: u64 = 1 << 19;
-
 /// What is needed to link the library again, with code.
 pub(crate) struct Deferred {
     crates: Crates,
@@ -41,28 +38,6 @@ pub(crate) struct Order<'a> {
 /// By the key of the module. One without an order is optimised whole.
 pub(crate) type Orders<'a> = HashMap<&'a str, Order<'a>>;
 
-/// The folder with the saved bitcode of one module, and with the objects made from it.
-fn folder_of(instrumenter: &Instrumenter, key: &str) -> PathBuf {
-    instrumenter.records.with_file_name("code").join(key)
-}
-
-/// Where the pass is to save the module with this key, if its `bitcode` is worth putting off.
-pub(super) fn place_for(
-    instrumenter: &Instrumenter,
-    key: &str,
-    bitcode: &Path,
-) -> Result<Option<PathBuf>> {
-    let folder = folder_of(instrumenter, key);
-    let path = folder.join("module.bc");
-    if fs::metadata(bitcode).is_ok_and(|file| file.len() >= LEAST_BYTES) {
-        return files::create_folder(&folder).map(|()| Some(path));
-    }
-    if path.exists() {
-        fs::remove_dir_all(&folder).map_err(|cause| Error::io("remove", &folder, cause))?;
-    }
-    Ok(None)
-}
-
 /// Links the library of `crates`, and leaves out the code that was put off.
 pub(super) fn link_first(
     crates: Crates,
@@ -70,18 +45,18 @@ pub(super) fn link_first(
     folder: PathBuf,
     toolchain: &Toolchain,
     (jobs, progress): (usize, Progress),
-) -> Result<Linked> {
+) -> Result<(Linked, Option<Deferred>)> {
     let keys = crates.modules.iter().filter_map(|symbol| symbol.strip_prefix(MODULE_PREFIX));
-    let keys = keys.filter(|key| folder_of(&instrumenter, key).join("module.bc").is_file());
+    let keys = keys.filter(|key| instrumenter.saved_module(key).is_file());
     let deferred =
         Deferred { keys: keys.map(String::from).collect(), crates, instrumenter, folder };
     // A shared library that calls back by name would stay bound to the stubs.
     let files = deferred.crates.native_folders.iter().flat_map(fs::read_dir).flatten().flatten();
     if files.into_iter().any(|file| file.path().extension().is_some_and(|end| end == "so")) {
-        return deferred.compile_and_link(&Orders::new(), toolchain, (jobs, progress));
+        return Ok((deferred.compile_and_link(&Orders::new(), toolchain, (jobs, progress))?, None));
     }
     let linked = link::link_crates(&deferred.crates, &[], &deferred.folder, toolchain, progress)?;
-    Ok(Linked { deferred: (!deferred.keys.is_empty()).then_some(deferred), ..linked })
+    Ok((linked, (!deferred.keys.is_empty()).then_some(deferred)))
 }
 
 impl Deferred {
@@ -125,15 +100,19 @@ impl Deferred {
     fn plan<'a>(&self, key: &str, order: Option<&'a Order<'a>>) -> Result<Object<'a>> {
         let dropped = order.map_or(&[][..], |order| &order.dropped);
         let is_hasty = order.is_some_and(|order| order.is_hasty);
-        let folder = folder_of(&self.instrumenter, key);
-        let bitcode = folder.join("module.bc");
+        let bitcode = self.instrumenter.saved_module(key);
         let digest = files::digest(&files::read(&bitcode)?);
-        let whole = folder.join(format!("{digest}.o"));
+        let whole = bitcode.with_file_name(format!("{digest}.o"));
         if dropped.is_empty() || whole.is_file() {
             return Ok(Object { path: whole, bitcode, dropped: &[], is_hasty });
         }
         let part = files::digest(dropped.join(" ").as_bytes());
-        Ok(Object { path: folder.join(format!("{digest}-{part}.o")), bitcode, dropped, is_hasty })
+        Ok(Object {
+            path: bitcode.with_file_name(format!("{digest}-{part}.o")),
+            bitcode,
+            dropped,
+            is_hasty,
+        })
     }
 }
 

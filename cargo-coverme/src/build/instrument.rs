@@ -6,7 +6,6 @@ use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
-use super::deferred;
 use crate::conditions::Condition;
 use crate::declarations::{Declaration, Declarations};
 use crate::error::{Error, Result};
@@ -138,9 +137,30 @@ impl Instrumenter {
         unit.operations = self.operations;
         unit.shadows = self.shadows;
         if unit.may_wait {
-            unit.saved = deferred::place_for(self, &unit.key, bitcode)?;
+            unit.saved = self.place_to_save(&unit.key, bitcode)?;
         }
         self.run_pass(bitcode, object, "-O2", &unit)
+    }
+
+    /// The bitcode of a module whose code is put off. The objects made from it lie beside it.
+    pub fn saved_module(&self, key: &str) -> PathBuf {
+        self.records.with_file_name("code").join(key).join("module.bc")
+    }
+
+    /// Where the pass is to save the module with this key, if its `bitcode` is worth putting off.
+    fn place_to_save(&self, key: &str, bitcode: &Path) -> Result<Option<PathBuf>> {
+        /// With less bitcode than this, a second link would cost more than it could save.
+        const LEAST_BYTES: u64 = 1 << 19;
+        let path = self.saved_module(key);
+        let folder = path.with_file_name("");
+        if std::fs::metadata(bitcode).is_ok_and(|file| file.len() >= LEAST_BYTES) {
+            return files::create_folder(&folder).map(|()| Some(path));
+        }
+        if path.exists() {
+            std::fs::remove_dir_all(&folder)
+                .map_err(|cause| Error::io("remove", &folder, cause))?;
+        }
+        Ok(None)
     }
 
     /// Compiles `bitcode` through the pass, which is told of `unit`.

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::artifacts::Crates;
-use super::deferred::Deferred;
 use super::paths;
 use super::records::stamp;
 use super::rustc_flags::with_path;
@@ -22,8 +21,6 @@ const SHIM: &str = include_str!("shim.rs.in");
 pub(crate) struct Linked {
     pub path: PathBuf,
     pub(super) inputs: Vec<PathBuf>,
-    /// Present if it has stubs in place of some code.
-    pub deferred: Option<Deferred>,
 }
 
 pub(super) fn common_flags(toolchain: &Toolchain) -> Vec<OsString> {
@@ -55,7 +52,7 @@ pub(super) fn link_if_stale(
     let folder = folder.join("linked");
     let library = folder.join(files::digest(format!("{linker:?}{stamps:?}").as_bytes()) + ".so");
     if library.is_file() {
-        return Ok(Linked { path: library, inputs, deferred: None });
+        return Ok(Linked { path: library, inputs });
     }
     files::create_folder(&folder)?;
     let mut older: Vec<PathBuf> =
@@ -67,7 +64,7 @@ pub(super) fn link_if_stale(
     progress.detail("Linking", shell::show(linker.arg("-o").arg(&unfinished)));
     shell::output(linker)?;
     fs::rename(unfinished, &library).map_err(|cause| Error::io("write", &library, cause))?;
-    Ok(Linked { path: library, inputs, deferred: None })
+    Ok(Linked { path: library, inputs })
 }
 
 /// `objects` take the place of the members of the rlibs that define the same symbols.

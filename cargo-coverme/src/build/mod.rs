@@ -74,6 +74,8 @@ impl Options {
 
 pub(crate) struct Built {
     pub library: link::Linked,
+    /// Present if `library` has stubs in place of some code.
+    pub deferred: Option<Deferred>,
     pub project: Project,
     /// What the driver of each Rust library can call.
     pub plans: Vec<driver::Plan>,
@@ -125,13 +127,13 @@ impl<'a> Plan<'a> {
         let Some(rustc) = &toolchain.rustc else {
             return sources::build(&public, instances.conditions, options, project, toolchain);
         };
-        let (library, lock) =
+        let ((library, deferred), lock) =
             cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?;
         let headers = headers::read(
             &public,
             &Instrumenter::new(&toolchain, &Options::default(), &project.folder),
         )?;
-        Ok(Built { library, project, plans, headers, compiled: None, toolchain, lock })
+        Ok(Built { library, deferred, project, plans, headers, compiled: None, toolchain, lock })
     }
 }
 

@@ -109,7 +109,16 @@ pub(super) fn build(
     let entries = chosen.iter().map(|&index| &sources[index].entry);
     let included = included(&headers.included, model, &project.root);
     let compiled = Some(Compiled { groups: groups(entries), headers: included, link_flags });
-    Ok(Built { library, project, plans: Vec::new(), headers, compiled, toolchain, lock })
+    Ok(Built {
+        library,
+        deferred: None,
+        project,
+        plans: Vec::new(),
+        headers,
+        compiled,
+        toolchain,
+        lock,
+    })
 }
 
 fn groups<'a>(entries: impl Iterator<Item = &'a Entry>) -> Vec<Group> {

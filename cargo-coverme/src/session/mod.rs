@@ -79,12 +79,12 @@ impl Session {
         };
         let recipe = &request.recipe;
         let headers = if recipe.headers.is_empty() { &settings.headers } else { &recipe.headers };
-        let Built { library: linked, project, toolchain, lock, plans, headers, compiled } =
+        let Built { library: linked, deferred, project, toolchain, lock, plans, headers, compiled } =
             plan.build(&instances, headers)?;
         let (library, mut program) = Library::load(&linked.path)?;
-        let needs_foreign = request.keeping.is_some() || linked.deferred.is_some();
+        let needs_foreign = request.keeping.is_some() || deferred.is_some();
         let foreign = needs_foreign.then(|| Foreign::read(&linked)).flatten();
-        let library = code::Loaded::new(library, linked.deferred);
+        let library = code::Loaded::new(library, deferred);
         drop(lock);
         let setup = if recipe.setup.is_empty() { &settings.setup } else { &recipe.setup };
         let setup = setup.clone();
