@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::artifacts::{Crates, MODULE_PREFIX};
 use super::instrument::Instrumenter;
