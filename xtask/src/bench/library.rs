@@ -138,10 +138,9 @@ impl Library {
     }
 
     /// GSL's special functions and what they call. Errors are ignored, as with its handler off.
-    pub(crate) fn gsl() -> Result<Self> {
+    pub(crate) fn gsl(folder: PathBuf) -> Result<Self> {
         const QUIET: &str =
             "void gsl_error(const char *why, const char *file, int line, int code) {}";
-        let folder = super::gsl::checkout()?;
         let database = shell::read(&folder.join("build/compile_commands.json"))?;
         let database: Vec<serde_json::Value> = serde_json::from_slice(&database)?;
         let files = database.iter().filter_map(|entry| entry["file"].as_str()).map(PathBuf::from);

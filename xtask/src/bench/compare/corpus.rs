@@ -131,7 +131,7 @@ impl Corpus {
             Self::Cephes => Library::cephes()?.build(flavor),
             Self::CoreMath => Library::core_math(entries)?.build(flavor),
             Self::Libm => rust_libm::build(entries, flavor),
-            Self::Gsl => Library::gsl()?.build(flavor),
+            Self::Gsl => Library::gsl(gsl::checkout()?)?.build(flavor),
             Self::Hard => Library::hard()?.build(flavor),
         }
     }
