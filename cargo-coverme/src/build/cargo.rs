@@ -13,6 +13,7 @@ use indicatif::ProgressBar;
 use nix::sys::prctl::set_pdeathsig;
 use nix::sys::signal::Signal;
 
+use super::ahead::Watch;
 use super::drivers::{Instances, Workshop};
 use super::instrument::Instrumenter;
 use super::overrides::Overrides;
@@ -65,19 +66,26 @@ pub(super) fn build(
     let treatment = if obstacle.is_some() { Treatment::LinkOnly } else { Treatment::Instrument };
     let build = Build { recipe, options, project, rustc, folder, instrumenter, treatment };
     build.invalidate_edited_c()?;
+    let instrumenting = &|rustc: &Path| build.instrumenting(rustc);
+    let (folder, progress) = (build.folder.join("drivers"), options.progress);
+    let workshop = Workshop { folder, instrumenting, jobs: options.jobs, instances, progress };
+    let compilations = build.instrumenter.compilations();
+    let watch = (obstacle.is_none() && options.jobs > 1).then(|| Watch::new(&compilations));
     let names: Vec<&str> = project.selected().map(|package| package.name.as_str()).collect();
-    let messages = options.progress.during("Building", names.join(", "), |bar| build.run(bar))?;
-    let mut crates = artifacts::collect(&messages, project, &build.instrumenter, options.progress)?;
+    let messages = progress.during("Building", names.join(", "), |bar| {
+        build.run(bar, |is_over| {
+            let announce = |name: &str| match bar.is_hidden() {
+                true => progress.status("Planning", format_args!("calls of {name}")),
+                false => bar.set_message(format!("{name}, and calls of its functions")),
+            };
+            watch.into_iter().for_each(|w| w.make_drivers(&workshop, project, is_over, announce));
+        })
+    })?;
+    let mut crates = artifacts::collect(&messages, project, &build.instrumenter, progress)?;
     match obstacle {
         Some(obstacle) if crates.modules.is_empty() => return Err(obstacle),
-        Some(obstacle) => options.progress.warn(format_args!("only C is covered: {obstacle}")),
-        None => {
-            let instrumenting = |rustc: &Path| build.instrumenting(rustc);
-            let (folder, progress) = (build.folder.join("drivers"), options.progress);
-            let (instrumenting, jobs) = (&instrumenting, options.jobs);
-            let workshop = Workshop { folder, instrumenting, jobs, instances, progress };
-            *plans = workshop.add_drivers(&mut crates, &build.instrumenter.compilations())?;
-        }
+        Some(obstacle) => progress.warn(format_args!("only C is covered: {obstacle}")),
+        None => *plans = workshop.add_drivers(&mut crates, &compilations)?,
     }
     let (Build { instrumenter, folder, .. }, effort) = (build, (options.jobs, options.progress));
     Ok((deferred::link_first(crates, instrumenter, folder, toolchain, effort)?, lock))
@@ -201,7 +209,12 @@ impl Build<'_> {
         Ok(())
     }
 
-    fn run(&self, bar: &ProgressBar) -> Result<Vec<Message>> {
+    /// `meanwhile` is given a way to ask whether the build is over.
+    fn run(
+        &self,
+        bar: &ProgressBar,
+        meanwhile: impl FnOnce(&dyn Fn() -> bool),
+    ) -> Result<Vec<Message>> {
         let mut cargo = self.command()?;
         let progress = self.options.progress;
         progress.detail("Running", shell::show(&cargo));
@@ -234,7 +247,9 @@ impl Build<'_> {
             });
             let stream =
                 stdout.into_iter().flat_map(|out| Message::parse_stream(BufReader::new(out)));
-            stream.flatten().collect()
+            let reader = scope.spawn(|| stream.flatten().collect());
+            meanwhile(&|| reader.is_finished());
+            reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         });
         let status = child.wait().map_err(|cause| shell::cannot_start(&cargo, &cause))?;
         if !status.success() {

@@ -2,11 +2,13 @@
 //! and a driver can later see the crate just as rustc did.
 
 use std::ffi::OsString;
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
+use super::records::stamp;
 use super::rustc_flags::with_path;
 use crate::error::{Error, Result};
 use crate::files;
@@ -104,6 +106,10 @@ impl Compilation {
             Some((name.into_string().ok()?, value.into_string().ok()?))
         });
         noted.variables = variables.filter(|variable| is_cargos(&variable.0)).collect();
+        // From now on, each of these is there only once this compilation has written it.
+        [noted.metadata(), noted.output("", "d")]
+            .iter()
+            .for_each(|path| drop(fs::remove_file(path)));
         let path = noted.output("", EXTENSION);
         let json = serde_json::to_vec(&noted).map_err(|cause| Error::io("write", &path, cause))?;
         files::create_folder(latest)?;
@@ -116,22 +122,24 @@ impl Compilation {
     pub fn of(output: &Path) -> Option<Self> {
         let stem = output.file_stem()?.to_str()?.strip_prefix("lib")?;
         serde_json::from_slice(
-            &std::fs::read(output.with_file_name(format!("{stem}.{EXTENSION}"))).ok()?,
+            &fs::read(output.with_file_name(format!("{stem}.{EXTENSION}"))).ok()?,
         )
         .ok()
+    }
+
+    /// The latest of each name, from the folder that `note` was given.
+    pub fn latest(folder: &Path) -> impl Iterator<Item = Self> {
+        let notes = fs::read_dir(folder).into_iter().flatten().flatten();
+        notes.filter_map(|note| serde_json::from_slice(&fs::read(note.path()).ok()?).ok())
     }
 
     /// The one that made a library for which cargo reports these `files`. If it is also a `cdylib`,
     /// cargo reports only copies in another folder. Then the latest of that name must be the one.
     pub fn find(files: &[PathBuf], name: &str, latest: &Path) -> Option<Self> {
         files.iter().find_map(|file| Self::of(file)).or_else(|| {
-            let noted: Self =
-                serde_json::from_slice(&std::fs::read(latest.join(name)).ok()?).ok()?;
-            let made = std::fs::read(noted.output("lib", "rlib")).ok()?;
-            files
-                .iter()
-                .any(|file| std::fs::read(file).is_ok_and(|copy| copy == made))
-                .then_some(noted)
+            let noted: Self = serde_json::from_slice(&fs::read(latest.join(name)).ok()?).ok()?;
+            let made = fs::read(noted.output("lib", "rlib")).ok()?;
+            files.iter().any(|file| fs::read(file).is_ok_and(|copy| copy == made)).then_some(noted)
         })
     }
 
@@ -149,6 +157,22 @@ impl Compilation {
         format!("{}{}", self.name(), suffix.unwrap_or_default())
     }
 
+    /// It changes each time that the crate is compiled.
+    pub fn version(&self) -> String {
+        let note = self.output("", EXTENSION);
+        files::digest(format!("{:?}", (stamp(&note), note)).as_bytes())
+    }
+
+    pub fn is_of_package(&self, folder: &Path) -> bool {
+        let mut variables = self.variables.iter();
+        variables.any(|(name, value)| name == "CARGO_MANIFEST_DIR" && Path::new(value) == folder)
+    }
+
+    /// The file that rustc writes ahead of the code. Some kinds of library have none.
+    pub fn metadata(&self) -> PathBuf {
+        self.output("lib", "rmeta")
+    }
+
     pub fn output(&self, prefix: &str, extension: &str) -> PathBuf {
         let folder = self.folder.join(self.values("--out-dir").next().unwrap_or_default());
         folder.join(format!("{prefix}{}.{extension}", self.stem()))
@@ -164,16 +188,16 @@ impl Compilation {
         dependencies
     }
 
-    /// The `--extern` flags that make it usable under its own name.
-    pub fn as_extern(&self) -> Vec<OsString> {
-        let outputs = ["rlib", "rmeta"].map(|extension| self.output("lib", extension));
-        let flag = |path: PathBuf| with_path(&format!("--extern={}=", self.name()), &path);
-        outputs.into_iter().filter(|path| path.is_file()).map(flag).collect()
+    /// The `--extern` flag that makes it usable under its own name, even before it has code.
+    pub fn as_extern(&self) -> OsString {
+        let metadata = Some(self.metadata()).filter(|path| path.is_file());
+        let path = metadata.unwrap_or_else(|| self.output("lib", "rlib"));
+        with_path(&format!("--extern={}=", self.name()), &path)
     }
 
     /// The dependency file that rustc wrote.
     pub fn rule(&self) -> String {
-        std::fs::read_to_string(self.output("", "d")).unwrap_or_default()
+        fs::read_to_string(self.output("", "d")).unwrap_or_default()
     }
 
     fn pass(&self, command: &mut Command, is_wanted: impl Fn(&str, &str) -> bool) {
@@ -207,6 +231,6 @@ impl Compilation {
             "-C" => CODE_OPTIONS.contains(&value.split('=').next().unwrap_or_default()),
             _ => ["--target", "--sysroot", "-L"].contains(&flag),
         });
-        rustc.args(self.as_extern());
+        rustc.arg(self.as_extern());
     }
 }

@@ -1,4 +1,4 @@
-//! Runs rustdoc and rustc for the driver of each selected Rust library, and keeps the result.
+//! Runs rustc for the driver of each selected Rust library, and keeps the result.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -6,27 +6,27 @@ use std::process::{Command, Output};
 use std::sync::{Mutex, PoisonError};
 
 use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::artifacts::Crates;
 use super::compilation::Compilation;
+use super::interfaces::{self, Interface};
 use super::messages;
-use super::records::{prerequisites, stamp};
+use super::records::stamp;
 use crate::conditions::{self, Condition};
-use crate::driver::{self, Compiler, Plan, Refusal, Source, Wishes, judges};
+use crate::driver::{self, Compiler, Plan, Refusal, Source, Verdicts, Wishes, judges};
 use crate::error::{Error, Result};
-use crate::interface::{self, Crate, Index};
 use crate::progress::Progress;
 use crate::{files, shell};
-
-/// rustdoc would take longer over a dependency with more source than all the rest takes. Its types
-/// are then made by conversions alone.
-const MAX_DEPENDENCY_BYTES: u64 = 1 << 20;
 
 /// What the user asks of the generated code: the `instances` of the settings, and the conditions.
 pub(crate) struct Instances<'a> {
     pub wishes: Wishes<'a>,
     /// It changes whenever they do.
     pub key: String,
+    /// The same for the functions that are wanted.
+    pub wanted_key: String,
     pub conditions: &'a [Condition],
 }
 
@@ -85,89 +85,78 @@ impl Workshop<'_> {
     }
 
     fn driver(&self, library: &Compilation) -> Result<Driver> {
-        let folder = self.folder.join(library.stem());
-        let name = format!("{}_{}", driver::CRATE, library.name());
-        let program = std::env::current_exe().ok().and_then(|path| stamp(&path));
-        let inputs =
-            format!("{:?}{program:?}{}", stamp(&library.output("lib", "rlib")), self.instances.key);
-        let saved = folder.join(files::digest(inputs.as_bytes())).with_extension("json");
-        let plan = match fs::read(&saved).ok().and_then(|json| serde_json::from_slice(&json).ok()) {
+        let saved = |is_whole| load(&self.plan_file(library, is_whole));
+        let plan: Plan = match saved(true).or_else(|| saved(false)) {
             Some(plan) => plan,
             None => {
-                // What is left of an earlier driver would only take room.
-                let _ = fs::remove_dir_all(&folder);
-                files::create_folder(&folder)?;
-                let plan = self.progress.during(
-                    "Planning",
-                    format!("calls of {}", library.name()),
-                    |_| self.make(library, &folder, &name),
-                )?;
-                let json =
-                    serde_json::to_vec(&plan).map_err(|cause| Error::io("write", &saved, cause))?;
-                files::write_atomically(&saved, &json)?;
-                plan
+                let what = format!("calls of {}", library.name());
+                self.progress.during("Planning", what, |_| self.make(library, &|| true))?
             }
         };
+        let (folder, name) = (self.folder.join(library.stem()), crate_name(library));
         let rlib = |part| folder.join(format!("lib{}.rlib", part_name(&name, part)));
-        Ok(Driver { rlibs: (0..plan.parts().count()).map(rlib).collect(), plan })
+        Ok(Driver { rlibs: (0..plan.parts().len()).map(rlib).collect(), plan })
     }
 
-    fn make(&self, library: &Compilation, folder: &Path, name: &str) -> Result<Plan> {
-        let own = read_interface(library, folder, self.progress)?;
-        let mentioned = interface::mentioned_crates(&own);
+    /// A digest of `inputs`, and of what else a plan depends on.
+    fn key(&self, inputs: impl std::fmt::Debug) -> String {
+        let program = std::env::current_exe().ok().and_then(|path| stamp(&path));
+        files::digest(format!("{:?}", (inputs, program, &self.instances.key)).as_bytes())
+    }
+
+    /// A driver that `is_whole` serves every selection.
+    fn plan_file(&self, library: &Compilation, is_whole: bool) -> PathBuf {
+        let key = self.key((library.version(), (!is_whole).then_some(&self.instances.wanted_key)));
+        self.folder.join(library.stem()).join(key).with_extension("json")
+    }
+
+    /// Builds the driver and saves its plan. `is_ready` waits until rustc can use the library.
+    pub fn make(&self, library: &Compilation, is_ready: &dyn Fn() -> bool) -> Result<Plan> {
+        let folder = &self.folder.join(library.stem());
+        // What is left of an earlier driver would only take room.
+        let _ = fs::remove_dir_all(folder);
+        files::create_folder(folder)?;
         let mut direct = library.dependencies();
         // Two versions of one crate cannot both go by its name.
         direct.sort_by(|a, b| a.name().cmp(b.name()));
         direct.dedup_by(|a, b| a.name() == b.name());
         direct.retain(|dependency| dependency.name() != library.name());
-        let wanted = direct
-            .iter()
-            .filter(|d| mentioned.contains(d.name()) && source_bytes(d) <= MAX_DEPENDENCY_BYTES);
-        let progress = self.progress;
-        let dependencies = std::thread::scope(|scope| {
-            let readers: Vec<_> = wanted
-                .map(|each| scope.spawn(move || read_interface(each, folder, progress)))
-                .collect();
-            // Without one, fewer values can be made, and each function that this affects says so.
-            readers.into_iter().filter_map(|reader| reader.join().ok()?.ok()).collect()
-        });
+        let Interface { index, digest } =
+            interfaces::read((library, &direct), &self.folder.join("interfaces"), self.progress)?;
         let names: Vec<String> =
             [library].into_iter().chain(&direct).map(|each| each.name().to_owned()).collect();
-        let index = Index::new(own, dependencies, &names[1..]);
         for (name, text) in judges::files(self.instances.conditions) {
             files::write_atomically(&folder.join(name), text.as_bytes())?;
         }
-        let mut compiler = Rustc { workshop: self, library, direct: &direct, folder, name };
-        driver::make(&index, &names, self.instances.wishes, &mut compiler)
+        // rustc would say the same again as long as the types are the same.
+        let verdicts_file = folder.with_extension("verdicts");
+        let key = self.key((digest, Vec::from_iter(direct.iter().map(Compilation::version))));
+        let kept = load::<(String, Verdicts)>(&verdicts_file).filter(|kept| kept.0 == key);
+        let mut verdicts = kept.map(|kept| kept.1).unwrap_or_default();
+        let name = &crate_name(library);
+        let mut compiler =
+            Rustc { workshop: self, library, direct: &direct, folder, name, is_ready };
+        let wishes = self.instances.wishes;
+        let plan = driver::make(&index, &names, wishes, &mut verdicts, &mut compiler)?;
+        if verdicts.follow_from_types() {
+            save(&verdicts_file, &(key, verdicts))?;
+        }
+        save(&self.plan_file(library, plan.is_whole()), &plan)?;
+        Ok(plan)
     }
 }
 
-fn source_bytes(compiled: &Compilation) -> u64 {
-    let sources = prerequisites(&compiled.rule()).into_iter();
-    sources
-        .filter_map(|path| fs::metadata(compiled.folder.join(path)).ok())
-        .map(|file| file.len())
-        .sum()
+fn crate_name(library: &Compilation) -> String {
+    format!("{}_{}", driver::CRATE, library.name())
 }
 
-fn read_interface(compiled: &Compilation, folder: &Path, progress: Progress) -> Result<Crate> {
-    let mut rustdoc = compiled.rustdoc();
-    rustdoc.args([
-        "--crate-type=lib",
-        "--cap-lints=allow",
-        "-Zunstable-options",
-        "--output-format=json",
-    ]);
-    // The variable lets a stable rustdoc write JSON. Nothing is compiled under it.
-    rustdoc.args(["--document-hidden-items", "-o"]).arg(folder).env("RUSTC_BOOTSTRAP", "1");
-    progress.detail("Running", shell::show(&rustdoc));
-    shell::output(&mut rustdoc)?;
-    let path = folder.join(compiled.name()).with_extension("json");
-    let json = files::read(&path)?;
-    // It is large, and the plan holds all that later runs need.
-    let _ = fs::remove_file(&path);
-    interface::read(&json, &compiled.folder)
-        .map_err(|why| Error::build(format!("cannot read what rustdoc wrote: {why}")))
+fn load<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    serde_json::from_slice(&fs::read(path).ok()?).ok()
+}
+
+fn save(path: &Path, value: &impl Serialize) -> Result<()> {
+    let json = serde_json::to_vec(value).map_err(|cause| Error::io("write", path, cause))?;
+    files::write_atomically(path, &json)
 }
 
 struct Rustc<'a> {
@@ -176,6 +165,7 @@ struct Rustc<'a> {
     direct: &'a [Compilation],
     folder: &'a Path,
     name: &'a str,
+    is_ready: &'a dyn Fn() -> bool,
 }
 
 /// One compilation, which some thread will start.
@@ -202,6 +192,9 @@ impl Rustc<'_> {
 
     /// Completes the command that compiles `source`, which it saves as `file`.
     fn prepare(&self, mut rustc: Command, (file, source): (&str, &str)) -> Result<Run> {
+        if !(self.is_ready)() {
+            return Err(Error::build("the library has no metadata yet"));
+        }
         let path = self.folder.join(file);
         files::write_atomically(&path, source.as_bytes())?;
         rustc.arg(&path).args([
@@ -213,7 +206,7 @@ impl Rustc<'_> {
         rustc
             .arg("--out-dir")
             .arg(self.folder)
-            .args(self.direct.iter().flat_map(Compilation::as_extern));
+            .args(self.direct.iter().map(Compilation::as_extern));
         self.library.configure_dependent(&mut rustc);
         Ok(Run { rustc: Mutex::new(rustc), path })
     }

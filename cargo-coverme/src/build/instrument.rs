@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::conditions::Condition;
 use crate::declarations::{Declaration, Declarations};
 use crate::error::{Error, Result};
-use crate::toolchain::Toolchain;
+use crate::toolchain::{Toolchain, wait_for_plugin};
 use crate::{files, shell};
 
 /// What is being compiled. The pass reads it, and repeats it in the object's table.
@@ -171,6 +171,7 @@ impl Instrumenter {
         level: &str,
         unit: &impl Serialize,
     ) -> Result<()> {
+        wait_for_plugin(&self.plugin)?;
         let description = bitcode.with_extension("unit.json");
         let json = serde_json::to_vec(unit).map_err(|e| Error::io("describe", object, e))?;
         std::fs::write(&description, json).map_err(|e| Error::io("write", &description, e))?;

@@ -1,5 +1,6 @@
 //! Builds a Cargo project, or plain C files, into one instrumented shared library.
 
+mod ahead;
 mod artifacts;
 mod c_compilation;
 mod c_judges;
@@ -13,6 +14,7 @@ mod foreign;
 mod headers;
 mod homes;
 mod instrument;
+mod interfaces;
 mod link;
 mod mangling;
 pub(crate) mod messages;
@@ -122,19 +124,30 @@ impl<'a> Plan<'a> {
     pub fn build(self, instances: &Instances<'_>, headers: &[PathBuf]) -> Result<Built> {
         let Self { project, recipe, options, rustc } = self;
         let public = headers::find(headers)?;
-        let toolchain = Toolchain::find(rustc, options.progress)?;
-        let mut plans = Vec::new();
-        let Some(rustc) = &toolchain.rustc else {
-            return sources::build(&public, instances.conditions, options, project, toolchain);
-        };
-        let ((library, deferred), lock) =
-            cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?;
-        let headers = headers::read(
-            &public,
-            &Instrumenter::new(&toolchain, &Options::default(), &project.folder),
-        )?;
-        Ok(Built { library, deferred, project, plans, headers, compiled: None, toolchain, lock })
+        let toolchain = Toolchain::find(rustc)?;
+        let plugin = toolchain.parts.start(&toolchain.llvm, options.progress)?;
+        let built = build(recipe, options, (project, toolchain), instances, &public);
+        // Without the plugin the build fails too, but says less of the cause.
+        plugin.finish().and(built)
     }
+}
+
+fn build(
+    recipe: &Recipe,
+    options: &Options,
+    (project, toolchain): (Project, Toolchain),
+    instances: &Instances<'_>,
+    public: &[PathBuf],
+) -> Result<Built> {
+    let mut plans = Vec::new();
+    let Some(rustc) = &toolchain.rustc else {
+        return sources::build(public, instances.conditions, options, project, toolchain);
+    };
+    let ((library, deferred), lock) =
+        cargo::build(recipe, options, &project, &toolchain, rustc, (instances, &mut plans))?;
+    let instrumenter = Instrumenter::new(&toolchain, &Options::default(), &project.folder);
+    let headers = headers::read(public, &instrumenter)?;
+    Ok(Built { library, deferred, project, plans, headers, compiled: None, toolchain, lock })
 }
 
 /// During a build, cargo and build scripts run this binary under the names of compilers. If this

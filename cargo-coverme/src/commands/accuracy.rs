@@ -31,7 +31,7 @@ impl Accuracy {
         self.delivery.check()?;
         let mut request = self.search.request()?;
         request.build.shadows = true;
-        let session = Session::open(request)?;
+        let session = Session::open_selected(request)?;
         let has_goal =
             |scope: &Scope| accuracy::may_give_floats(&session.program.functions[scope.entry]);
         let (mut entries, left_out) = select::choose(&session, Needs::Nothing, has_goal)?;

@@ -22,7 +22,7 @@ pub(crate) struct Boundary {
 impl Boundary {
     pub(crate) fn run(self) -> Result<Verdict> {
         self.delivery.check()?;
-        let session = Session::open(self.search.request()?)?;
+        let session = Session::open_selected(self.search.request()?)?;
         // `return a < b` has a boundary, though it has no branch.
         let has_goal = |scope: &Scope| !boundary::comparisons(&session.program, scope).is_empty();
         let (mut entries, left_out) = select::choose(&session, Needs::Nothing, has_goal)?;

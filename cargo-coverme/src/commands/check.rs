@@ -23,7 +23,7 @@ impl Check {
         self.delivery.check()?;
         let mut request = self.search.request()?;
         (request.build.operations, request.build.shadows) = (true, true);
-        let session = Session::open(request)?;
+        let session = Session::open_selected(request)?;
         let (entries, left_out) = select::choose(&session, Needs::Nothing, |_| true)?;
         let mut report = supervise::run(&session, Command::Check, &entries, check::run)?;
         left_out.add_to(&mut report);

@@ -33,7 +33,7 @@ impl Cover {
             self.from.iter().map(|path| report::load(path)).collect::<Result<_>>()?;
         self.delivery.check()?;
         let proving = self.prove.check()?;
-        let session = Session::open(self.search.request()?)?;
+        let session = Session::open_selected(self.search.request()?)?;
         let (entries, left_out) =
             select::choose(&session, Needs::BranchesInC, |scope| !scope.branches.is_empty())?;
         let mut report = supervise::run(&session, Command::Cover, &entries, |job| {

@@ -30,7 +30,8 @@ impl Doctor {
         let llvm = Llvm::find(rustc.as_ref().and_then(|rustc| rustc.llvm_major))?;
         let caveat = if llvm.is_tested() { "" } else { " (this version is untested)" };
         say("Clang and LLVM", Ok(format!("{} at {}{caveat}", llvm.version, llvm.clang.display())))?;
-        let parts = Parts::build(&llvm, Progress::Normal)?;
+        let parts = Parts::locate(&llvm);
+        parts.start(&llvm, Progress::Normal)?.finish()?;
         say("plugin", Ok(parts.plugin.display().to_string()))?;
         let toolchain = Toolchain { rustc, llvm, parts };
         if toolchain.rustc.is_some() {

@@ -24,7 +24,7 @@ impl Exceptions {
         self.delivery.check()?;
         let mut request = self.search.request()?;
         request.build.operations = true;
-        let session = Session::open(request)?;
+        let session = Session::open_selected(request)?;
         let program = &session.program;
         let has_goal = |scope: &Scope| {
             program

@@ -59,7 +59,7 @@ struct Branch {
 
 impl List {
     pub(crate) fn run(self) -> Result<Verdict> {
-        let session = Session::open(self.target.request()?)?;
+        let session = Session::open_selected(self.target.request()?)?;
         let candidates = select::candidates(&session, Needs::BranchesInC)?;
         let mut functions: Vec<Listed> =
             candidates.into_iter().map(|c| describe(&session, c)).collect();

@@ -25,6 +25,8 @@ type Types = Vec<(String, Vec<String>)>;
 pub(crate) struct Wishes<'w> {
     pub types: &'w dyn Fn(&str) -> Types,
     pub conditions: &'w dyn Fn(&str) -> Vec<Condition>,
+    /// Whether it may be searched.
+    pub is_wanted: &'w dyn Fn(&str) -> bool,
 }
 
 pub(super) struct Planner<'a, 'v> {
@@ -157,6 +159,10 @@ impl<'a> Planner<'a, '_> {
             |values, instance, bindings| Ok((call(values, readers, instance)?, bindings.clone())),
         )?;
         call.conditions = (self.wishes.conditions)(&call.source.name);
+        // An instance of a generic function has no code, and no name, until it is called.
+        call.is_left_out = function.generics.parameters.is_empty()
+            && call.conditions.is_empty()
+            && !(self.wishes.is_wanted)(&call.source.name);
         self.calls.push(call);
         Ok(bindings)
     }
@@ -227,6 +233,7 @@ fn call(
         floats: reading.floats,
         readers: reading.impls,
         conditions: Vec::new(),
+        is_left_out: false,
     };
     // If the driver's function does not compile, we may have the type of the result wrong.
     if values.verdicts.refusal(&key(&call)).is_some() {

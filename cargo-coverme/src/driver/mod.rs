@@ -21,12 +21,12 @@ use std::collections::BTreeMap;
 
 pub(crate) use calls::Wishes;
 pub(crate) use plan::{Call, Parameter, Passing, Plan, Source};
+pub(crate) use verdicts::Verdicts;
 
 use self::calls::Planner;
 use self::readers::Readers;
 use self::source::Listing;
 use self::values::Values;
-use self::verdicts::Verdicts;
 use crate::error::{Error, Result};
 use crate::interface::Index;
 
@@ -55,32 +55,36 @@ pub(crate) trait Compiler {
 }
 
 /// Plans a driver and has it built. `crates` are those that it may name, the selected one first.
+/// rustc is asked only what `verdicts` do not say, and its answers are added to them.
 pub(crate) fn make(
     index: &Index,
     crates: &[String],
     wishes: Wishes<'_>,
+    verdicts: &mut Verdicts,
     compiler: &mut impl Compiler,
 ) -> Result<Plan> {
-    let (readers, mut verdicts) = (Readers::new(index), Verdicts::default());
+    let readers = Readers::new(index);
     let generator = find_generator(index, compiler)?;
     let (mut rounds, mut compilations) = (0, 0);
     loop {
-        let values = Values::new(index, &mut verdicts, generator.is_some());
+        let values = Values::new(index, verdicts, generator.is_some());
         let mut planner =
             Planner { values, readers: &readers, wishes, calls: Vec::new(), uncalled: Vec::new() };
         planner.plan_all();
         let Planner { values: Values { forest, shared, .. }, mut calls, uncalled, .. } = planner;
+        let is_large = calls.len() > plan::CALLS_PER_PART;
         for (number, call) in calls.iter_mut().enumerate() {
             call.symbol = format!("coverme_call_{}_{number}", crates[0]);
+            call.is_left_out &= is_large;
         }
         let plan =
             Plan { forest, calls, uncalled, crates: crates.to_vec(), generator: generator.clone() };
-        if !judge_guesses(&mut verdicts, &plan, compiler)? {
+        if !judge_guesses(verdicts, &plan, compiler)? {
             rounds += 1;
             verdicts.is_final = rounds >= MAX_ROUNDS_OF_GUESSES;
             continue;
         }
-        let parts = plan.parts().map(|calls| source::write(&plan, calls, &shared));
+        let parts = plan.parts().into_iter().map(|calls| source::write(&plan, &calls, &shared));
         let parts: Vec<Listing> = parts.collect();
         let refusals = compiler.build(&Vec::from_iter(parts.iter().map(|part| &*part.text)))?;
         compilations += 1;

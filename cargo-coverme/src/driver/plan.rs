@@ -21,12 +21,18 @@ pub(crate) struct Plan {
     pub generator: Option<String>,
 }
 
+pub(super) const CALLS_PER_PART: usize = 2000;
+
 impl Plan {
     /// The calls of each crate of the driver. Several crates compile at once, and in less memory.
-    pub fn parts(&self) -> impl Iterator<Item = &[Call]> {
-        const MOST_CALLS: usize = 2000;
-        let count = self.calls.len().div_ceil(MOST_CALLS).max(1);
-        self.calls.chunks(self.calls.len().div_ceil(count).max(1))
+    pub fn parts(&self) -> Vec<Vec<&Call>> {
+        let calls: Vec<&Call> = self.calls.iter().filter(|call| !call.is_left_out).collect();
+        let count = calls.len().div_ceil(CALLS_PER_PART).max(1);
+        calls.chunks(calls.len().div_ceil(count).max(1)).map(<[_]>::to_vec).collect()
+    }
+
+    pub fn is_whole(&self) -> bool {
+        !self.calls.iter().any(|call| call.is_left_out)
     }
 }
 
@@ -60,6 +66,8 @@ pub(crate) struct Call {
     pub readers: BTreeSet<String>,
     /// What its judge tests. Without any, it has no judge.
     pub conditions: Vec<Condition>,
+    /// The driver is large, and this call is not compiled because it is not wanted.
+    pub is_left_out: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -48,7 +48,7 @@ struct Writer<'p> {
 
 /// The source for some `calls` of the plan. `shared` has the type of each tree that gets a function
 /// of its own.
-pub(super) fn write(plan: &Plan, calls: &[Call], shared: &BTreeMap<NodeId, String>) -> Listing {
+pub(super) fn write(plan: &Plan, calls: &[&Call], shared: &BTreeMap<NodeId, String>) -> Listing {
     let prelude = [include_str!("exchange.rs"), include_str!("prelude.rs.in"), super::NUMBERS];
     let mut listing =
         Listing::new(&(prelude.concat() + plan.generator.as_deref().unwrap_or_default()));

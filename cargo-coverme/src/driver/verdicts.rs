@@ -4,8 +4,10 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-#[derive(Default)]
-pub(super) struct Verdicts {
+use serde::{Deserialize, Serialize};
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Verdicts {
     /// rustc's message for each piece that it refused, and `None` for each that it took.
     known: HashMap<String, Option<String>>,
     /// Those that have been relied on without a verdict.
@@ -15,6 +17,12 @@ pub(super) struct Verdicts {
 }
 
 impl Verdicts {
+    /// Whether they hold whatever the bodies of the crate's functions are. A refusal does not if
+    /// rustc came to it by evaluating a constant.
+    pub fn follow_from_types(&self) -> bool {
+        !self.is_final && !self.known.values().flatten().any(|why| why.contains("evaluation"))
+    }
+
     /// Whether a function with this body compiles. It is taken to do so until rustc is asked.
     pub fn allows(&mut self, body: &str) -> Result<(), String> {
         match self.known.get(body) {

@@ -59,6 +59,14 @@ impl Input {
         [floats(self.result.as_slice()), floats(&self.outputs)].concat()
     }
 
+    /// The size of the largest of the finite results.
+    pub(crate) fn largest_result(&self) -> f64 {
+        self.results()
+            .into_iter()
+            .filter(|number| number.is_finite())
+            .fold(0.0, |a, b| b.abs().max(a))
+    }
+
     /// The arguments, less those that only make room for a result.
     pub(crate) fn arguments_read(&self) -> Vec<Value> {
         let is_room = |argument: &Value| {

@@ -15,6 +15,8 @@ pub(crate) struct Drivers {
     names: HashSet<String>,
     /// The same without their generic arguments.
     bare_names: HashSet<String>,
+    /// Those among the names whose calls are not compiled.
+    left_out: HashSet<String>,
     /// The modules that are drivers.
     modules: HashSet<usize>,
     /// The public functions that no driver calls, each with the reason.
@@ -31,7 +33,10 @@ impl Drivers {
         let symbols: HashMap<String, FunctionId> =
             symbols.map(|(id, f)| (f.symbol.clone(), id)).collect();
         program.functions.iter_mut().for_each(|function| hide_stand_ins(&mut function.name));
-        for plan in plans.into_iter().map(Arc::new) {
+        let mut left_out = Vec::new();
+        let plans: Vec<_> = plans.into_iter().map(Arc::new).collect();
+        for plan in &plans {
+            left_out.extend(plan.calls.iter().filter(|c| c.is_left_out).map(|call| &call.source));
             drivers.uncalled.extend(plan.uncalled.iter().cloned());
             for (index, call) in plan.calls.iter().enumerate() {
                 let Some(&caller) = symbols.get(&call.symbol) else { continue };
@@ -51,6 +56,8 @@ impl Drivers {
                 }
             }
         }
+        drivers.left_out = names_of(program, &left_out);
+        drivers.left_out.retain(|name| drivers.names.insert(name.clone()));
         for function in program.functions.iter_mut().filter(|f| drivers.names.contains(&f.name)) {
             (function.is_public, function.is_generated, function.is_unsafe) = (true, false, false);
         }
@@ -94,6 +101,15 @@ impl Drivers {
         self.names.contains(&function.name)
     }
 
+    /// Whether a driver would call it, but does not because it was not wanted.
+    pub(super) fn is_left_out(&self, function: &Function) -> bool {
+        self.left_out.contains(&function.name)
+    }
+
+    pub(super) fn is_whole(&self) -> bool {
+        self.left_out.is_empty()
+    }
+
     /// Whether a driver calls some instance of the same generic function.
     pub fn calls_an_instance_of(&self, function: &Function) -> bool {
         self.bare_names.contains(&bare(&function.name))
@@ -114,6 +130,25 @@ pub(crate) fn fit(program: &Program, function: &Function, source: &Source) -> Op
         *file == source.file && (source.line..=source.last_line).contains(&function.line);
     (name.rsplit("::").next()?.trim_start_matches("r#") == own)
         .then_some(is_there || name == source.name)
+}
+
+/// The names of the functions that [`fit`] any of `sources` well.
+fn names_of(program: &Program, sources: &[&Source]) -> HashSet<String> {
+    if sources.is_empty() {
+        return HashSet::new();
+    }
+    let names: HashSet<&str> = sources.iter().map(|source| &*source.name).collect();
+    let mut by_line = HashMap::new();
+    for &source in sources {
+        by_line.extend((source.line..=source.last_line).map(|line| ((&source.file, line), source)));
+    }
+    let fits = |function: &&Function| {
+        let there =
+            function.file.and_then(|file| by_line.get(&(&program.files[file], function.line)));
+        there.is_some_and(|source| fit(program, function, source) == Some(true))
+            || (function.file.is_some() && names.contains(&*bare(&function.name)))
+    };
+    program.functions.iter().filter(fits).map(|function| function.name.clone()).collect()
 }
 
 /// The function that a driver's function is there to call. It is the last of its own calls with

@@ -4,6 +4,7 @@ mod allow;
 mod code;
 mod drivers;
 mod judges;
+mod narrowing;
 mod pattern;
 mod properties;
 mod public;
@@ -64,16 +65,29 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub fn open(mut request: Request) -> Result<Self> {
+    pub fn open(request: Request) -> Result<Self> {
+        Self::build(request, false)
+    }
+
+    /// If it `narrows`, a large driver has only the calls that `--function` and the contracts name.
+    fn build(mut request: Request, narrows: bool) -> Result<Self> {
         let (asked, options) = (request.recipe.clone(), request.build.clone());
         let plan = build::Plan::new(&asked, &options)?;
         let settings = Settings::read(&plan.project)?;
         let mut judges = Judges::gather(&mut request, &settings)?;
+        let mut wanted = Vec::from_iter(request.selection.functions.iter().filter(|_| narrows));
+        if !wanted.is_empty() {
+            wanted.extend(settings.clauses.iter().map(|clause| &clause.pattern));
+        }
         let instances = build::Instances {
             wishes: driver::Wishes {
                 types: &|name| settings.instances(name),
                 conditions: &|name| judges.for_rust(name),
+                is_wanted: &|name| {
+                    wanted.is_empty() || wanted.iter().any(|each| each.is_for(name, Language::Rust))
+                },
             },
+            wanted_key: wanted.iter().map(|pattern| pattern.text().to_owned() + "\n").collect(),
             key: settings.instances_key() + &conditions::digest(&judges.all),
             conditions: &judges.all,
         };

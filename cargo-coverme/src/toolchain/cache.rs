@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::thread::JoinHandle;
 
 use super::Llvm;
 use super::llvm::install_command;
@@ -28,54 +29,78 @@ fn cache_folder() -> PathBuf {
     std::path::absolute(&folder).unwrap_or(folder)
 }
 
+/// The compilation of the plugin, if one has been started.
+pub(crate) struct Compiling(Option<JoinHandle<Result<()>>>);
+
+impl Compiling {
+    pub fn finish(self) -> Result<()> {
+        let joined = self.0.map_or(Ok(Ok(())), JoinHandle::join);
+        joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}
+
+/// Waits while the plugin is being compiled, by this process or another.
+pub(crate) fn wait_for_plugin(plugin: &Path) -> Result<()> {
+    if !plugin.is_file() {
+        files::lock(&plugin.with_file_name(""))?;
+    }
+    Ok(())
+}
+
 impl Parts {
-    pub fn build(llvm: &Llvm, progress: Progress) -> Result<Self> {
+    /// Says where they belong. They may not be there yet.
+    pub fn locate(llvm: &Llvm) -> Self {
         let mut identity = format!("{llvm:?}{}", coverme_runtime::SOURCE);
         identity.extend(coverme_clang_plugin::SOURCES.iter().map(|source| source.1));
         let key = files::digest(identity.as_bytes());
         let folder = cache_folder().join(format!("llvm-{}-{key}", llvm.major));
-        let parts =
-            Self { key, plugin: folder.join("plugin.so"), runtime: folder.join("runtime.o") };
-        let is_built = || parts.plugin.is_file() && parts.runtime.is_file();
-        if !is_built() {
-            let elsewhere = format!("set {CACHE_VARIABLE} to a folder that you can write");
-            let _lock = files::lock(&folder).map_err(|error| error.hint(elsewhere))?;
-            if !is_built() {
-                let what = format!("the plugin for LLVM {} (first run only)", llvm.version);
-                progress.during("Compiling", what, |_| parts.compile(llvm, &folder))?;
-            }
-        }
-        Ok(parts)
+        Self { key, plugin: folder.join("plugin.so"), runtime: folder.join("runtime.o") }
     }
 
-    fn compile(&self, llvm: &Llvm, folder: &Path) -> Result<()> {
-        let failed = |cause| Error::io("compile the plugin in", folder, cause);
-        let scratch = tempfile::tempdir_in(folder).map_err(failed)?;
-        let scratch = scratch.path();
-        let (plugin, runtime) = (scratch.join("plugin.so"), scratch.join("runtime.o"));
+    /// Compiles what is missing. The plugin takes long, so that goes on beside the caller's work.
+    pub fn start(&self, llvm: &Llvm, progress: Progress) -> Result<Compiling> {
+        let is_built = || self.plugin.is_file() && self.runtime.is_file();
+        if is_built() {
+            return Ok(Compiling(None));
+        }
+        let folder = self.plugin.with_file_name("");
+        let elsewhere = format!("set {CACHE_VARIABLE} to a folder that you can write");
+        let lock = files::lock(&folder).map_err(|error| error.hint(elsewhere))?;
+        if is_built() {
+            return Ok(Compiling(None));
+        }
+        let what = format!("the plugin for LLVM {} (first run only)", llvm.version);
+        progress.status("Compiling", what);
+        let failed = move |cause| Error::io("compile the plugin in", &folder, cause);
+        let scratch = tempfile::tempdir_in(self.plugin.with_file_name("")).map_err(&failed)?;
+        let [plugin, runtime, source] =
+            ["plugin.so", "runtime.o", "runtime.c"].map(|name| scratch.path().join(name));
+        fs::write(&source, coverme_runtime::SOURCE).map_err(&failed)?;
+        let mut compile = Command::new(&llvm.clang);
+        compile.args(["-O2", "-fPIC", "-fexceptions", "-c"]).arg(source).arg("-o").arg(&runtime);
+        shell::output(&mut compile).map_err(|error| with_advice(error, llvm.major))?;
+        fs::rename(runtime, &self.runtime).map_err(&failed)?;
         let mut compile = coverme_clang_plugin::compile_command(
             &llvm.clang,
             &llvm.flags,
             &llvm.host,
-            scratch,
+            scratch.path(),
             &plugin,
         )
-        .map_err(failed)?;
-        shell::output(&mut compile).map_err(|error| {
-            let lacks_header = error.to_string().contains("file not found");
-            error.hint(match lacks_header {
-                true => {
-                    format!("it needs C++ headers too; run: {} g++", install_command(llvm.major))
-                }
-                false => "choose another LLVM with COVERME_LLVM, and please report this".to_owned(),
-            })
-        })?;
-        let source = scratch.join("runtime.c");
-        fs::write(&source, coverme_runtime::SOURCE).map_err(failed)?;
-        let mut compile = Command::new(&llvm.clang);
-        compile.args(["-O2", "-fPIC", "-fexceptions", "-c"]).arg(source).arg("-o").arg(&runtime);
-        shell::output(&mut compile)?;
-        fs::rename(runtime, &self.runtime).map_err(failed)?;
-        fs::rename(plugin, &self.plugin).map_err(failed)
+        .map_err(&failed)?;
+        let (place, major) = (self.plugin.clone(), llvm.major);
+        Ok(Compiling(Some(std::thread::spawn(move || {
+            let _held = (scratch, lock);
+            shell::output(&mut compile).map_err(|error| with_advice(error, major))?;
+            fs::rename(plugin, place).map_err(failed)
+        }))))
     }
+}
+
+fn with_advice(error: Error, llvm_major: u32) -> Error {
+    let lacks_header = error.to_string().contains("file not found");
+    error.hint(match lacks_header {
+        true => format!("it needs C++ headers too; run: {} g++", install_command(llvm_major)),
+        false => "choose another LLVM with COVERME_LLVM, and please report this".to_owned(),
+    })
 }

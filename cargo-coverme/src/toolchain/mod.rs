@@ -8,12 +8,11 @@ mod llvm;
 use std::path::PathBuf;
 use std::process::Command;
 
-pub(crate) use cache::Parts;
+pub(crate) use cache::{Parts, wait_for_plugin};
 use config::CargoConfig;
 pub(crate) use llvm::Llvm;
 
 use crate::error::{Error, Result};
-use crate::progress::Progress;
 use crate::shell;
 
 /// The Rust compiler that cargo uses in the current folder.
@@ -50,10 +49,9 @@ pub(crate) struct Toolchain {
 }
 
 impl Toolchain {
-    pub fn find(rustc: Option<Rustc>, progress: Progress) -> Result<Self> {
+    pub fn find(rustc: Option<Rustc>) -> Result<Self> {
         let llvm = Llvm::find(rustc.as_ref().and_then(|rustc| rustc.llvm_major))?;
-        let parts = Parts::build(&llvm, progress)?;
-        Ok(Self { rustc, llvm, parts })
+        Ok(Self { rustc, parts: Parts::locate(&llvm), llvm })
     }
 
     /// The LLVM that rustc uses, if ours is too old to read its bitcode.

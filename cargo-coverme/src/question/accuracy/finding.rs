@@ -87,8 +87,6 @@ fn add_floats<'v>(
 /// Why a maintainer may not count a true error as a fault.
 fn doubt(verdict: &Verdict, input: &Input, accuracy: &Inaccuracy) -> Option<&'static str> {
     let least_digits_lost = if verdict.has_single_ulps { 5 } else { 6 };
-    let finite = input.results().into_iter().filter(|number| number.is_finite());
-    let largest = finite.fold(0.0, |most, number| number.abs().max(most));
     let error = (verdict.returned - verdict.precise).abs();
     let name = accuracy.output.to_lowercase();
     if accuracy.ill_conditioned {
@@ -97,7 +95,7 @@ fn doubt(verdict: &Verdict, input: &Input, accuracy: &Inaccuracy) -> Option<&'st
         Some("most of the digits are still right")
     } else if verdict.is_of_scale {
         Some("it needs arguments of very different sizes, and the error is small beside them")
-    } else if error < 1e4 * ulp(largest, verdict.has_single_ulps) {
+    } else if error < 1e4 * ulp(input.largest_result(), verdict.has_single_ulps) {
         Some("the error is small beside the call's other results")
     } else if name.ends_with("err") || name.ends_with("error") {
         Some("by its name, this number is only an estimate of an error")

@@ -30,10 +30,11 @@ pub(super) fn mentions(comment: &str, words: &[&str]) -> bool {
     comment.split(|c: char| !c.is_alphanumeric()).any(|word| words.contains(&word))
 }
 
-/// What a comment says from where it first speaks of a panic or an assertion, unless it promises
-/// that there is none.
-pub(super) fn on_panics(comment: &str) -> Option<&str> {
-    let (before, rest) = comment.split_at(comment.find("panic").or(comment.find("assertion"))?);
+/// What a comment says from where it first speaks of a panic, unless it promises that there is none.
+/// For a panic that `is_assertion`, it may speak of an assertion instead.
+pub(super) fn on_panics(comment: &str, is_assertion: bool) -> Option<&str> {
+    let start = comment.find("panic").or(comment.find("assertion").filter(|_| is_assertion));
+    let (before, rest) = comment.split_at(start?);
     let last_word = before.split_whitespace().next_back().unwrap_or_default();
     let denies = ["not", "never", "without", "cannot", "no"].contains(&last_word);
     (!denies && !last_word.ends_with("n't")).then_some(rest)
@@ -43,8 +44,10 @@ pub(super) fn on_panics(comment: &str) -> Option<&str> {
 fn only_the_prose_of_the_comment_just_above_counts() {
     let comment = |text: &str| comment_above(&text.lines().map(String::from).collect::<Vec<_>>());
     let documented = comment("/// # Panics\n/// If `x` is NaN.\n#[inline]");
-    assert!(on_panics(&documented).is_some() && mentions(&documented, &["nan"]));
+    assert!(on_panics(&documented, false).is_some() && mentions(&documented, &["nan"]));
     assert!(!mentions(&comment("/// The determinant.\n/// ```\n/// f(NAN)\n/// ```"), &["nan"]));
     assert_eq!(comment("// This panics."), "");
-    assert_eq!(on_panics(&comment("/// Panics.\nfn f() {}\n/// This never panics.")), None);
+    assert_eq!(on_panics(&comment("/// Panics.\nfn f() {}\n/// This never panics."), false), None);
+    let asserts = comment("/// Debug assertions check `x`.");
+    assert!(on_panics(&asserts, true).is_some() && on_panics(&asserts, false).is_none());
 }

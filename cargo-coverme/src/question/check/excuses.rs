@@ -42,7 +42,7 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
         let check = CHECKS.iter().find(|(words, _)| finding.message.contains(words));
         let states = |function: FunctionId| {
             let comment = comment_of(job.program, function);
-            on_panics(&comment)
+            on_panics(&comment, finding.message.starts_with("assertion"))
                 .is_some_and(|text| check.is_none_or(|check| mentions(text, check.1)))
         };
         let is_integer = check.is_some_and(|check| check.0 != "out of");

@@ -60,7 +60,6 @@ fn provoked(finding: &Finding, input: &Input) -> Option<&'static str> {
 /// Why an error that `accuracy` would report may not matter.
 fn slight(finding: &Finding, accuracy: &Inaccuracy, input: &Input) -> Option<&'static str> {
     const STILL_USEFUL: f64 = 1e-4;
-    let sizes = input.results().into_iter().filter(|number| number.is_finite()).map(f64::abs);
     let half_the_digits = 10f64.powi(-(accuracy.digits as i32 + 1) / 2);
     if accuracy.condition > 1e6 {
         Some("the problem is badly conditioned here too, so few inputs have this error")
@@ -68,7 +67,7 @@ fn slight(finding: &Finding, accuracy: &Inaccuracy, input: &Input) -> Option<&'s
         None
     } else if accuracy.relative_error < STILL_USEFUL {
         Some("four digits or more are right, which is enough for most code on several numbers")
-    } else if accuracy.error()? < half_the_digits * sizes.fold(0.0, f64::max) {
+    } else if accuracy.error()? < half_the_digits * input.largest_result() {
         Some("the error is small beside the call's other results")
     } else if finding.is_negligible(&input.args) {
         Some("the result is off by only a few roundings of the largest argument")

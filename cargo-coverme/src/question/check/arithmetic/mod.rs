@@ -234,6 +234,14 @@ fn tidy(caller: &mut Caller<'_, '_>, fault: &Fault, point: &mut [Rank]) {
     });
 }
 
+/// Whether this is the name of an arithmetic operator of Rust, or of C++.
+fn overloads_operator(name: &str) -> bool {
+    let mut rests = name.split([':', ' ']).filter_map(|part| part.strip_prefix("operator"));
+    name.contains(" as core::ops::arith::")
+        || name.contains("impl core::ops::arith::")
+        || rests.any(|rest| rest.starts_with(['+', '-', '*', '/', '%']))
+}
+
 /// Whether a function is no more than an operator or a call of a library function, so that the cause
 /// of its exception lies with its caller.
 fn is_operator(job: &Job<'_>, id: FunctionId) -> bool {
@@ -245,8 +253,7 @@ fn is_operator(job: &Job<'_>, id: FunctionId) -> bool {
         }
         _ => false,
     };
-    let is_overloaded =
-        ["core::ops::arith::", "operator"].iter().any(|w| function.name.contains(w));
+    let is_overloaded = overloads_operator(&function.name);
     id != job.scope.entry
         && (only_calls || (is_overloaded && sites().all(|site| site.role != Role::Branch)))
 }
@@ -306,4 +313,16 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
         doubt: doubt.map(str::to_owned),
         ..job.finding(kind, place, message, point)
     }))
+}
+
+#[test]
+fn a_word_in_a_name_makes_no_operator() {
+    let operators =
+        ["<a::P as core::ops::arith::Div>::div", "a::P::operator/=(double)", "operator*"];
+    assert!(operators.into_iter().all(overloads_operator));
+    assert!(
+        !["laplace_operator", "a::operator::apply", "operator_norm"]
+            .into_iter()
+            .any(overloads_operator)
+    );
 }
