@@ -31,6 +31,10 @@ impl Error {
         Self { kind: Kind::Build, message: message.into(), hint: None }
     }
 
+    pub(crate) fn rebuilt() -> Self {
+        Self::build("another run has rebuilt the code since this one began").hint("run again")
+    }
+
     pub(crate) fn interrupted() -> Self {
         Self { kind: Kind::Interrupted, message: "interrupted".into(), hint: None }
     }

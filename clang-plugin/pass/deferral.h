@@ -1,7 +1,7 @@
 // Puts off the machine code of a large module, which costs several times as much as all before it.
 //
-// The instrumented module is saved as bitcode, and its object keeps only its tables, its data and
-// its symbols. Later the bitcode is compiled, without the functions that no search will call.
+// The instrumented module is saved as bitcode, with its tables beside it, and its object keeps only
+// its data and its symbols. Later the bitcode is compiled, without the functions that no search will call.
 #ifndef COVERME_DEFERRAL_H
 #define COVERME_DEFERRAL_H
 
@@ -107,16 +107,30 @@ inline void replaceWithStub(SetVector<Function *> functions, Function *stub) {
   module.appendModuleInlineAsm(assembly.str());
 }
 
+inline void save(const Module &module, const Twine &path, function_ref<void(raw_ostream &)> write) {
+  std::error_code error;
+  raw_fd_ostream file(path.str(), error);
+  if (!error) {
+    write(file);
+    file.close();
+    error = file.error();
+    file.clear_error();
+  }
+  if (error) {
+    module.getContext().emitError("cannot write " + path + ": " + error.message());
+  }
+}
+
+// The tables are larger than the code. Within the module, every later step would have to copy them.
+inline void saveTables(const Module &module, StringRef path, StringRef table, StringRef ir) {
+  save(module, path + ".table", [table](raw_ostream &file) { file << table; });
+  save(module, path + ".ir", [ir](raw_ostream &file) { file << ir; });
+}
+
 // Saves an instrumented module at `path`, and leaves it only the code that registers its tables.
 inline void deferCode(Module &module, StringRef path) {
   keepNeeds(module);
-  std::error_code error;
-  raw_fd_ostream file(path, error);
-  if (error) {
-    module.getContext().emitError("cannot write " + path + ": " + error.message());
-    return;
-  }
-  WriteBitcodeToFile(module, file);
+  save(module, path, [&module](raw_ostream &file) { WriteBitcodeToFile(module, file); });
   SetVector<Function *> dropped;
   for (Function &function : module) {
     const bool isHook = function.hasWeakAnyLinkage() && startsWith(function.getName(), "coverme_");

@@ -151,7 +151,12 @@ void instrument(Module &module, const Unit &unit, FunctionAnalysisManager &analy
     leaveUnoptimised(*copy);
   }
   keepOwnDefinitions(module);
-  hooks.registerModule(table.finish(), ir, thunks, table.globals());
+  if (const StringRef saved = unit.text("saved"); saved.empty()) {
+    hooks.registerModule(table.finish(), ir, thunks, table.globals());
+  } else {
+    saveTables(module, saved, table.finish(), ir);
+    hooks.registerModule(("@" + unit.text("key")).str(), "", thunks, table.globals());
+  }
   // From here on only line numbers are needed, to name the place of a crash.
   stripNonLineTableDebugInfo(module);
 }

@@ -29,7 +29,8 @@ enum { COVERME_ARMED = 1, COVERME_FENCE_FALSE = 2, COVERME_FENCE_TRUE = 4 };
 // One per object file. Every field is one pointer wide, so the pass fills it as an array.
 struct coverme_module {
   struct coverme_module *next;
-  // JSON: the functions, their signatures and control flow, and the sites.
+  // JSON: the functions, their signatures and control flow, and the sites. If the module's code is
+  // put off, this is "@" and its key, and both texts are in files.
   const char *table;
   // JSON: the code of the same functions in the same order, for `--prove`.
   const char *ir;

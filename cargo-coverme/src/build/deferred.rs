@@ -1,7 +1,7 @@
 //! Compiles the machine code that the pass put off, once it is known which functions will run.
 //!
-//! The first library of a large crate has its tables and data, and a stub for every function. That
-//! is enough to list and select entry points, and to tell which results can be reused.
+//! The first library of a large crate has its data, and a stub for every function. With the tables,
+//! that is enough to list and select entry points, and to tell which results can be reused.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -24,6 +24,8 @@ pub(crate) struct Deferred {
     folder: PathBuf,
     /// The key of each module whose code is put off.
     keys: Vec<String>,
+    /// It changes if another run compiles any of them again.
+    version: String,
 }
 
 /// How the code of one module is to be made.
@@ -47,9 +49,10 @@ pub(super) fn link_first(
     (jobs, progress): (usize, Progress),
 ) -> Result<(Linked, Option<Deferred>)> {
     let keys = crates.modules.iter().filter_map(|symbol| symbol.strip_prefix(MODULE_PREFIX));
-    let keys = keys.filter(|key| instrumenter.saved_module(key).is_file());
+    let keys = keys.filter(|key| instrumenter.saved(key).bitcode.is_file());
+    let keys: Vec<String> = keys.map(String::from).collect();
     let deferred =
-        Deferred { keys: keys.map(String::from).collect(), crates, instrumenter, folder };
+        Deferred { version: version(&keys, &instrumenter), keys, crates, instrumenter, folder };
     // A shared library that calls back by name would stay bound to the stubs.
     let files = deferred.crates.native_folders.iter().flat_map(fs::read_dir).flatten().flatten();
     if files.into_iter().any(|file| file.path().extension().is_some_and(|end| end == "so")) {
@@ -57,6 +60,10 @@ pub(super) fn link_first(
     }
     let linked = link::link_crates(&deferred.crates, &[], &deferred.folder, toolchain, progress)?;
     Ok((linked, (!deferred.keys.is_empty()).then_some(deferred)))
+}
+
+fn version(keys: &[String], instrumenter: &Instrumenter) -> String {
+    format!("{:?}", Vec::from_iter(keys.iter().map(|key| stamp(&instrumenter.saved(key).bitcode))))
 }
 
 impl Deferred {
@@ -73,6 +80,9 @@ impl Deferred {
         effort: (usize, Progress),
     ) -> Result<(Linked, File)> {
         let lock = files::lock(&self.folder)?;
+        if version(&self.keys, &self.instrumenter) != self.version {
+            return Err(Error::rebuilt());
+        }
         Ok((self.compile_and_link(orders, toolchain, effort)?, lock))
     }
 
@@ -100,7 +110,7 @@ impl Deferred {
     fn plan<'a>(&self, key: &str, order: Option<&'a Order<'a>>) -> Result<Object<'a>> {
         let dropped = order.map_or(&[][..], |order| &order.dropped);
         let is_hasty = order.is_some_and(|order| order.is_hasty);
-        let bitcode = self.instrumenter.saved_module(key);
+        let bitcode = self.instrumenter.saved(key).bitcode;
         let digest = files::digest(&files::read(&bitcode)?);
         let whole = bitcode.with_file_name(format!("{digest}.o"));
         if dropped.is_empty() || whole.is_file() {
@@ -128,7 +138,7 @@ impl Object<'_> {
         const KEPT: usize = 3;
         let files = self.path.parent().into_iter().flat_map(fs::read_dir).flatten().flatten();
         let mut older: Vec<_> = files.map(|file| file.path()).collect();
-        older.retain(|path| *path != self.bitcode);
+        older.retain(|path| path.extension().is_some_and(|end| end == "o"));
         older.sort_by_key(|path| std::cmp::Reverse(stamp(path)));
         // An old object that cannot be removed only wastes space.
         older.iter().skip(KEPT).for_each(|path| drop(fs::remove_file(path)));

@@ -81,6 +81,22 @@ impl Defined {
     }
 }
 
+/// The files of a module whose code is put off. The objects made from it lie beside them.
+pub(crate) struct Saved {
+    pub bitcode: PathBuf,
+    pub table: PathBuf,
+    pub ir: PathBuf,
+}
+
+impl Saved {
+    /// `folder` is that of the build.
+    pub(super) fn of(folder: &Path, key: &str) -> Self {
+        let [bitcode, table, ir] = ["module.bc", "module.bc.table", "module.bc.ir"]
+            .map(|name| folder.join("code").join(key).join(name));
+        Self { bitcode, table, ir }
+    }
+}
+
 /// Everything that the compiler wrappers need to know. It is passed in an environment variable.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Instrumenter {
@@ -142,21 +158,22 @@ impl Instrumenter {
         self.run_pass(bitcode, object, "-O2", &unit)
     }
 
-    /// The bitcode of a module whose code is put off. The objects made from it lie beside it.
-    pub fn saved_module(&self, key: &str) -> PathBuf {
-        self.records.with_file_name("code").join(key).join("module.bc")
+    /// Where the module with this key is, if its code is put off.
+    pub fn saved(&self, key: &str) -> Saved {
+        Saved::of(&self.records.with_file_name(""), key)
     }
 
     /// Where the pass is to save the module with this key, if its `bitcode` is worth putting off.
     fn place_to_save(&self, key: &str, bitcode: &Path) -> Result<Option<PathBuf>> {
         /// With less bitcode than this, a second link would cost more than it could save.
         const LEAST_BYTES: u64 = 1 << 19;
-        let path = self.saved_module(key);
-        let folder = path.with_file_name("");
+        let (saved, folder) = (self.saved(key), self.saved(key).bitcode.with_file_name(""));
         if std::fs::metadata(bitcode).is_ok_and(|file| file.len() >= LEAST_BYTES) {
-            return files::create_folder(&folder).map(|()| Some(path));
+            // Another run may have these mapped, so they must be replaced and not overwritten.
+            [&saved.table, &saved.ir].iter().for_each(|path| drop(std::fs::remove_file(path)));
+            return files::create_folder(&folder).map(|()| Some(saved.bitcode));
         }
-        if path.exists() {
+        if folder.exists() {
             std::fs::remove_dir_all(&folder)
                 .map_err(|cause| Error::io("remove", &folder, cause))?;
         }

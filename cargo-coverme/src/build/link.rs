@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::artifacts::Crates;
+use super::instrument::Saved;
 use super::paths;
 use super::records::stamp;
 use super::rustc_flags::with_path;
@@ -21,6 +22,13 @@ const SHIM: &str = include_str!("shim.rs.in");
 pub(crate) struct Linked {
     pub path: PathBuf,
     pub(super) inputs: Vec<PathBuf>,
+}
+
+impl Linked {
+    /// Where its module with this key is, if that has its code put off.
+    pub fn saved(&self, key: &str) -> Saved {
+        Saved::of(self.path.ancestors().nth(2).unwrap_or(&self.path), key)
+    }
 }
 
 pub(super) fn common_flags(toolchain: &Toolchain) -> Vec<OsString> {

@@ -40,6 +40,7 @@ pub(crate) use foreign::Foreign;
 pub(crate) use headers::Headers;
 pub(crate) use homes::homes;
 pub(crate) use instrument::Unit;
+pub(crate) use link::Linked;
 pub(crate) use paths::abbreviate;
 pub(crate) use plain::{Plain, SETTINGS_FILE, one_or_several};
 pub(crate) use project::{Package, Project};

@@ -43,6 +43,11 @@ const POLL_WORK: u64 = 4096;
 const MAX_PATIENCES: u64 = 6;
 /// If no goal within reach has a slope, one part in this many of the patience is enough.
 const PATIENCE_WITHOUT_SLOPE: u64 = 32;
+/// The same if some have one, but each of those is far away and has never moved. An operand that
+/// absorbs the input, as in `1e300 + x > 1`, makes such a goal.
+const PATIENCE_WITHOUT_MOVEMENT: u64 = 8;
+/// A distance below this may be that of a flag or a count, which moves seldom and all at once.
+const FAR: f64 = 1e12;
 /// Bringing a goal's distance below this share of its best renews that patience.
 const PROGRESS: f64 = 0.95;
 /// The work of an evaluation that has a short loop or two.
@@ -69,6 +74,8 @@ pub(super) struct Search<'a> {
     next_poll: u64,
     work_at_progress: u64,
     distances: Vec<f64>,
+    /// For each goal, whether its readings have had more than one distance.
+    has_moved: Vec<bool>,
     /// For each reached goal, where its slots start in `points`.
     slots: Vec<usize>,
     points: Vec<Rank>,
@@ -103,6 +110,7 @@ impl<'a> Search<'a> {
             next_poll: POLL_WORK,
             work_at_progress: 0,
             distances: vec![f64::INFINITY; goals],
+            has_moved: vec![false; goals],
             slots: vec![0; goals],
             points: Vec::new(),
             answers: Vec::new(),
@@ -167,6 +175,7 @@ impl<'a> Search<'a> {
                 measure = Measure { distance, residual };
             }
             let best = self.distances[goal as usize];
+            self.has_moved[goal as usize] |= distance != best && best < f64::INFINITY;
             if distance < best {
                 self.improve(goal, distance, point);
             } else if keeps_others && best != 0.0 && best < f64::INFINITY {
@@ -240,10 +249,11 @@ impl<'a> Search<'a> {
             .filter(|&goal| !self.is_solved(goal) && self.distance(goal) < f64::INFINITY)
             .filter(|&goal| self.objective.weight(goal) > 0.0);
         let sloping = open.clone().filter(|&goal| self.objective.has_slope(goal));
-        if idle > patience / PATIENCE_WITHOUT_SLOPE
-            && sloping.clone().next().is_none()
-            && open.clone().next().is_some()
-        {
+        let can_move = |goal: u32| self.has_moved[goal as usize] || self.distance(goal) < FAR;
+        let is_hopeless = (idle > patience / PATIENCE_WITHOUT_SLOPE
+            && sloping.clone().next().is_none())
+            || (idle > patience / PATIENCE_WITHOUT_MOVEMENT && !sloping.clone().any(can_move));
+        if is_hopeless && open.clone().next().is_some() {
             return true;
         }
         if idle < patience && self.work < MAX_PATIENCES * patience {

@@ -78,7 +78,7 @@ impl Proving {
         cases: &[Case],
         report: &Report,
     ) -> Result<Vec<Option<Verdict>>> {
-        let code = Code::new(session.library.code())?;
+        let code = Code::new(session.library.code.iter().copied())?;
         let asker =
             Asker { solver: &self.solver, seconds: self.seconds, interrupted: &interrupt::is_set };
         let (prover, progress) = (Prover::new(&code, asker), session.progress());

@@ -95,7 +95,7 @@ impl Session {
         let headers = if recipe.headers.is_empty() { &settings.headers } else { &recipe.headers };
         let Built { library: linked, deferred, project, toolchain, lock, plans, headers, compiled } =
             plan.build(&instances, headers)?;
-        let (library, mut program) = Library::load(&linked.path)?;
+        let (library, mut program) = Library::load(&linked)?;
         let needs_foreign = request.keeping.is_some() || deferred.is_some();
         let foreign = needs_foreign.then(|| Foreign::read(&linked)).flatten();
         let library = code::Loaded::new(library, deferred);

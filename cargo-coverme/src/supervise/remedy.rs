@@ -35,7 +35,7 @@ pub(super) fn possible_setups(job: &Job<'_>) -> Vec<FunctionId> {
             && can_set_up(function)
             && !globals(&program.reach(id, |_| true), true).is_disjoint(&read)
     };
-    let all = (0..program.functions.len()).filter(|_| !read.is_empty());
+    let all = 0..if read.is_empty() { 0 } else { program.functions.len() };
     all.filter(may_help).take(MOST_TRIED).collect()
 }
 

@@ -35,8 +35,8 @@ impl SharedState {
         let read: BTreeSet<usize> = reached().flat_map(|f| addresses(f, &f.reads)).collect();
         let touches =
             |f: &Function, globals| addresses(f, globals).iter().any(|a| read.contains(a));
-        let mut direct: Vec<FunctionId> = (0..program.functions.len()).collect();
-        direct.retain(|&id| !read.is_empty() && touches(function(id), &function(id).writes));
+        let all = 0..if read.is_empty() { 0 } else { program.functions.len() };
+        let direct = Vec::from_iter(all.filter(|&id| touches(function(id), &function(id).writes)));
         if direct.is_empty() {
             return Self::default();
         }

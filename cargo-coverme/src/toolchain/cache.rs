@@ -75,11 +75,6 @@ impl Parts {
         let scratch = tempfile::tempdir_in(self.plugin.with_file_name("")).map_err(&failed)?;
         let [plugin, runtime, source] =
             ["plugin.so", "runtime.o", "runtime.c"].map(|name| scratch.path().join(name));
-        fs::write(&source, coverme_runtime::SOURCE).map_err(&failed)?;
-        let mut compile = Command::new(&llvm.clang);
-        compile.args(["-O2", "-fPIC", "-fexceptions", "-c"]).arg(source).arg("-o").arg(&runtime);
-        shell::output(&mut compile).map_err(|error| with_advice(error, llvm.major))?;
-        fs::rename(runtime, &self.runtime).map_err(&failed)?;
         let mut compile = coverme_clang_plugin::compile_command(
             &llvm.clang,
             &llvm.flags,
@@ -88,6 +83,12 @@ impl Parts {
             &plugin,
         )
         .map_err(&failed)?;
+        // That has also written the runtime's headers.
+        fs::write(&source, coverme_runtime::SOURCE).map_err(&failed)?;
+        let mut clang = Command::new(&llvm.clang);
+        clang.args(["-O2", "-fPIC", "-fexceptions", "-c"]).arg(source).arg("-o").arg(&runtime);
+        shell::output(&mut clang).map_err(|error| with_advice(error, llvm.major))?;
+        fs::rename(runtime, &self.runtime).map_err(&failed)?;
         let (place, major) = (self.plugin.clone(), llvm.major);
         Ok(Compiling(Some(std::thread::spawn(move || {
             let _held = (scratch, lock);

@@ -1,5 +1,6 @@
 //! Loads the instrumented library, and gives access to its sites, functions and globals.
 
+use std::borrow::Cow;
 use std::ffi::{CStr, c_void};
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -9,9 +10,12 @@ use coverme_runtime::abi;
 use libloading::os::unix;
 use object::{Object, ObjectSymbol};
 
+use super::memory::map_file;
 use super::process::{Death, isolate, redirect, silence};
 use super::system::SystemFunction;
+use crate::build::Linked;
 use crate::error::{Error, Result};
+use crate::files;
 use crate::program::{FunctionId, Program, SiteId};
 
 /// The loaded library. It is never unloaded, so references into it are `'static`.
@@ -22,6 +26,8 @@ pub(crate) struct Library {
     pub(super) runtime: &'static abi::coverme_runtime,
     /// In the order of the program's modules.
     modules: Vec<&'static abi::coverme_module>,
+    /// Each module's code, for the prover.
+    pub code: Vec<&'static [u8]>,
     /// For each site, the byte that arms it.
     switches: Vec<*mut u8>,
     /// The functions of the program that are the system's, and not in the library.
@@ -31,10 +37,24 @@ pub(crate) struct Library {
 impl Library {
     const HOW_TO_DEFINE: &str = "add its file to the build, or link its library";
 
-    pub fn load(path: &Path) -> Result<(Self, Program)> {
-        let (library, records) = Self::open(path)?;
-        let program = Program::read(records.iter().map(|record| table_of(record).to_bytes()))?;
-        Ok((library.with_modules(records, &program), program))
+    pub fn load(linked: &Linked) -> Result<(Self, Program)> {
+        let (library, records) = Self::open(&linked.path)?;
+        let (mut tables, mut code) = (Vec::new(), Vec::new());
+        for record in &records {
+            let table = table_of(record).to_bytes();
+            // A module whose code is put off has only its key here.
+            if let Some(key) = table.strip_prefix(b"@") {
+                let saved = linked.saved(&String::from_utf8_lossy(key));
+                tables.push(Cow::Owned(files::read(&saved.table)?));
+                code.push(map_file(&saved.ir).map_err(|e| Error::io("read", &saved.ir, e))?);
+            } else {
+                tables.push(table.into());
+                // SAFETY: as in `table_of`.
+                code.push(unsafe { CStr::from_ptr(record.ir) }.to_bytes());
+            }
+        }
+        let program = Program::read(tables.iter().map(|table| &**table))?;
+        Ok((Self { code, ..library.with_modules(records, &program) }, program))
     }
 
     /// Loads another link of the same modules, which `program` describes.
@@ -46,11 +66,9 @@ impl Library {
             Some(found.swap_remove(index))
         };
         let records =
-            self.modules.iter().map(take).collect::<Option<Vec<_>>>().ok_or_else(|| {
-                Error::build("another run has rebuilt the code since this one began")
-                    .hint("run again")
-            })?;
-        Ok(Self { system: self.system.clone(), ..library.with_modules(records, program) })
+            self.modules.iter().map(take).collect::<Option<Vec<_>>>().ok_or_else(Error::rebuilt)?;
+        let (system, code) = (self.system.clone(), self.code.clone());
+        Ok(Self { system, code, ..library.with_modules(records, program) })
     }
 
     /// Gives a library without modules, and the records of its modules.
@@ -80,7 +98,7 @@ impl Library {
         }
         records.reverse();
         let (path, modules, switches, system) = (path.to_owned(), vec![], vec![], vec![]);
-        Ok((Self { path, undefined, runtime, modules, switches, system }, records))
+        Ok((Self { path, undefined, runtime, modules, switches, system, code: vec![] }, records))
     }
 
     fn with_modules(
@@ -138,12 +156,6 @@ impl Library {
                 Ok(Err(format!("crashed, exited or ran for {SECONDS} seconds ({death})")))
             }
         }
-    }
-
-    /// Each module's code, for the prover.
-    pub fn code(&self) -> impl Iterator<Item = &[u8]> {
-        // SAFETY: it is a constant string that ends in a NUL.
-        self.modules.iter().map(|module| unsafe { CStr::from_ptr(module.ir) }.to_bytes())
     }
 
     /// Limits the processor time of a call that has stopped counting steps. Zero removes the limit.

@@ -4,16 +4,15 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ffi::{CStr, OsStr, c_void};
-use std::fs::File;
-use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use addr2line::Context;
 use addr2line::gimli::{Dwarf, EndianSlice, NativeEndian, SectionId};
-use nix::sys::mman::{MapFlags, ProtFlags, mmap};
 use object::{Object, ObjectSection};
+
+use super::memory::map_file;
 
 /// The file and line of each instruction at `offsets` in `library`, each followed by those of the
 /// calls that were inlined to bring it there, innermost first.
@@ -48,14 +47,7 @@ type Lines = Context<EndianSlice<'static, NativeEndian>>;
 
 /// The library's debug information. It is mapped and not read, since a large crate has 100 MB of it.
 fn open(library: &Path) -> Option<Lines> {
-    let file = File::open(library).ok()?;
-    let size = NonZeroUsize::new(file.metadata().ok()?.len().try_into().ok()?)?;
-    // SAFETY: a linked library is never written again, and the mapping is never removed.
-    let bytes: &'static [u8] = unsafe {
-        let start = mmap(None, size, ProtFlags::PROT_READ, MapFlags::MAP_PRIVATE, file, 0).ok()?;
-        std::slice::from_raw_parts(start.as_ptr().cast(), size.get())
-    };
-    let file = object::File::parse(bytes).ok()?;
+    let file = object::File::parse(map_file(library).ok()?).ok()?;
     let load = |id: SectionId| {
         let data = file.section_by_name(id.name()).map(|section| section.uncompressed_data());
         let data = match data.transpose()?.unwrap_or_default() {

@@ -1,12 +1,14 @@
 //! Memory that is shared between processes, strictly aligned, or surrounded by guard pages.
 
+use std::fs::File;
 use std::io;
 use std::num::NonZeroUsize;
 use std::ops::Range;
+use std::path::Path;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU64;
 
-use nix::sys::mman::{MapFlags, ProtFlags, mmap_anonymous, mprotect, munmap};
+use nix::sys::mman::{MapFlags, ProtFlags, mmap, mmap_anonymous, mprotect, munmap};
 
 use crate::error::{Error, Result};
 
@@ -50,6 +52,17 @@ impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: the mapping is ours, and whatever points into it borrows from us.
         let _ = unsafe { munmap(self.start.cast(), self.size) };
+    }
+}
+
+/// Maps a file for the rest of the run. It must be one that is never changed in place.
+pub(super) fn map_file(path: &Path) -> io::Result<&'static [u8]> {
+    let file = File::open(path)?;
+    let Some(size) = NonZeroUsize::new(file.metadata()?.len() as usize) else { return Ok(&[]) };
+    // SAFETY: a new mapping overlaps nothing, and this one is never written to or removed.
+    unsafe {
+        let start = mmap(None, size, ProtFlags::PROT_READ, MapFlags::MAP_PRIVATE, file, 0)?;
+        Ok(std::slice::from_raw_parts(start.as_ptr().cast(), size.get()))
     }
 }
 

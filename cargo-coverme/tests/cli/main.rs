@@ -19,6 +19,7 @@ mod gcov;
 mod in_diff;
 mod indirect;
 mod interrupt;
+mod large;
 mod library;
 mod manual;
 mod projects;

@@ -151,36 +151,6 @@ fn a_rust_result_moves_with_its_panics_and_follows_its_constructor() {
     assert_eq!(reused(&project, "--max-evals 500"), 1, "only `pick` is as it was");
 }
 
-/// Its data makes the crate large enough for its machine code to be put off.
-const LARGE: &str = "pub static PADDING: [u8; 600_000] = [1; 600_000];
-static STEPS: [fn(f64) -> f64; 1] = [half];
-fn half(x: f64) -> f64 { x / 2.0 }
-pub fn through_table(x: f64) -> u8 { if STEPS[0](x) == 4.0 { 1 } else { 0 } }
-pub fn crashes(n: usize) -> u8 { if n == 5 { unsafe { (n as *const u8).read_volatile() } } else { 0 } }
-pub struct Gauge(f64);
-impl Gauge {
-    pub fn new(x: f64) -> Self { Self(x) }
-    pub fn is_full(&self) -> u8 { if self.0 == 8.0 { 1 } else { 0 } }
-}
-";
-
-#[test]
-fn a_large_crate_is_optimised_only_as_far_as_it_is_searched() {
-    let manifest = "[package]\nname = \"large\"\nedition = \"2021\"";
-    let others = (0..40).map(|n| format!("pub fn plus{n}(x: f64) -> f64 {{ x + {n}.0 }}\n"));
-    let code = LARGE.to_owned() + &others.collect::<String>();
-    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", &code)]);
-    assert!(!project.run("list").exits(0).prints("is_full").stderr.contains("Optimising"));
-    let part = project.run("--json --function through_table --function crashes").exits(0);
-    let part = part.says("Optimising the functions to search").report();
-    let whole = project.run("--json --function '*'").exits(0).report();
-    for function in part.functions() {
-        assert_eq!(function.0["inputs"], whole.function(function.name()).0["inputs"]);
-    }
-    assert!(whole.functions().all(|function| function.open().is_empty()));
-    assert_eq!(part.function("large::crashes").findings()[0]["line"], 5);
-}
-
 #[test]
 fn a_possible_setup_call_that_reads_the_environment_does_not_prevent_reuse() {
     let code = "#include <stdlib.h>
@@ -192,4 +162,24 @@ int root(double x) { if (x < 0 && !is_quiet) abort(); return 0; }";
     let line = "--source a.c --function root --max-evals 500";
     assert_eq!(run(&project, line).1, 0);
     assert_eq!(reused(&project, line), 1);
+}
+
+#[test]
+fn what_rustc_has_refused_is_asked_again_only_when_a_type_changes() {
+    let code = "pub trait Sized2 { fn size(&self) -> f64; }\n\
+                pub struct A(pub f64);\n\
+                impl Sized2 for A { fn size(&self) -> f64 { self.0 } }\n\
+                pub fn is_big<T: Sized2 + Copy>(t: T) -> bool { t.size() > 2.0 }\n\
+                pub fn twice(x: f64) -> f64 { x * 2.0 }\n";
+    let manifest = "[package]\nname = \"sizes\"\nedition = \"2021\"";
+    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", code)]);
+    let search = || {
+        let run = project.run("--json -v --max-evals 200").exits(0);
+        (run.report().names().len(), run.stderr.contains("guesses.rs"))
+    };
+    let (before, _) = search();
+    edit(&project, "src/lib.rs", "pub fn twice(x: f64) -> f64 { x * 2.0", "\n\npub fn twice(x: f64) -> f64 { x + x");
+    assert_eq!(search(), (before, false));
+    edit(&project, "src/lib.rs", "pub struct A", "#[derive(Clone, Copy)] pub struct A");
+    assert_eq!(search(), (before + 1, true));
 }
