@@ -44,7 +44,11 @@ pub(super) fn pack() -> Packed {
         while size >= SMALLEST_FILLER {
             let blocks = std::iter::repeat_with(|| Vec::<u8>::with_capacity(size));
             fillers.extend(blocks.take_while(|block| heap.contains(&block.as_ptr().addr())));
-            size = if size > LARGEST_CACHED { (size * 3 / 4).max(LARGEST_CACHED) } else { size - STEP };
+            size = if size > LARGEST_CACHED {
+                (size * 3 / 4).max(LARGEST_CACHED)
+            } else {
+                size - STEP
+            };
         }
         for start in used {
             // SAFETY: this changes how the memory is mapped, and not what it holds.

@@ -36,7 +36,8 @@ fn a_large_crate_is_optimised_only_as_far_as_it_is_searched() {
 fn the_prover_reads_the_code_of_a_large_crate() {
     let dead = "pub fn dead(x: f64) -> u8 { if x > 2.0 && x < 1.0 { 1 } else { 0 } }\n";
     let manifest = "[package]\nname = \"large\"\nedition = \"2021\"";
-    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", &[LARGE, dead].concat())]);
+    let project =
+        Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", &[LARGE, dead].concat())]);
     let report = project.report("--prove --function dead --max-evals 200");
     assert_eq!(report.function("large::dead").branch("1T")["status"], "unreachable");
 }

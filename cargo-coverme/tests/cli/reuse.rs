@@ -178,7 +178,12 @@ fn what_rustc_has_refused_is_asked_again_only_when_a_type_changes() {
         (run.report().names().len(), run.stderr.contains("guesses.rs"))
     };
     let (before, _) = search();
-    edit(&project, "src/lib.rs", "pub fn twice(x: f64) -> f64 { x * 2.0", "\n\npub fn twice(x: f64) -> f64 { x + x");
+    edit(
+        &project,
+        "src/lib.rs",
+        "pub fn twice(x: f64) -> f64 { x * 2.0",
+        "\n\npub fn twice(x: f64) -> f64 { x + x",
+    );
     assert_eq!(search(), (before, false));
     edit(&project, "src/lib.rs", "pub struct A", "#[derive(Clone, Copy)] pub struct A");
     assert_eq!(search(), (before + 1, true));

@@ -1,6 +1,6 @@
 //! Has rustc check the file as `cargo test` would, and takes out what it refuses.
 //!
-//! Each round costs one run of rustc, against what `cargo check` has made. No code is generated.
+//! Each round has rustc check the tests against what `cargo check` has made. No code is generated.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -16,6 +16,10 @@ use crate::export::checked::Checked;
 use crate::export::{Crates, Reason};
 use crate::toolchain::Rustc;
 use crate::{files, shell};
+
+/// A large file is checked in parts, which rustc can take at once and in less memory.
+const TESTS_PER_PART: usize = 4000;
+const SOURCE: &str = "coverme.rs";
 
 /// Leaves in `file` only what compiles. Gives the name of everything else, with the reason.
 pub(super) fn keep_what_builds(
@@ -36,13 +40,18 @@ pub(super) fn keep_what_builds(
     let mut tried = file.allowed.clone();
     // An error of one phase of rustc hides those of the next, so this may take several rounds.
     while !file.tests.is_empty() {
-        let rendered = file.render();
-        let (diagnostics, failure) = checker.run(&rendered)?;
+        let (count, cores) = (file.tests.len(), std::thread::available_parallelism());
+        let parts = (0..count).step_by(TESTS_PER_PART);
+        let parts = Vec::from_iter(parts.map(|first| first..count.min(first + TESTS_PER_PART)));
+        let answers = shell::in_parallel(&parts, cores.map_or(1, usize::from), |part| {
+            checker.run(&file.render_part(part))
+        })?;
+        let failure = answers.iter().find_map(|answer| answer.failure.clone());
         let before = (file.allowed.clone(), tried.clone());
         let mut refused = Vec::new();
-        for diagnostic in &diagnostics {
+        for (owner, diagnostic) in answers.into_iter().flat_map(|answer| answer.diagnostics) {
             let is_error = diagnostic.level == DiagnosticLevel::Error;
-            match (checker.owner(diagnostic, &rendered), lint(diagnostic)) {
+            match (owner, lint(&diagnostic)) {
                 // The package forbids this lint, so the code that sets it off has to go.
                 (Owner::Allow(lint), _) => drop(file.allowed.remove(&lint)),
                 (_, Some(lint)) if !before.1.contains(lint) => {
@@ -77,7 +86,13 @@ fn lint(diagnostic: &Diagnostic) -> Option<&str> {
 struct Checker {
     rustc: PathBuf,
     flags: Vec<OsString>,
-    folder: tempfile::TempDir,
+}
+
+/// What rustc said of some tests.
+struct Answer {
+    diagnostics: Vec<(Owner, Diagnostic)>,
+    /// All of it as text, if it failed.
+    failure: Option<String>,
 }
 
 impl Checker {
@@ -93,35 +108,29 @@ impl Checker {
                 flags.push(with_path(&format!("--extern={}=", library.name), metadata));
             }
         }
+        Ok(Self { rustc: rustc.program, flags })
+    }
+
+    fn run(&self, rendered: &Rendered) -> Result<Answer> {
         let folder = files::scratch_folder()?;
-        Ok(Self { rustc: rustc.program, flags, folder })
-    }
-
-    fn source(&self) -> PathBuf {
-        self.folder.path().join("coverme.rs")
-    }
-
-    /// Gives what rustc said, and if it failed, the same as text.
-    fn run(&self, rendered: &Rendered) -> Result<(Vec<Diagnostic>, Option<String>)> {
-        files::write_atomically(&self.source(), rendered.text.as_bytes())?;
+        let source = folder.path().join(SOURCE);
+        files::write_atomically(&source, rendered.text.as_bytes())?;
         let mut rustc = Command::new(&self.rustc);
-        rustc.arg(self.source()).args(["--test", "--emit=metadata", "--error-format=json"]);
-        rustc.arg("--out-dir").arg(self.folder.path()).args(&self.flags);
+        rustc.arg(source).args(["--test", "--emit=metadata", "--error-format=json"]);
+        rustc.arg("--out-dir").arg(folder.path()).args(&self.flags);
         let output = shell::capture(&mut rustc)?;
         let (mut diagnostics, mut text) = (Vec::new(), String::new());
         for line in String::from_utf8_lossy(&output.stderr).lines() {
             let diagnostic = serde_json::from_str::<Diagnostic>(line).ok();
             text += diagnostic.as_ref().and_then(|d| d.rendered.as_deref()).unwrap_or(line);
-            diagnostics.extend(diagnostic);
+            diagnostics.extend(diagnostic.map(|said| (owner(&said, rendered), said)));
         }
-        Ok((diagnostics, (!output.status.success()).then_some(text)))
+        Ok(Answer { diagnostics, failure: (!output.status.success()).then_some(text) })
     }
+}
 
-    fn owner(&self, diagnostic: &Diagnostic, rendered: &Rendered) -> Owner {
-        let source = self.source();
-        let ours =
-            |span: &&DiagnosticSpan| Path::new(&span.file_name).file_name() == source.file_name();
-        let span = messages::spans(diagnostic).find(ours);
-        span.map_or(Owner::File, |span| rendered.owner(span.line_start).clone())
-    }
+fn owner(diagnostic: &Diagnostic, rendered: &Rendered) -> Owner {
+    let ours = |span: &&DiagnosticSpan| Path::new(&span.file_name).ends_with(SOURCE);
+    let span = messages::spans(diagnostic).find(ours);
+    span.map_or(Owner::File, |span| rendered.owner(span.line_start).clone())
 }

@@ -2,6 +2,7 @@
 //! so that a compiler's error costs only the row or the test that caused it.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::Range;
 
 use cargo_metadata::Edition;
 
@@ -120,6 +121,11 @@ impl File {
     }
 
     pub(super) fn render(&self) -> Rendered {
+        self.render_part(&(0..self.tests.len()))
+    }
+
+    /// The file as it would be with only the tests in `part`.
+    pub(super) fn render_part(&self, part: &Range<usize>) -> Rendered {
         let mut out = Rendered::default();
         out.push(Owner::File, 0, HEADER);
         for lint in &self.allowed {
@@ -134,18 +140,18 @@ impl File {
         }
         out.push(Owner::File, 0, "");
         // A crate that nothing names is not linked, and its C would be missing.
-        for (name, users) in self.needed(|needs| &needs.crates) {
+        for (name, users) in self.needed(part, |needs| &needs.crates) {
             let import = match self.edition {
                 Edition::E2015 => format!("extern crate {name};"),
                 _ => format!("use {name} as _;"),
             };
             out.push(users, 0, &import);
         }
-        self.render_c(&mut out);
-        for (index, test) in self.tests.iter().enumerate() {
-            self.render_test(index, test, &mut out);
+        self.render_c(part, &mut out);
+        for index in part.clone() {
+            self.render_test(index, &self.tests[index], &mut out);
         }
-        for (helper, users) in self.needed(|needs| &needs.helpers) {
+        for (helper, users) in self.needed(part, |needs| &needs.helpers) {
             out.push(users, 0, helper);
         }
         out.push(Owner::File, 0, helpers::RUN);
@@ -170,13 +176,13 @@ impl File {
         out.push(Owner::Tests((0..self.tests.len()).collect()), 0, &function);
     }
 
-    fn render_c(&self, out: &mut Rendered) {
-        let functions = self.needed(|needs| &needs.c_functions);
+    fn render_c(&self, part: &Range<usize>, out: &mut Rendered) {
+        let functions = self.needed(part, |needs| &needs.c_functions);
         if functions.is_empty() {
             return;
         }
         out.push(Owner::File, 0, "\n#[rustfmt::skip]\nmod c {");
-        for (item, users) in self.needed(|needs| &needs.c_structs) {
+        for (item, users) in self.needed(part, |needs| &needs.c_structs) {
             out.push(users, 1, &format!("{item}\n\n"));
         }
         let in_c = |&index: &usize| !self.tests[index].needs.c_functions.is_empty();
@@ -220,10 +226,14 @@ impl File {
         out.push(own(), 0, "    });\n}");
     }
 
-    /// Each item of one kind that some test needs, with those tests.
-    fn needed(&self, kind: fn(&Needs) -> &BTreeSet<String>) -> Vec<(&str, Owner)> {
+    /// Each item of one kind that some test in `part` needs, with those tests.
+    fn needed(
+        &self,
+        part: &Range<usize>,
+        kind: fn(&Needs) -> &BTreeSet<String>,
+    ) -> Vec<(&str, Owner)> {
         let mut users = BTreeMap::<&str, Vec<usize>>::new();
-        for (index, test) in self.tests.iter().enumerate() {
+        for (index, test) in part.clone().zip(&self.tests[part.clone()]) {
             kind(&test.needs).iter().for_each(|item| users.entry(item).or_default().push(index));
         }
         users.into_iter().map(|(item, users)| (item, Owner::Tests(users))).collect()
@@ -295,6 +305,7 @@ mod tests {
         let refused = bad.map(|(_, line)| (rendered.owner(line).clone(), "no".to_owned()));
         let omitted = file.remove(refused.collect());
         assert_eq!(Vec::from_iter(omitted.iter().map(|o| &o.0)), ["f at BAD_ROW();", "g", "h"]);
+        assert!(!file.render_part(&(1..1)).text.contains("fn fine"));
         let text = file.render().text;
         assert!(text.contains("first();") && !text.contains("bad_"), "{text}");
     }
