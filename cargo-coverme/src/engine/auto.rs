@@ -42,6 +42,13 @@ const HOPS_PER_VISIT: usize = 48;
 /// Each round of exploration tries one of the code's constants per this much work done so far.
 const WORK_PER_CONSTANT: u64 = 64;
 
+/// The most work of one turn. Where calls are long, one descent could otherwise use up the budget.
+const TURN: u64 = 50_000;
+/// In a goal's turn, a call may cost this many times what its closest point does.
+const RATION: u64 = 4;
+/// It may always cost this much. So may the calls of half of the exploration.
+const LEAST_RATION: u64 = 256;
+
 /// For each tactic: the work that it has had, or `None` if the objective does not allow it.
 type Effort = [Option<u64>; TACTICS.len()];
 
@@ -72,14 +79,16 @@ pub(super) fn run(search: &mut Search<'_>) -> Step {
     };
     auto.try_special_values()?;
     let mut queue = BinaryHeap::new();
-    let mut explored = 0;
+    let (mut explored, mut briefly_explored) = (0, 0);
     loop {
         queue.extend(auto.search.newly_reached.drain(..).map(|goal| Reverse((0, goal))));
         let before = auto.search.work;
         let next = if explored * EXPLORATION < before { None } else { queue.pop() };
         let Some(Reverse((served, goal))) = next else {
-            auto.explore()?;
+            let is_brief = 2 * briefly_explored < explored;
+            auto.turn(if is_brief { LEAST_RATION } else { u64::MAX }, Auto::explore)?;
             explored += auto.search.work - before;
+            briefly_explored += if is_brief { auto.search.work - before } else { 0 };
             // The constants are finite in number and matter more once the easy goals are solved, so
             // they do not count against the share for exploration.
             for _ in 0..(before / WORK_PER_CONSTANT).min(8 * HOPS_PER_VISIT as u64) {
@@ -94,9 +103,8 @@ pub(super) fn run(search: &mut Search<'_>) -> Step {
             continue;
         }
         let distance = auto.search.distance(goal);
-        if auto.visit(goal, &mut efforts[goal as usize]) == Err(Stop::Finished) {
-            return Err(Stop::Finished);
-        }
+        let ration = LEAST_RATION.max(RATION * auto.search.costs[goal as usize]);
+        auto.turn(ration, |auto| auto.visit(goal, &mut efforts[goal as usize]))?;
         let served = served + ((auto.search.work - before + 1) as f32 / weight) as u64;
         // A goal that still improves is worth more than one that has stalled.
         let improved = auto.search.distance(goal) < 0.5 * distance;
@@ -105,6 +113,15 @@ pub(super) fn run(search: &mut Search<'_>) -> Step {
 }
 
 impl Auto<'_, '_> {
+    /// Gives `tactic` a turn, in which each call has this `ration` of work.
+    fn turn(&mut self, ration: u64, tactic: impl FnOnce(&mut Self) -> Step) -> Step {
+        self.search.objective.ration(ration);
+        self.search.end_of_turn = self.search.work + TURN;
+        let end = tactic(self);
+        self.search.end_of_turn = u64::MAX;
+        if end == Err(Stop::Finished) { end } else { Ok(()) }
+    }
+
     fn hopper(&mut self) -> (Hopper<'_>, &mut [Rank]) {
         (Hopper::new(self.search.problem, &mut self.search.random), &mut self.point)
     }

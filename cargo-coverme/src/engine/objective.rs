@@ -57,6 +57,9 @@ pub(crate) trait Objective {
     /// From now on, no residual of a [`Reading`] is looked at but that of `goal`.
     fn want_residual(&mut self, _goal: Option<u32>) {}
 
+    /// From now on, an evaluation that meets no goal may be cut short after about this much work.
+    fn ration(&mut self, _work: u64) {}
+
     /// The share of the effort that `goal` deserves now: 1 for what the user asked for, less for
     /// a stepping stone, 0 for what no longer matters. The search ends when all are 0 or solved.
     fn weight(&self, _goal: u32) -> f32 {

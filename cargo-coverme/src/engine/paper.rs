@@ -44,7 +44,7 @@ pub(super) fn run(search: &mut Search<'_>, settings: PaperSettings) -> Step {
                 }
             }
             // Zero is the global minimum, so nothing is left to do from this start.
-            Err(Stop::Solved) => {}
+            Err(Stop::Solved | Stop::Spent) => {}
             Err(Stop::Finished) => break,
         }
     }

@@ -14,6 +14,8 @@ use super::{
 pub(super) enum Stop {
     /// The goal in focus is solved.
     Solved,
+    /// The tactic has had the work that it was given.
+    Spent,
     /// The search is over.
     Finished,
 }
@@ -68,6 +70,10 @@ pub(super) struct Search<'a> {
     /// Goals that were reached for the first time, for a scheduler to take.
     pub newly_reached: Vec<u32>,
     pub solved_count: usize,
+    /// The `work` at which the present tactic must end.
+    pub end_of_turn: u64,
+    /// For each goal, the work of evaluating its closest point.
+    pub costs: Vec<u64>,
     settings: &'a Settings<'a>,
     started: Instant,
     max_evaluations: u64,
@@ -103,6 +109,8 @@ impl<'a> Search<'a> {
             exploring: false,
             newly_reached: Vec::new(),
             solved_count: 0,
+            end_of_turn: u64::MAX,
+            costs: vec![0; goals],
             settings,
             started: Instant::now(),
             evaluations: 0,
@@ -175,9 +183,16 @@ impl<'a> Search<'a> {
                 measure = Measure { distance, residual };
             }
             let best = self.distances[goal as usize];
-            self.has_moved[goal as usize] |= distance != best && best < f64::INFINITY;
+            if distance != best {
+                self.has_moved[goal as usize] |= best < f64::INFINITY;
+            }
             if distance < best {
                 self.improve(goal, distance, point);
+                self.costs[goal as usize] = work;
+            } else if 2 * work < self.costs[goal as usize] && distance == best && best != 0.0 {
+                // Of two points that are equally close, the cheaper is the better to start from.
+                self.store(goal, 0, point);
+                self.costs[goal as usize] = work;
             } else if keeps_others && best != 0.0 && best < f64::INFINITY {
                 // An equally close point replaces the closest, so the search can cross a plateau.
                 let slot = self.random.below(SLOTS - 1) + usize::from(distance != best);
@@ -191,6 +206,8 @@ impl<'a> Search<'a> {
             Err(Stop::Finished)
         } else if measure.distance == 0.0 {
             Err(Stop::Solved)
+        } else if self.work >= self.end_of_turn {
+            Err(Stop::Spent)
         } else {
             Ok(measure)
         }

@@ -109,3 +109,40 @@ fn no_method_leaves_the_axes() {
         assert!(best.distance >= 4.5);
     }
 }
+
+/// Each goal is to hit one number. All but the last lie where calls are long, and cannot be met.
+struct Costly;
+
+impl Objective for Costly {
+    fn goals(&self) -> usize {
+        4
+    }
+
+    fn evaluate(&mut self, point: &[Rank], readings: &mut Vec<Reading>) -> u64 {
+        let is_long = (1.0..4.0).contains(&Axis::F64.value(point[0]));
+        let mut read = |goal, wanted: f64, least: u64| {
+            let distance = (point[0].abs_diff(Axis::F64.nearest(wanted)) + least) as f64;
+            readings.push(Reading { goal, distance, residual: f64::NAN });
+        };
+        (0..3).for_each(|goal| read(goal, 2.1 + f64::from(goal) / 3.0, 1));
+        read(3, -1234.567, 0);
+        if is_long { 20_000 } else { 1 }
+    }
+}
+
+#[test]
+fn goals_with_long_calls_do_not_starve_one_with_short_calls() {
+    let settings = Settings { budget: Budget::new(None, None), ..Default::default() };
+    let problem = Problem { axes: vec![Axis::F64], ..Default::default() };
+    assert_eq!(search(&mut Costly, &problem, &settings).best[3].as_ref().unwrap().distance, 0.0);
+}
+
+#[test]
+fn a_far_goal_that_never_moves_gets_less_patience_than_a_near_one() {
+    let settings = Settings { budget: Budget::new(None, None), ..Default::default() };
+    let problem = Problem { axes: vec![Axis::F64], ..Default::default() };
+    let evaluations = |distance: f64| {
+        search(&mut Equations(|_: &[f64]| vec![distance]), &problem, &settings).evaluations
+    };
+    assert!(4 * evaluations(1e18) < evaluations(1.0));
+}

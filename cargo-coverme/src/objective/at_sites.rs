@@ -85,6 +85,7 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
     /// Turns the events of `call` into readings. Returns the work of the call and its hooks.
     #[inline(always)]
     fn read(&mut self, point: &[Rank], call: Call, readings: &mut Vec<Reading>) -> u64 {
+        let call = if call.ending == Ending::OutOfFuel { self.complete(point, call) } else { call };
         self.last_ending = (!call.is_void).then_some(call.ending);
         if call.is_void {
             return call.work + self.watch.discard();
@@ -102,6 +103,24 @@ impl<'t, 'a, G: SiteGoals> AtSites<'t, 'a, G> {
             readings.push(Reading { goal, distance, residual });
         }
         call.work + self.watch.discard()
+    }
+
+    /// Makes a call again with no ration, if it met a goal before its ration ran out.
+    #[cold]
+    fn complete(&mut self, point: &[Rank], call: Call) -> Call {
+        let is_new = |&goal: &u32| {
+            self.met_in_vain[goal as usize].is_none()
+                && self.watch.nearest[goal as usize].is_some_and(|nearest| nearest.0 == 0)
+        };
+        if call.is_void || self.target.ration == u64::MAX || !self.watch.touched.iter().any(is_new)
+        {
+            return call;
+        }
+        let work = call.work + self.watch.discard();
+        let ration = std::mem::replace(&mut self.target.ration, u64::MAX);
+        let whole = self.target.call(point, &mut self.watch);
+        self.target.ration = ration;
+        Call { work: work + whole.work, ..whole }
     }
 
     #[inline(always)]
@@ -136,6 +155,7 @@ impl<G> Drop for AtSites<'_, '_, G> {
         }
         self.target.arm(self.sites.iter().copied(), false);
         self.target.runner.skip_reading(false);
+        self.target.ration = u64::MAX;
     }
 }
 
@@ -180,6 +200,10 @@ impl<G: SiteGoals> Objective for AtSites<'_, '_, G> {
 
     fn want_residual(&mut self, goal: Option<u32>) {
         self.wanted_residual = goal;
+    }
+
+    fn ration(&mut self, work: u64) {
+        self.target.ration = work.saturating_mul(STEPS_PER_WORK);
     }
 
     fn weight(&self, goal: u32) -> f32 {

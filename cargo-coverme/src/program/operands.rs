@@ -142,6 +142,10 @@ impl Operands {
             } else if wanted == Relation::UNORDERED {
                 return (infinity + 1 - size) as u64;
             }
+        } else if self == Self::Pointer && (left == self.order(0) || right == self.order(0)) {
+            // An address says nothing of how near it is to null, and differs between runs.
+            let actual = 1 << (u8::from(left >= right) + u8::from(left > right));
+            return (wanted.0 & actual == 0).into();
         }
         // With no branch on the operands, which a search makes unpredictable.
         let actual = 1 << (u8::from(left >= right) + u8::from(left > right));

@@ -71,6 +71,8 @@ pub(crate) struct Target<'a> {
     filling: u64,
     spent: u64,
     wasted: u64,
+    /// The most fuel that a call gets for now.
+    pub ration: u64,
     /// A moving average of the steps of calls that return, times 64.
     usual: u64,
     started: Instant,
@@ -93,6 +95,7 @@ impl<'a> Target<'a> {
             earlier_evaluations: journal.evaluations(),
             spent: 0,
             wasted: 0,
+            ration: u64::MAX,
             usual: 0,
             started: Instant::now(),
             settled_microseconds: FREE_MICROSECONDS,
@@ -123,7 +126,9 @@ impl<'a> Target<'a> {
     #[inline]
     fn fuel(&self) -> u64 {
         let is_ample = self.wasted <= self.spent / WASTE_SHARE + WASTE_ALLOWANCE;
-        if is_ample { AMPLE_FUEL } else { (self.usual / 16).clamp(SCANT_FUEL, AMPLE_FUEL) }
+        let fuel =
+            if is_ample { AMPLE_FUEL } else { (self.usual / 16).clamp(SCANT_FUEL, AMPLE_FUEL) };
+        fuel.min(self.ration)
     }
 
     #[inline(always)]
@@ -224,7 +229,7 @@ impl<'a> Target<'a> {
         }
         match ending {
             Ending::OutOfFuel => {
-                self.wasted += fuel;
+                self.wasted += if fuel == self.ration { 0 } else { fuel };
                 0
             }
             Ending::TimedOut => {
