@@ -9,12 +9,15 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::crates::command;
+use super::edit::{self, Edit};
 use super::table::{self, Table};
 use super::{cache, published, usage};
 use crate::product::Coverme;
 use crate::{setup, shell};
 
 const SETTINGS: &str = "header = \"build/gsl/*.h\"\nsetup = \"gsl_set_error_handler_off\"\n";
+const EDIT: Edit =
+    Edit { library: "GSL", file: "specfunc/clausen.c", old: "x < x_cut", new: "x <= x_cut" };
 const SPECIAL_FUNCTIONS: &str = "specfunc";
 /// The special functions, and what they need.
 pub(super) const SPECIAL_FOLDERS: [&str; 4] = [SPECIAL_FUNCTIONS, "sys", "err", "complex"];
@@ -62,10 +65,11 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         drop(fs::remove_dir_all(source.join("target")));
         eprintln!("Covering GSL");
         let usage::Usage { seconds, peak_megabytes } =
-            usage::measure(&mut command(&coverme, &source))?;
+            usage::measure(&mut edit::command(&coverme, &source))?;
         targets.check("Build and search", "900 s", &format!("{seconds:.0} s"), seconds < 900.0);
         let memory = format!("{peak_megabytes:.0} MB");
         targets.check("Largest process", "1,000 MB", &memory, peak_megabytes < 1000.0);
+        EDIT.time(&coverme, &source, seconds, &mut targets)?;
     }
     let (searched, declared) = searched(&source)?;
     let share = format!("{searched} of {declared}");

@@ -18,6 +18,7 @@ mod waiting;
 // Shared parts. To replay a report's inputs on a plain gcc build: `entry::calls_of`, then
 // `Library::build(Flavor::Plain)`, `Replayer::new` and `Replayer::run`.
 mod cache;
+mod edit;
 mod entry;
 mod gcov;
 mod library;

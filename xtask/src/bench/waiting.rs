@@ -5,27 +5,24 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
+use super::crates;
+use super::edit::{self, Edit};
 use super::table::{self, Table, figure};
 use super::usage::{Usage, measure};
-use super::{crates, gsl};
 use crate::product::Coverme;
 use crate::shell;
 
 const LARGE_CRATE: &str = "glam@0.34.3";
 const ONE_FUNCTION: &str = "glam::f64::dquat::DQuat::slerp";
 
-/// A change to one function that few others call.
-struct Edit {
-    file: &'static str,
-    old: &'static str,
-    new: &'static str,
-}
-
-const KURBO_EDIT: Edit =
-    Edit { file: "src/insets.rs", old: "self.x0 + self.x1", new: "self.x1 + self.x0" };
-const GSL_EDIT: Edit = Edit { file: "specfunc/clausen.c", old: "x < x_cut", new: "x <= x_cut" };
+const EDIT: Edit = Edit {
+    library: "kurbo",
+    file: "src/insets.rs",
+    old: "self.x0 + self.x1",
+    new: "self.x1 + self.x0",
+};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Part {
@@ -34,14 +31,12 @@ enum Part {
     /// All of glam, covered and exported
     Whole,
     /// An edit to kurbo
-    Kurbo,
-    /// An edit to GSL
-    Gsl,
+    Edit,
 }
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    #[arg(default_values = ["build", "whole", "kurbo", "gsl"])]
+    #[arg(default_values = ["build", "whole", "edit"])]
     parts: Vec<Part>,
 }
 
@@ -51,13 +46,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         match part {
             Part::Build => build(&coverme, &mut table),
             Part::Whole => whole(&coverme, &mut table),
-            Part::Kurbo => edit(
-                &coverme,
-                ("kurbo", &crates::checkout("kurbo@0.13.2")?),
-                KURBO_EDIT,
-                &mut table,
-            ),
-            Part::Gsl => edit(&coverme, ("GSL", &gsl::checkout()?), GSL_EDIT, &mut table),
+            Part::Edit => after_edit(&coverme, &mut table),
         }?;
     }
     table::publish("waiting", &table.to_string())
@@ -93,7 +82,7 @@ fn build(coverme: &Coverme, table: &mut Table) -> Result<()> {
 
 fn whole(coverme: &Coverme, table: &mut Table) -> Result<()> {
     let folder = crates::checkout(LARGE_CRATE)?;
-    let cover = cold(&folder, &mut crates::command(coverme, &folder))?;
+    let cover = cold(&folder, &mut edit::command(coverme, &folder))?;
     let export = measure(crates::command(coverme, &folder).args(crates::EXPORT))?;
     let measured = format!("{:.0} s and {:.0} s", cover.seconds, export.seconds);
     let is_met = cover.seconds + export.seconds < 300.0;
@@ -102,23 +91,8 @@ fn whole(coverme: &Coverme, table: &mut Table) -> Result<()> {
     Ok(())
 }
 
-fn edit(
-    coverme: &Coverme,
-    (name, folder): (&str, &Path),
-    edit: Edit,
-    table: &mut Table,
-) -> Result<()> {
-    let path = folder.join(edit.file);
-    let text = String::from_utf8(shell::read(&path)?)?;
-    ensure!(text.contains(edit.old), "{} has no `{}`", path.display(), edit.old);
-    let mut command = crates::command(coverme, folder);
-    let first = cold(folder, command.env_remove("COVERME_FRESH"))?.seconds;
-    shell::write(&path, text.replacen(edit.old, edit.new, 1))?;
-    let second = measure(&mut command);
-    shell::write(&path, text)?;
-    let second = second?.seconds;
-    let measured = format!("{second:.0} s / {first:.0} s = {}", figure(second / first));
-    let target = format!("{name}: a run after an edit, over the first");
-    table.check(&target, "≤ 0.1", &measured, second <= first / 10.0);
-    Ok(())
+fn after_edit(coverme: &Coverme, table: &mut Table) -> Result<()> {
+    let folder = crates::checkout("kurbo@0.13.2")?;
+    let first = cold(&folder, &mut edit::command(coverme, &folder))?.seconds;
+    EDIT.time(coverme, &folder, first, table)
 }
