@@ -9,6 +9,7 @@ use super::prove::ProveOptions;
 use crate::engine::Point;
 use crate::error::Result;
 use crate::question::cover;
+use crate::report::words::counted;
 use crate::report::{self, Command, Report};
 use crate::select::{self, Needs};
 use crate::session::Session;
@@ -45,6 +46,13 @@ impl Cover {
             proving.map(|proving| proving.settle(&session, &entries, &left_out, &mut report));
         // The report is delivered even if the solver failed, so that the search is not lost.
         let verdict = self.delivery.deliver(&session, report);
+        if left_out.branchless > 0 {
+            let functions = counted(left_out.branchless, "function");
+            let advice = "to test such functions too, name your public headers with --header";
+            session
+                .progress()
+                .status("Skipped", format_args!("{functions} with no branch; {advice}"));
+        }
         proved.transpose().and(verdict)
     }
 }

@@ -58,7 +58,7 @@ impl Export {
             omitted.entry(reason).or_default().push(what);
         }
         for (reason, what) in omitted {
-            output::warn(printable(&format!("not exported: {}: {reason}", what.join(", "))));
+            warn_of("not exported", &what, reason);
         }
         if !tests.plain.is_empty() {
             let what = Vec::from_iter(tests.plain).join(", ");
@@ -67,11 +67,10 @@ impl Export {
             )));
         }
         if !tests.unchecked.is_empty() {
-            output::warn(printable(&format!(
-                "result not checked: {}: it has no numbers that a test can read",
-                tests.unchecked.join(", ")
-            )));
+            let what = Vec::from_iter(tests.unchecked.iter().map(String::as_str));
+            warn_of("result not checked", &what, "it has no numbers that a test can read");
         }
+        tests.advice.iter().for_each(output::warn);
         if report.build.release && self.format == Format::Rust {
             output::warn(
                 "the search used --release, so only `cargo test --release` runs these tests",
@@ -97,6 +96,22 @@ impl Export {
         output::status("Exported", format_args!("{rows} of {functions}, and {ignored}"));
         Ok(Verdict::Done)
     }
+}
+
+/// One line if the `items` fit. Otherwise the reason comes first, and the first few items below it.
+fn warn_of(verdict: &str, items: &[&str], reason: &str) {
+    const WIDTH: usize = 200;
+    const SHOWN: usize = 10;
+    if items.join(", ").len() <= WIDTH {
+        return output::warn(printable(&format!("{verdict}: {}: {reason}", items.join(", "))));
+    }
+    let mut text = printable(&format!("{verdict}, since {reason}:"));
+    for item in items.iter().take(SHOWN) {
+        let cut = item.char_indices().nth(WIDTH).map(|(end, _)| format!("{}…", &item[..end]));
+        text += &format!("\n  {}", printable(cut.as_deref().unwrap_or(item)));
+    }
+    text.extend((items.len() > SHOWN).then(|| format!("\n  and {} more", items.len() - SHOWN)));
+    output::warn(text);
 }
 
 /// The origin of the tests that are now at `path`. Tests from another command are not overwritten,

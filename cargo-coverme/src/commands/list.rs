@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::program::SiteId;
 use crate::progress::Progress;
-use crate::report::Language;
 use crate::report::words::{self, counted, printable};
+use crate::report::{Language, SkipKind};
 use crate::select::{self, Candidate, Needs, Uncompiled};
 use crate::session::Session;
 use crate::view::page::{BOLD, DIM};
@@ -36,8 +36,9 @@ struct Listed {
     #[serde(skip_serializing_if = "Option::is_none")]
     skipped: Option<String>,
     branches: Vec<Branch>,
+    /// It is worth a line even if it is skipped.
     #[serde(skip)]
-    reaches_branch: bool,
+    is_notable: bool,
 }
 
 #[derive(Serialize)]
@@ -102,8 +103,10 @@ fn describe(session: &Session, candidate: Candidate) -> Listed {
             .map(|p| Parameter { name: p.name.clone(), declared: p.declared.name.clone() })
             .collect(),
         branches: branches.collect(),
+        is_notable: candidate.reaches_branch
+            || (function.is_public
+                && candidate.layout.as_ref().is_err_and(|skip| skip.kind == SkipKind::Arguments)),
         skipped: candidate.layout.err().map(|skip| skip.reason),
-        reaches_branch: candidate.reaches_branch,
     }
 }
 
@@ -116,7 +119,7 @@ fn describe_generic(session: &Session, generic: &Uncompiled<'_>) -> Listed {
         parameters: Vec::new(),
         skipped: Some(generic.skip().reason),
         branches: Vec::new(),
-        reaches_branch: true,
+        is_notable: true,
     }
 }
 
@@ -125,7 +128,7 @@ fn render(session: &Session, functions: &[Listed]) -> String {
     let shows_all = is_named || session.progress() == Progress::Verbose;
     let (entries, skipped): (Vec<_>, Vec<_>) = functions.iter().partition(|f| f.skipped.is_none());
     let (skipped, plain): (Vec<_>, Vec<_>) =
-        skipped.into_iter().partition(|f| f.reaches_branch || shows_all);
+        skipped.into_iter().partition(|f| f.is_notable || shows_all);
     let mut text = String::new();
     for function in &entries {
         text += &heading(function);

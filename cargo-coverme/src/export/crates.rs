@@ -95,6 +95,22 @@ impl Crates {
         })
     }
 
+    /// What the manifest lacks, if cargo will not find a test at `path` by itself.
+    pub(super) fn how_to_register(&self, path: &Path) -> Option<String> {
+        let manifest = std::fs::read_to_string(&self.home.manifest_path).ok()?;
+        let manifest: toml::Table = toml::from_str(&manifest).ok()?;
+        let finds_tests = manifest.get("package")?.get("autotests")?.as_bool()?;
+        let (path, name) = (files::normalise(path), path.file_stem()?.to_string_lossy());
+        let is_listed = self.home.targets.iter().any(|target| target.src_path == path)
+            || (manifest.get("test").and_then(toml::Value::as_array).into_iter().flatten())
+                .any(|test| test.get("name").and_then(toml::Value::as_str) == Some(&name));
+        (!finds_tests && !is_listed).then(|| {
+            format!(
+                "Cargo.toml says `autotests = false`, so add these lines to it:\n  [[test]]\n  name = {name:?}"
+            )
+        })
+    }
+
     pub(super) fn edition(&self) -> Edition {
         self.home.edition
     }

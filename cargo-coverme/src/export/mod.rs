@@ -53,6 +53,8 @@ pub(crate) struct Export {
     pub plain: BTreeSet<String>,
     /// The functions whose results no test compares.
     pub unchecked: Vec<String>,
+    /// What the user must do before the tests run.
+    pub advice: Option<String>,
 }
 
 /// What a file of tests was made from. Its first line says so, for the next export to the same path.

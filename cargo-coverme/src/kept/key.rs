@@ -234,7 +234,8 @@ fn processor() -> Option<String> {
 fn asks_the_world(symbol: &str) -> bool {
     const C: &str = "access clock clock_gettime dlopen environ fopen fopen64 freopen getentropy \
                      getenv getpid getrandom gettimeofday open open64 openat opendir popen \
-                     secure_getenv socket stat stat64 syscall system time timespec_get";
+                     secure_getenv socket stat stat64 syscall system time timespec_get \
+                     ctime ctime_r localtime localtime_r mktime setlocale tzset";
     const MANGLED: &str = "3std2fs 3std3env 3std3net 3std3sys2fs 3std4time 7process7Command \
                            basic_filebuf basic_fstream basic_ifstream random_device _clock3now";
     C.split(' ').any(|name| name == symbol) || MANGLED.split(' ').any(|part| symbol.contains(part))

@@ -49,11 +49,12 @@ impl Proving {
         let count = |wanted: fn(&Outcome) -> bool| {
             answered.iter().filter(|answer| wanted(&answer.verdict.outcome)).count()
         };
+        let proved = count(|outcome| matches!(outcome, Outcome::Proved(_)));
         session.progress().status(
             "Proved",
             format_args!(
                 "{} of {} in {:.1} s ({:.1} s of processor time); {} timed out",
-                count(|outcome| matches!(outcome, Outcome::Proved(_))),
+                proved,
                 cases.len(),
                 started.elapsed().as_secs_f64(),
                 processor_seconds() - spent,
@@ -68,7 +69,15 @@ impl Proving {
             second_search::run(session, entries, &answered, report)?;
         }
         report.interrupted |= interrupt::is_set();
-        self.record(session, entries, &answered, report)
+        self.record(session, entries, &answered, report)?;
+        if report.totals().unreachable < proved && self.audit.is_none() {
+            let count = counted(report.totals().unreachable, "branch");
+            let why = "a shared branch needs a proof under each entry point that calls it";
+            session
+                .progress()
+                .status("Counted", format_args!("{count} as unreachable, since {why}"));
+        }
+        Ok(())
     }
 
     /// `None` where Ctrl-C came first.

@@ -23,14 +23,14 @@ const LIMIT: &str = "ever larger arguments lead to ";
 impl Grounds {
     /// `index` says which of the call's floats is meant.
     pub fn sentence(self, index: usize) -> String {
+        let which = (index > 0).then(|| format!(" as float {} of the results", index + 1));
         let (words, number) = match self {
-            Self::WouldOverflow => return WOULD_OVERFLOW.to_owned(),
+            Self::WouldOverflow => return WOULD_OVERFLOW.to_owned() + &which.unwrap_or_default(),
             Self::WouldFit(number) => (WOULD_FIT, number),
             Self::Hole(number) => (HOLE, number),
             Self::Limit(number) => (LIMIT, number),
         };
         let rounded = format!("{number:.2e}").parse().ok().filter(|r: &f64| r.is_finite());
-        let which = (index > 0).then(|| format!(" as float {} of the results", index + 1));
         format!("{words}{:?}{}", rounded.unwrap_or(number) + 0.0, which.unwrap_or_default())
     }
 }
@@ -42,7 +42,7 @@ impl Finding {
         (after(WOULD_FIT).map(Grounds::WouldFit))
             .or(after(HOLE).map(Grounds::Hole))
             .or(after(LIMIT).map(Grounds::Limit))
-            .or((sentence == WOULD_OVERFLOW).then_some(Grounds::WouldOverflow))
+            .or(sentence.starts_with(WOULD_OVERFLOW).then_some(Grounds::WouldOverflow))
     }
 }
 

@@ -216,8 +216,9 @@ impl Report {
         };
         places.sort_by_cached_key(order);
         // Further findings of one function or one line often share a fix with the first, so they
-        // move down. The instances of a generic function count as one.
-        let mut counts = BTreeMap::<_, u32>::new();
+        // move down. The instances of a generic function count as one. So do the functions
+        // that fail in the same words at the same numbers, since their code is often a copy.
+        let (mut counts, mut copies) = (BTreeMap::<_, u32>::new(), BTreeMap::<_, u32>::new());
         let spread = places.into_iter().map(|place| {
             let (entry, finding) = (place.entry, place.finding);
             let keys = [(true, &entry.file, entry.line), (false, &finding.file, finding.line)];
@@ -225,7 +226,10 @@ impl Report {
                 let count = counts.entry(key).or_default();
                 std::mem::replace(count, *count + 1)
             });
-            let steps = before[0].max(before[1]).min(3);
+            let numbers = numbers(&place.input().map(Input::arguments_read).unwrap_or_default());
+            let bits = Vec::from_iter(numbers.iter().map(|number| number.0.to_bits()));
+            let alike = copies.entry((finding.kind, finding.gist(), bits)).or_default();
+            let steps = before[0].max(before[1]).max(std::mem::replace(alike, *alike + 1)).min(3);
             let lowered = |order: Order| Order { score: order.score + 4 * steps, ..order };
             (order(&place).map(lowered), place)
         });
@@ -294,6 +298,14 @@ mod tests {
         };
         let functions = vec![nan("flat", 0.0), nan("steep", 5000.0)];
         assert_eq!(Report { functions, ..Report::default() }.places()[0].entry.name, "steep");
+    }
+
+    #[test]
+    fn copies_of_one_fault_do_not_fill_the_top() {
+        let nan =
+            |name, line, x| function(name, &[(FindingKind::Nan, line, "0.0 / 0.0 is NaN", x)]);
+        let functions = vec![nan("mars", 1, 0.0), nan("venus", 2, 0.0), nan("zenith", 3, 4000.0)];
+        assert_eq!(Report { functions, ..Report::default() }.places()[1].entry.name, "zenith");
     }
 
     #[test]

@@ -113,6 +113,13 @@ fn named(
     let mut named: HashMap<FunctionId, bool> = HashMap::new();
     for pattern in &session.request.selection.functions {
         let mut matches: Vec<_> = ids.iter().filter(|&&id| pattern.names(&functions[id])).collect();
+        if let Some(longer) = pattern.through_modules().filter(|_| matches.is_empty()) {
+            // The shortest path is that of a free function, and not of a method with its name.
+            matches = ids.iter().filter(|&&id| longer.names(&functions[id])).collect();
+            let depth = |&&id: &&FunctionId| functions[id].name.matches("::").count();
+            let least = matches.iter().map(depth).min();
+            matches.retain(|id| Some(depth(id)) == least);
+        }
         if matches.iter().any(|&&id| functions[id].name == pattern.text()) {
             matches.retain(|&&id| functions[id].name == pattern.text());
         }
@@ -182,8 +189,13 @@ fn candidate(session: &Session, id: FunctionId, insists: bool, needs: Needs) -> 
                 "no code could be written to test its `requires` and `ensures`; state them in a property function",
             )
         }
-        _ if !reaches_branch && needs_branch && !is_judged => {
-            skip(SkipKind::NoBranch, "no branch of its own or of a helper (see --callees)")
+        layout if !reaches_branch && needs_branch && !is_judged => {
+            let also = match layout {
+                Err(Obstacle::Unsupported(why)) => format!("; also, {why}"),
+                _ => String::new(),
+            };
+            let reason = format!("no branch of its own or of a helper (see --callees){also}");
+            skip(SkipKind::NoBranch, &reason)
         }
         Ok(_) | Err(Obstacle::Contract(_)) if !function.is_public && !insists => {
             let why = match session.headers.is_whole_api && !is_rust {

@@ -15,6 +15,8 @@ pub(crate) struct LeftOut {
     unsearched: Vec<(Unsearched, PathBuf)>,
     /// For the name of a function, that of a skipped one through which it may be called.
     skipped_callers: HashMap<String, String>,
+    /// How many functions of C and C++ would be searched if a public header declared them.
+    pub branchless: usize,
 }
 
 impl LeftOut {
@@ -33,7 +35,15 @@ impl LeftOut {
         let counted: HashSet<&str> =
             entries.iter().flat_map(|e| session.scope(e.function).counted).map(name).collect();
         let searched: HashSet<&str> = entries.iter().map(|entry| name(entry.function)).collect();
-        let mut left_out = Self { unsearched: Vec::new(), skipped_callers: HashMap::new() };
+        let is_branchless = |(id, skip): &&(FunctionId, Skip)| {
+            let function = &program.functions[*id];
+            skip.kind == SkipKind::NoBranch
+                && function.is_public
+                && function.language != Language::Rust
+        };
+        let branchless = skipped.iter().filter(is_branchless).count();
+        let mut left_out =
+            Self { unsearched: Vec::new(), skipped_callers: HashMap::new(), branchless };
         for &(id, ref skip) in skipped {
             let (function, is_counted) = (&program.functions[id], counted.contains(name(id)));
             if is_counted && !function.is_public {

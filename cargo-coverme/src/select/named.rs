@@ -11,11 +11,7 @@ use crate::session::Session;
 /// does: `libm::exp` is `libm::math::exp::exp`. Its callers deal in numbers, so no pointer is null.
 /// If the project has no such function, it may be the system's.
 pub(crate) fn entry_called(session: &mut Session, name: &str) -> Result<Entry> {
-    let mut candidates = candidates_called(session, name);
-    if let (Err(_), Some((root, rest))) = (&candidates, name.split_once("::")) {
-        candidates = candidates_called(session, &format!("{root}::*::{rest}")).or(candidates);
-    }
-    let mut candidates = match candidates {
+    let mut candidates = match candidates_called(session, name) {
         Ok(candidates) => candidates,
         Err(error) => return system_entry(session, name).ok_or(error),
     };

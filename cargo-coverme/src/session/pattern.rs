@@ -38,6 +38,12 @@ impl Pattern {
         &self.text
     }
 
+    /// For a Rust path: the same with any modules after its crate, as a re-export hides them.
+    pub fn through_modules(&self) -> Option<Self> {
+        let (root, rest) = self.text.split_once("::").filter(|_| self.is_exact())?;
+        format!("{root}::*::{rest}").parse().ok()
+    }
+
     pub fn is_exact(&self) -> bool {
         self.glob.is_none()
     }

@@ -363,7 +363,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
         let (file, line) = (&finding.file, finding.line);
         let note = format!(
             "slow: at ({}) the loop at {file}:{line} was stopped after {} million steps",
-            job.layout.texts(point).join(", "),
+            report::words::named(&job.layout.values(point)),
             steps / 1_000_000
         );
         self.slow_loops.entry((finding.file, line)).or_insert(note);
@@ -381,7 +381,7 @@ impl<'j, 'a> Evidence<'j, 'a> {
         let file = job.session.file_name(&path);
         let note = format!(
             "slow: at ({}) the call at {file}:{line} was stopped after a second {}",
-            job.layout.texts(point).join(", "),
+            report::words::named(&job.layout.values(point)),
             if was_computing { "outside instrumented code" } else { "of waiting" },
         );
         self.slow_loops.entry((file, line)).or_insert(note);

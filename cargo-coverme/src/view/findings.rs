@@ -101,7 +101,10 @@ pub(super) fn check_headline(report: &Report) -> Vec<String> {
     let mut parts = vec![match likely.len() {
         0 => "no likely fault found".to_owned(),
         count => {
-            format!("{} ({kinds}), {ordinary} at ordinary inputs", counted(count, "likely fault"))
+            format!(
+                "{} ({kinds}), {ordinary} of them at ordinary inputs",
+                counted(count, "likely fault")
+            )
         }
     }];
     let stated = others.iter().filter(|place| place.finding.precondition).count();

@@ -204,7 +204,8 @@ fn summary(page: &mut Page<'_>, headline: &str) {
             for reason in unsearched::commonest_reasons(report) {
                 page.paragraph((YELLOW.bold(), "not searched "), PLAIN, &reason);
             }
-            let advice = "`cargo coverme list`, with the same selection, says why each is skipped";
+            let advice =
+                "`cargo coverme list -v`, with the same selection, says why each is skipped";
             page.paragraph((PLAIN, ""), DIM, advice);
         }
     }

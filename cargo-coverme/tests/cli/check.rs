@@ -220,3 +220,53 @@ fn cover_tries_the_special_values_and_uses_a_stated_budget() {
     let report = project.report("--source f.c --function sign --max-evals 3000");
     assert_eq!(report.function("sign").0["evaluations"], 3000);
 }
+
+const DOMAINS: &str = r#"
+/// # Panics
+/// If `x` is negative.
+pub fn root(x: f64) -> f64 {
+    assert!(x >= 0.0, "negative");
+    x.sqrt()
+}
+/// # Panics
+/// If `a` is not positive.
+pub fn solve(a: f64) -> f64 {
+    assert!(a > 0.0);
+    root(if a > 700.0 && a < 701.0 { 650.0 - a } else { a })
+}
+/// # Panics
+/// If `a` is not positive, or `x` is negative.
+pub fn scaled(a: f64, x: f64) -> f64 {
+    assert!(a > 0.0);
+    a.min(1.0) * root(x)
+}
+pub fn stated(x: f64) -> f64 {
+    assert!(x > 0.0);
+    (100.0 - x).ln()
+}
+pub fn unstated(x: f64) -> f64 { (100.0 - x).ln() }
+pub fn count(n: u64) -> f64 {
+    let (mut k, mut sum) = (0, 0.0);
+    while k < n { (k, sum) = (k + 1, sum + 1.0) }
+    sum
+}
+pub fn pair(x: f64) -> (f64, f64) { (x.exp() / (2.0 * x).exp(), x.exp()) }
+"#;
+
+#[test]
+fn a_stated_domain_excuses_only_what_lies_outside_it() {
+    let manifest = "[package]\nname = 'a'\nedition = '2024'\n[workspace]";
+    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", DOMAINS)]);
+    let report = project.report(&format!("check {BUDGET}"));
+    let standing = |name, kind, words| {
+        let found = finding(report.function(name), kind, words);
+        (found["precondition"] == true, found["doubt"].is_string())
+    };
+    assert_eq!(standing("a::solve", "panic", "negative"), (false, false));
+    assert_eq!(standing("a::scaled", "panic", "negative"), (true, false));
+    assert_eq!(standing("a::stated", "nan", "log("), (false, false));
+    assert_eq!(standing("a::unstated", "nan", "log("), (false, true));
+    assert_eq!(standing("a::count", "hang", "would take"), (false, true));
+    let evidence = finding(report.function("a::pair"), "nan", "inf / inf")["evidence"].to_string();
+    assert!(evidence.contains("too large to fit as float 2"), "{evidence}");
+}

@@ -293,7 +293,8 @@ impl Build {
             shell::output(Command::new(&self.compiler).args(&words).arg(&program).args(more))
         };
         link(&[]).or_else(|error| link(&["-lstdc++"]).map_err(|_| error))?;
-        let output = shell::capture(&mut Command::new(&program))?;
+        // A row that depends on the time zone would fail elsewhere, so one that nobody has is used.
+        let output = shell::capture(Command::new(&program).env("TZ", "XXX-13:17"))?;
         let printed = String::from_utf8_lossy(&output.stdout);
         if !printed.ends_with(" ignored\n") {
             return Err(Error::build(format!(

@@ -70,6 +70,7 @@ pub(crate) fn export(report: &Report, options: &Options) -> Result<Export> {
     }
     let tested: HashSet<_> = file.tests.iter().map(|test| &test.function).collect();
     suites.iter().filter(|s| tested.contains(&s.function.name)).for_each(|s| export.remark(s));
+    export.advice = options.to.and_then(|to| crates.how_to_register(to));
     export.functions = tested.len();
     export.rows = file.tests.iter().map(|test| test.rows.len()).sum();
     export.ignored = file.tests.iter().filter(|test| test.ignored.is_some()).count();

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::documents::{comment_of, mentions, on_panics};
+use super::handed_on::refuses_own_number;
 use crate::program::{Function, FunctionId, Role, Site, Test, bare};
 use crate::report::{self, Finding, FindingKind, InputClass};
 use crate::supervise::Job;
@@ -32,6 +33,12 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
     for finding in function.findings.iter_mut().filter(|finding| finding.is_failure()) {
         let is_panic = finding.kind == FindingKind::Panic;
         let share = shares.get(&finding.input).copied().unwrap_or(0.0);
+        if finding.kind == FindingKind::Hang {
+            let is_long = finding.message.contains("would take")
+                && finding.input_class != Some(InputClass::Ordinary);
+            finding.doubt = is_long.then(|| "the loop is long only for a huge number".to_owned());
+            continue;
+        }
         if !is_panic && !finding.message.starts_with("assertion failed") {
             let is_known =
                 finding.kind == FindingKind::Crash && job.layout.is_built && share >= KNOWN;
@@ -49,8 +56,11 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
         let is_ordinary = finding.input_class == Some(InputClass::Ordinary);
         let is_callees = |site: &&Site| site.function != job.scope.entry;
         let is_known = is_known(job, finding, share);
-        finding.precondition = is_panic && states(job.scope.entry);
-        let doubt = if finding.precondition {
+        let is_own_doing = refuses_own_number(job, finding, &function.inputs[finding.input]);
+        // Where the entry point has assertions of its own, those are what its comment speaks of.
+        finding.precondition =
+            is_panic && states(job.scope.entry) && !(is_own_doing && asserts_arguments(job));
+        let doubt = if finding.precondition || (is_own_doing && !is_known) {
             continue;
         } else if opens_the_entry_point(job, finding)
             || near.iter().any(|site| site.precondition && matches!(site.test, Test::Compare(_)))
@@ -69,6 +79,11 @@ pub(super) fn apply(job: &Job<'_>, function: &mut report::Function, shares: &Has
         };
         finding.doubt = Some(doubt.to_owned());
     }
+}
+
+/// Whether the entry point states its domain by asserting something of its arguments.
+pub(super) fn asserts_arguments(job: &Job<'_>) -> bool {
+    job.function.sites.clone().any(|site| job.program.site(site).precondition)
 }
 
 /// Whether it is an assertion among the first lines of the entry point, where only arguments can be

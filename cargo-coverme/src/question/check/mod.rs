@@ -4,6 +4,7 @@ mod arithmetic;
 mod documents;
 mod excuses;
 mod failures;
+mod handed_on;
 mod inaccuracy;
 mod inquiry;
 mod ordinary;

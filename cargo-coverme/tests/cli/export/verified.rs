@@ -172,3 +172,27 @@ fn the_c_of_a_crate_is_tried_as_cargo_builds_it() {
     }
     cargo_test(&project, &[]).exits(0).prints("1 passed");
 }
+
+#[test]
+fn a_row_that_depends_on_the_time_zone_is_left_out() {
+    let code = "#include <time.h>
+        int minute(int n) { time_t t = 0; return n > 3 ? localtime(&t)->tm_min : 0; }
+        double twice(double x) { return x + x; }";
+    let project = Project::new(&[("a.c", code)]);
+    project.run("--source a.c").exits(0).says("Skipped 1 function with no branch; to test");
+    project.run("export --format c --to test.c").exits(0).says("not exported: minute(n = ");
+}
+
+#[test]
+fn a_published_crate_is_told_to_list_its_test_and_takes_its_public_paths() {
+    let manifest = "[package]\nname = 'a'\nedition = '2021'\nautotests = false\n[workspace]\n";
+    let code = "mod inner { pub fn f(x: f64) -> bool { x > 1.0 } }
+        pub use inner::f;
+        pub mod other { pub struct Cache; impl Cache { pub fn f(&self) {} } }";
+    let project = Project::new(&[("Cargo.toml", manifest), ("src/lib.rs", code)]);
+    assert_eq!(project.report("--offline --function a::f").names(), ["a::inner::f"]);
+    project.run("export --to tests/").exits(0).says("[[test]]\n  name = \"coverme\"");
+    project.write("Cargo.toml", [manifest, "[[test]]\nname = 'coverme'"].concat());
+    assert!(!project.run("export --to tests/").exits(0).stderr.contains("autotests"));
+    cargo_test(&project, &[]).exits(0).prints("1 passed");
+}

@@ -32,8 +32,8 @@ pub(super) struct Fault {
 pub(super) enum Ground {
     /// With wider exponents the call gives the double with these bits.
     WouldFit(u64),
-    /// It gives NaN, and with wider exponents it gives a number that is too large.
-    WouldOverflow,
+    /// It gives NaN, and with wider exponents the result with this index is too large.
+    WouldOverflow(usize),
     /// The results at nearby inputs close in on the double with these bits.
     Hole(u64),
     /// The results at ever larger arguments close in on the double with these bits.
@@ -47,7 +47,7 @@ pub(super) enum Ground {
 impl Fault {
     /// Whether the limits of the exponent cause it.
     pub fn is_of_range(&self) -> bool {
-        matches!(self.ground, Ground::WouldFit(_) | Ground::WouldOverflow)
+        matches!(self.ground, Ground::WouldFit(_) | Ground::WouldOverflow(_))
     }
 
     pub fn is_doubtful(&self) -> bool {
@@ -68,7 +68,9 @@ pub(super) fn judge(caller: &mut Caller<'_, '_>, point: &[Rank]) -> Option<Fault
         let (index, raised) = nan?;
         (index, raised, at_infinity(caller, point, index)?)
     } else if let Some(verdict) = by_range(caller, point, &call, nan) {
-        verdict.filter(|found| found.2 != Ground::WouldOverflow || class == InputClass::Ordinary)?
+        verdict.filter(|found| {
+            !matches!(found.2, Ground::WouldOverflow(_)) || class == InputClass::Ordinary
+        })?
     } else if let Some((index, raised)) = nan {
         (index, raised, by_region(caller, point, &call, raised))
     } else {
@@ -120,9 +122,9 @@ fn by_range(
             return suspects.iter().any(|suspect| suspect.kind == Overflow).then_some(None);
         };
         // The zero part of a complex number is of no use beside one that is too large.
-        let fits = !wide.iter().any(|number| number.is_infinite());
+        let too_large = [index].into_iter().chain(0..wide.len()).find(|&at| wide[at].is_infinite());
         let ground =
-            if fits { Ground::WouldFit(wide[index].to_bits()) } else { Ground::WouldOverflow };
+            too_large.map_or(Ground::WouldFit(wide[index].to_bits()), Ground::WouldOverflow);
         return Some(Some((index, raised, ground)));
     }
     let wide = wide.filter(|wide| !wide.iter().any(|number| number.is_infinite()))?;

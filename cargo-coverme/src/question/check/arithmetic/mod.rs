@@ -12,6 +12,7 @@ use std::path::PathBuf;
 use self::calls::{Caller, Raised};
 use self::judge::{Fault, Ground, judge};
 use super::documents::{comment_of, mentions};
+use super::excuses::asserts_arguments;
 use super::inquiry::Inquiry;
 use super::ordinary::{self, Among};
 use crate::engine::{Point, Rank};
@@ -278,19 +279,25 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
     };
     let grounds = match ground {
         Ground::WouldFit(bits) => Some(Grounds::WouldFit(f64::from_bits(bits))),
-        Ground::WouldOverflow => Some(Grounds::WouldOverflow),
+        Ground::WouldOverflow(_) => Some(Grounds::WouldOverflow),
         Ground::Hole(bits) => Some(Grounds::Hole(f64::from_bits(bits))),
         Ground::Limit(bits) => Some(Grounds::Limit(f64::from_bits(bits))),
         Ground::Singular | Ground::Region => None,
     };
+    let index = if let Ground::WouldOverflow(index) = ground { index } else { fault.index };
     let is_documented = || {
         let mut comments =
             [job.scope.entry, site.function].map(|f| comment_of(job.program, f)).into_iter();
         comments.any(|comment| mentions(&comment, &["nan", "nans"]))
     };
+    let is_within_stated_domain = asserts_arguments(job)
+        && !job.layout.is_built
+        && job.class_of(point) == InputClass::Ordinary
+        && !is_documented();
     let doubt = match ground {
         _ if fault.has_error_code => Some("the call also returns what looks like an error code"),
         Ground::Singular => Some("nearby inputs do not agree on a result, so there may be none"),
+        Ground::Region if is_within_stated_domain => None,
         Ground::Region => Some("nearby inputs give NaN too, so they may be outside the domain"),
         Ground::Hole(_) | Ground::Limit(_) if is_documented() => {
             Some("the function's comment speaks of NaN")
@@ -309,7 +316,7 @@ fn confirm(job: &Job<'_>, hazards: &Hazards, point: &[Rank]) -> Result<Option<Fi
     Ok(Some(Finding {
         column,
         reaches_result: Some(true),
-        evidence: grounds.map(|grounds| grounds.sentence(fault.index)),
+        evidence: grounds.map(|grounds| grounds.sentence(index)),
         doubt: doubt.map(str::to_owned),
         ..job.finding(kind, place, message, point)
     }))
