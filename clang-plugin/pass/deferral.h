@@ -1,7 +1,8 @@
 // Puts off the machine code of a large module, which costs several times as much as all before it.
 //
 // The instrumented module is saved as bitcode, with its tables beside it, and its object keeps only
-// its data and its symbols. Later the bitcode is compiled, without the functions that no search will call.
+// its data and its symbols. Later the bitcode is compiled, without the functions that no search
+// will call.
 #ifndef COVERME_DEFERRAL_H
 #define COVERME_DEFERRAL_H
 
