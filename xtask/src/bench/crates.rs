@@ -41,15 +41,28 @@ pub(crate) struct Options {
     warm: bool,
 }
 
-struct Measured {
-    share: f64,
-    seconds: f64,
+pub(super) struct Measured {
+    pub folder: PathBuf,
+    pub judged: Judged,
+    spec: String,
+    cover_seconds: f64,
+    export_seconds: f64,
     megabytes: f64,
-    passes: bool,
+}
+
+impl Measured {
+    fn share(&self) -> f64 {
+        100.0 * self.judged.run.len() as f64 / self.judged.lines as f64
+    }
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     let coverme = Coverme::build()?;
+    let all = options.crates.iter().map(|spec| measure(&coverme, spec, options.warm));
+    publish(&all.collect::<Result<Vec<_>>>()?)
+}
+
+pub(super) fn publish(all: &[Measured]) -> Result<()> {
     let mut table = Table::new([
         "crate",
         "lines",
@@ -59,12 +72,22 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         "export",
         "peak memory",
     ]);
-    let all = options.crates.iter().map(|spec| measure(&coverme, spec, options.warm, &mut table));
-    let all: Vec<Measured> = all.collect::<Result<_>>()?;
+    for each in all {
+        table.row([
+            each.spec.replace('@', " "),
+            each.judged.lines.to_string(),
+            format!("{:.1}%", each.share()),
+            each.judged.tests.clone(),
+            format!("{:.0} s", each.cover_seconds),
+            format!("{:.0} s", each.export_seconds),
+            format!("{:.0} MB", each.megabytes),
+        ]);
+    }
     let most = |value: fn(&Measured) -> f64| all.iter().map(value).fold(f64::MIN, f64::max);
-    let (mean, least) = (table::mean(all.iter().map(|each| each.share)), -most(|each| -each.share));
-    let (seconds, megabytes) = (most(|each| each.seconds), most(|each| each.megabytes));
-    let passing = all.iter().filter(|each| each.passes).count();
+    let (mean, least) = (table::mean(all.iter().map(Measured::share)), -most(|each| -each.share()));
+    let seconds = most(|each| each.cover_seconds + each.export_seconds);
+    let megabytes = most(|each| each.megabytes);
+    let passing = all.iter().filter(|each| each.judged.passes).count();
     let mut targets = Table::of_targets();
     targets.check("Mean share of lines", "80%", &format!("{mean:.1}%"), mean >= 80.0);
     targets.check("Least share", "65%", &format!("{least:.1}%"), least >= 65.0);
@@ -91,7 +114,7 @@ pub(super) fn within(folder: &Path, (file, line): (String, u32)) -> Option<Line>
     Some((Path::new(&file).strip_prefix(folder).ok()?.display().to_string(), line))
 }
 
-fn measure(coverme: &Coverme, spec: &str, is_warm: bool, table: &mut Table) -> Result<Measured> {
+pub(super) fn measure(coverme: &Coverme, spec: &str, is_warm: bool) -> Result<Measured> {
     let folder = checkout(spec)?;
     if !is_warm && folder.join("target").exists() {
         fs::remove_dir_all(folder.join("target"))?;
@@ -99,28 +122,17 @@ fn measure(coverme: &Coverme, spec: &str, is_warm: bool, table: &mut Table) -> R
     eprintln!("Covering {spec}");
     let cover = usage::measure(&mut command(coverme, &folder))?;
     let export = usage::measure(command(coverme, &folder).args(EXPORT))?;
-    let judged = judge(&folder)?;
-    let share = 100.0 * judged.run.len() as f64 / judged.lines as f64;
-    let megabytes = cover.peak_megabytes.max(export.peak_megabytes);
-    eprintln!(
-        "{share:.1}% in {:.0} s and {:.0} s; {}",
-        cover.seconds, export.seconds, judged.tests
-    );
-    table.row([
-        spec.replace('@', " "),
-        judged.lines.to_string(),
-        format!("{share:.1}%"),
-        judged.tests,
-        format!("{:.0} s", cover.seconds),
-        format!("{:.0} s", export.seconds),
-        format!("{megabytes:.0} MB"),
-    ]);
-    Ok(Measured {
-        share,
-        seconds: cover.seconds + export.seconds,
-        megabytes,
-        passes: judged.passes,
-    })
+    let measured = Measured {
+        judged: judge(&folder)?,
+        folder,
+        spec: spec.to_owned(),
+        cover_seconds: cover.seconds,
+        export_seconds: export.seconds,
+        megabytes: cover.peak_megabytes.max(export.peak_megabytes),
+    };
+    let (share, tests) = (measured.share(), &measured.judged.tests);
+    eprintln!("{share:.1}% in {:.0} s and {:.0} s; {tests}", cover.seconds, export.seconds);
+    Ok(measured)
 }
 
 /// A copy of the crate as its maintainer has it, but without its own tests, and with its
@@ -175,7 +187,7 @@ pub(super) struct Judged {
 
 /// Runs the exported tests on a plain build under llvm-cov, and writes the lines that they miss to
 /// `missed.txt`.
-pub(super) fn judge(folder: &Path) -> Result<Judged> {
+fn judge(folder: &Path) -> Result<Judged> {
     let (target, scratch) = (folder.join("target/judge"), tempfile::tempdir()?);
     let mut build = shell::cargo();
     build

@@ -51,7 +51,7 @@ enum Benchmark {
     Libm,
     /// Published Rust crates with no settings: the lines that the exported tests run, by llvm-cov
     Crates(crates::Options),
-    /// The same crates beside libFuzzer, which gets our drivers and ten times our time
+    /// The same, and then libFuzzer, which gets our drivers and ten times our time
     Drivers(compare::drivers::Options),
     /// glam's build beside cargo's, and a run after an edit beside the first
     Waiting(waiting::Options),

@@ -20,7 +20,9 @@ pub(crate) struct Options {
     /// Seconds of processor time for each query about an open branch
     #[arg(long, value_name = "SECONDS", default_value_t = 10)]
     limit: u32,
-    /// How to ask about the covered branches, with a second for each query; `free` is far slower
+    /// How to ask about the covered branches, with a second for each query; `free` is far slower,
+    /// and no value leaves the audit out
+    #[arg(num_args = 0..)]
     #[arg(long, value_delimiter = ',', default_value = "pinned", value_parser = ["pinned", "free"])]
     audits: Vec<String>,
 }

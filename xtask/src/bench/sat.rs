@@ -10,6 +10,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
+use super::cache;
 use super::table::{Table, publish};
 use crate::product::Coverme;
 use crate::{setup, shell};
@@ -45,6 +46,7 @@ struct Problem {
     status: String,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Run {
     stdout: String,
     seconds: f64,
@@ -92,7 +94,11 @@ pub(crate) fn run(options: &Options) -> Result<()> {
                     python
                 }
             };
-            let run = measure(command.arg(&problem.path), options.limit)?;
+            command.arg(&problem.path);
+            let run = match solver {
+                Solver::Coverme => measure(&mut command, options.limit)?,
+                _ => measure_once(&mut command, problem, options.limit)?,
+            };
             let (Problem { name, status, .. }, answer) = (problem, run.answer());
             eprintln!("{solver:?} {name}: {answer} in {:.3} s", run.seconds);
             writeln!(details, "{name}\t{status}\t{answer}\t{:.4}", run.seconds)?;
@@ -170,6 +176,14 @@ fn measure(command: &mut Command, limit: u64) -> Result<Run> {
         eprintln!("warning: `{shown}` failed ({status})");
     }
     Ok(Run { stdout, seconds: seconds_of_children() - before })
+}
+
+/// Another solver's run, which is kept so that measuring ourselves again is quick.
+fn measure_once(command: &mut Command, problem: &Problem, limit: u64) -> Result<Run> {
+    let kept = cache::cached("solver", (shell::display(command), &problem.text, limit), |path| {
+        shell::write(path, serde_json::to_vec(&measure(command, limit)?)?)
+    })?;
+    Ok(serde_json::from_slice(&shell::read(&kept)?)?)
 }
 
 fn seconds_of_children() -> f64 {

@@ -59,30 +59,29 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let mut table =
         Table::new(["crate", "lines reached", "we miss", "libFuzzer misses", "× our time"]);
     let (mut we_miss, mut it_misses) = (0, 0);
-    for spec in &options.crates {
-        let folder = crates::checkout(spec)?;
-        drop(fs::remove_dir_all(folder.join("target/coverme")));
-        eprintln!("Covering {spec}");
-        shell::output(&mut crates::command(&coverme, &folder))?;
-        shell::output(crates::command(&coverme, &folder).args(crates::EXPORT))?;
+    let all = options.crates.iter().map(|spec| crates::measure(&coverme, spec, false));
+    let all: Vec<_> = all.collect::<Result<_>>()?;
+    crates::publish(&all)?;
+    for (spec, crates::Measured { folder, judged, .. }) in options.crates.iter().zip(&all) {
         let report = Report::read(&folder.join("target/coverme"))?;
         let our_seconds = report.search_seconds * shell::cores() as f64;
-        let driver = Driver::read(&folder)?;
-        eprintln!("Fuzzing {} functions", driver.entries.len());
+        let driver = Driver::read(folder)?;
+        eprintln!("Fuzzing {} functions of {spec}", driver.entries.len());
         let (seconds, theirs) = cache::lasting(
             "libfuzzer",
             (spec, &driver.source),
             PEER_TIME_FACTOR * our_seconds,
             |seconds| driver.fuzz(seconds),
         )?;
-        let (ours, undriven) = (crates::judge(&folder)?.run, undriven(&report));
+        let (ours, undriven) = (&judged.run, undriven(&report));
         let reached: BTreeSet<&Line> =
             ours.union(&theirs).filter(|l| !undriven.contains(l)).collect();
         let missed = |own: &BTreeSet<Line>| -> Vec<String> {
             let lines = reached.iter().filter(|&line| !own.contains(line));
             lines.map(|(file, line)| format!("{file}:{line}\n")).collect()
         };
-        let (ours, theirs) = (missed(&ours), missed(&theirs));
+        let (ours, theirs) = (missed(ours), missed(&theirs));
+        eprintln!("We miss {} lines, and libFuzzer {}", ours.len(), theirs.len());
         shell::write(&folder.join("only-libfuzzer.txt"), ours.concat())?;
         (we_miss, it_misses) = (we_miss + ours.len(), it_misses + theirs.len());
         let counts = [reached.len(), ours.len(), theirs.len()].map(|count| count.to_string());
