@@ -52,7 +52,8 @@ pub(crate) fn build(
     let rustc = shell::output(shell::command("rustc").arg("-vV"))?;
     let host =
         rustc.lines().find_map(|line| line.strip_prefix("host: ")).context("rustc has no host")?;
-    let flags = rustflags(flavor);
+    // A crate's manifest may deny lints that the wrappers break.
+    let flags = rustflags(flavor) + " --cap-lints=allow";
     let folder = cached("wrappers", (key, &rustc, &flags), |folder| {
         write(folder)?;
         let mut cargo = shell::cargo();
