@@ -36,10 +36,11 @@ pub(crate) struct Input {
     pub test: Option<serde::de::IgnoredAny>,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 pub(crate) struct Value {
     #[serde(rename = "type")]
     pub kind: String,
+    pub declared: Option<String>,
     pub bits: Option<String>,
     pub text: String,
     #[serde(default)]

@@ -179,8 +179,7 @@ impl Driver {
 
 /// A pointer to a struct with a field for each slot. It has one even if there is no slot.
 fn parameter(layout: &str) -> Value {
-    let value =
-        |kind: &str, parts| Value { kind: kind.into(), bits: None, text: String::new(), parts };
+    let value = |kind: &str, parts| Value { kind: kind.into(), parts, ..Value::default() };
     let kinds = layout.chars().chain(layout.is_empty().then_some('c')).map(|slot| match slot {
         'd' => "f64",
         's' => "f32",
