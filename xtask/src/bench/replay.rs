@@ -73,3 +73,29 @@ fn parse(line: &str) -> Result<Outcome> {
         _ => bail!("the replay printed `{line}`"),
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::library::{Flavor, Library};
+    use crate::bench::report::Value;
+
+    #[test]
+    fn a_call_is_made_in_the_rounding_mode_of_its_input() -> Result<()> {
+        let folder = tempfile::tempdir()?;
+        let source = folder.path().join("upward.c");
+        let code = "#include <fenv.h>\n\
+                    void upward(void) { if (fegetround() != FE_UPWARD) __builtin_trap(); }\n";
+        shell::write(&source, code)?;
+        let archive =
+            Library { sources: vec![source], ..Library::default() }.build(Flavor::Plain)?;
+        let mode =
+            Value { kind: "u8".into(), declared: Some("rounding mode".into()), ..Value::default() };
+        let replayer = Replayer::new(&archive, &[Entry::new("upward", vec![mode])])?;
+        let calls = [0, 1, 2, 3, 6].map(|byte| Call { entry: 0, input: vec![byte] });
+        let outcomes = replayer.run(&calls, CALL_TIME_LIMIT)?;
+        let returns = outcomes.iter().map(|outcome| matches!(outcome, Outcome::Returned { .. }));
+        assert_eq!(Vec::from_iter(returns), [false, false, true, false, true]);
+        Ok(())
+    }
+}
