@@ -131,13 +131,16 @@ impl Entry {
     /// A C function `call_INDEX` that unpacks an input and calls the entry.
     fn caller(&self, index: usize) -> String {
         let mut body = Caller::default();
-        let (mut types, mut names, mut mode) = (Vec::new(), Vec::new(), None);
+        let (mut types, mut names, mut reset_mode) = (Vec::new(), Vec::new(), "");
         for (position, parameter) in self.parameters.iter().enumerate() {
             let (c_type, name) = (body.declare(parameter), format!("a{position}"));
             body.code += &format!("  {c_type} {name};\n");
             body.fill(parameter, &name, false);
             if parameter.declared.as_deref() == Some("rounding mode") {
-                mode = Some(name);
+                // Every byte names a mode, so the fuzzers search it too.
+                let modes = "(int[]){FE_TONEAREST, FE_DOWNWARD, FE_UPWARD, FE_TOWARDZERO}";
+                body.code += &format!("  fesetround({modes}[{name} % 4]);\n");
+                reset_mode = "fesetround(FE_TONEAREST);\n  ";
             } else {
                 types.push(c_type);
                 names.push(name);
@@ -148,27 +151,15 @@ impl Entry {
         let call = format!("{function}({})", names.join(", "));
         let is_number = self.result.as_ref().and_then(Scalar::of).is_some();
         let wrote_nan: String = body.floats.iter().map(|at| format!(" | ({at} != {at})")).collect();
-        let [header, set_mode, reset_mode] = mode.map(|mode| rounding(&mode)).unwrap_or_default();
         format!(
-            "{header}static double call_{index}(const uint8_t *input) {{\n{}  extern {returns} {function}({});\n  \
-             {set_mode}double result = ({});\n  {reset_mode}\
+            "static double call_{index}(const uint8_t *input) {{\n{}  extern {returns} {function}({});\n  \
+             double result = ({});\n  {reset_mode}\
              return result == 0 && (0{wrote_nan}) ? __builtin_nan(\"\") : result;\n}}\n",
             body.code,
             types.join(", "),
             if is_number { call } else { call + ", 0" },
         )
     }
-}
-
-/// The C that makes a call in the mode that the variable `mode` names: what goes before the caller,
-/// before the call and after it. Every byte names a mode, so the fuzzers search it too.
-fn rounding(mode: &str) -> [String; 3] {
-    let modes = "(int[]){FE_TONEAREST, FE_DOWNWARD, FE_UPWARD, FE_TOWARDZERO}";
-    [
-        "#include <fenv.h>\n".into(),
-        format!("fesetround({modes}[{mode} % 4]);\n  "),
-        "fesetround(FE_TONEAREST);\n  ".into(),
-    ]
 }
 
 fn widen(shapes: &mut Vec<Value>, values: &[Value]) {
@@ -234,7 +225,7 @@ impl Caller {
 
 /// The C file that defines `harness_entries`.
 pub(crate) fn callers(entries: &[Entry]) -> String {
-    let mut code = String::from("#include \"harness.h\"\n");
+    let mut code = String::from("#include <fenv.h>\n#include \"harness.h\"\n");
     let mut table = String::new();
     for (index, entry) in entries.iter().enumerate() {
         code += &entry.caller(index);
